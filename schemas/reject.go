@@ -1,0 +1,30 @@
+package schemas
+
+import "time"
+
+// Reason is why an event was not judged.
+type Reason string
+
+// The reasons for a Reject.
+const (
+	Late       Reason = "late"
+	Future     Reason = "future"
+	Unreadable Reason = "unreadable"
+)
+
+// RejectVersion is the format version of Reject.
+const RejectVersion = 1
+
+// Reject is the JSON record on the rejects topic, keyed by "topic/partition/offset".
+type Reject struct {
+	Version   int        `json:"version"`
+	Process   string     `json:"process"`
+	Topic     string     `json:"topic"`
+	Partition int        `json:"partition"`
+	Offset    int64      `json:"offset"`
+	Reason    Reason     `json:"reason"`
+	Detail    string     `json:"detail"`
+	Key       *string    `json:"key"`
+	Epoch     *int64     `json:"epoch"`
+	Time      *time.Time `json:"time"`
+}

@@ -1,0 +1,106 @@
+// Package topology turns a spec file into a checked plan: the processes and
+// their propositions, the properties, the truth table, the ring and its topics.
+package topology
+
+import (
+	"time"
+
+	"ringwatch/ltl"
+)
+
+// Plan is a checked spec. It is never changed once loaded.
+type Plan struct {
+	Name string
+	// Epoch is the length of a logical step, or zero where times are step numbers.
+	Epoch time.Duration
+	// Lateness is how far out of order a live partition may be: nanoseconds, or steps.
+	Lateness int64
+	// IdleAfter is zero when the wall clock is off, as it always is with steps.
+	IdleAfter time.Duration
+	// MaxFuture is how far ahead of the wall clock a live event may be dated; zero is no limit.
+	MaxFuture time.Duration
+	// PartialAfter is how long a frontier stalls before partial verdicts; zero is never.
+	PartialAfter  time.Duration
+	Shards        int
+	VerdictFormat string
+
+	// Processes and Properties are sorted by name, so every monitor numbers them alike.
+	Processes  []Process
+	Properties []Property
+	Words      []Word
+	// Ring lists process indexes in the order in which frames travel.
+	Ring []int
+	// Fingerprint covers everything that gives frames and checkpoints their meaning.
+	Fingerprint uint64
+}
+
+// Position is a place in a spec file.
+type Position struct {
+	File         string
+	Line, Column int
+}
+
+// Expression is CEL source; empty Text means that the spec gave none.
+type Expression struct {
+	Text     string
+	Position Position
+}
+
+// Process is one service: its topic, and how to read its events.
+type Process struct {
+	Name, Topic string
+	Position    Position
+	// Format is json, avro or protobuf. KeyFormat may also be text, the default.
+	Format, KeyFormat string
+	// Schema and KeySchema are paths, resolved against the spec's folder.
+	Schema, KeySchema string
+	// Message and KeyMessage name Protobuf messages.
+	Message, KeyMessage string
+	// Envelope is empty, cloudevents or debezium.
+	Envelope         string
+	Where, Time, Key Expression
+	TimeFormat       string
+	Timezone         *time.Location
+	// Propositions are sorted by name. Number i is bit i%64 of word FirstWord+i/64.
+	Propositions []Proposition
+	FirstWord    int
+}
+
+// Proposition is a named condition on an event.
+type Proposition struct {
+	Name      string
+	Condition Expression
+}
+
+// Word is up to 64 propositions of one process, which travel as one bit set.
+// Every process has at least one.
+type Word struct {
+	Process      int
+	Propositions []string
+	// Keyed and Global mark the propositions that properties of each scope mention.
+	Keyed, Global uint64
+}
+
+// Atom locates a proposition.
+type Atom struct {
+	Name               string
+	Process, Word, Bit int
+}
+
+// Property is one rule.
+type Property struct {
+	Name     string
+	Position Position
+	// Text is the formula as the spec has it.
+	Text    string
+	Formula *ltl.Formula
+	// Atoms are in the order of Formula.Atoms.
+	Atoms []Atom
+	// Processes are the indexes of those that own Atoms, ascending.
+	Processes             []int
+	Description, Severity string
+	Labels                map[string]string
+	Global, Repeat        bool
+	// RetireAfter counts epochs; zero is never.
+	RetireAfter int64
+}
