@@ -1,0 +1,142 @@
+// Package incident decides which records of the verdict topic tell of the same
+// thing: copies of one id, and the partial reports and final verdict of one violation.
+package incident
+
+import (
+	"crypto/sha256"
+	"slices"
+
+	"ringwatch/schemas"
+	"ringwatch/topology"
+)
+
+// Relation is how a verdict stands to those seen before it.
+type Relation int
+
+const (
+	// Opens is the first word of an incident, partial or final.
+	Opens Relation = iota
+	// Confirms is the final verdict of an incident that a partial one opened.
+	Confirms
+	// Echoes is a further partial report of a known incident.
+	Echoes
+	// Duplicate is an id that was seen before.
+	Duplicate
+)
+
+// digest keeps the cost of an entry fixed however long its key or id is.
+type digest [16]byte
+
+func digestOf(text string) digest {
+	sum := sha256.Sum256([]byte(text))
+	return digest(sum[:])
+}
+
+// latest is the newest incident of one property and key.
+type latest struct {
+	number int64
+	// epoch is the final verdict's, or until then the greatest partial one's.
+	epoch int64
+	final bool
+}
+
+// Tracker relates each verdict to earlier ones. It is for one goroutine.
+type Tracker struct {
+	// onceOnly names the properties whose instances never begin again.
+	onceOnly  map[string]bool
+	ids       recent[struct{}]
+	instances recent[latest]
+	opened    int64
+}
+
+// NewTracker remembers at least the last memory verdicts, and at most twice as many.
+func NewTracker(plan *topology.Plan, memory int) *Tracker {
+	t := &Tracker{onceOnly: map[string]bool{}, ids: recent[struct{}]{limit: memory}, instances: recent[latest]{limit: memory}}
+	for _, property := range plan.Properties {
+		t.onceOnly[property.Name] = !property.Repeat && property.RetireAfter == 0
+	}
+	return t
+}
+
+// Add returns the verdict's relation and, unless it is a Duplicate, the number
+// of its incident. Incidents are numbered from 0 in the order they open.
+//
+// Every final violation either opens an incident or confirms one that no other
+// has confirmed, so a doubtful case can repeat an alert but cannot swallow one.
+func (t *Tracker) Add(v *schemas.Verdict) (Relation, int64) {
+	id := digestOf(v.ID)
+	_, seen := t.ids.get(id)
+	t.ids.put(id, struct{}{})
+	if seen {
+		return Duplicate, 0
+	}
+	if v.Verdict != schemas.Violated {
+		return Opens, t.open()
+	}
+	name := v.Property
+	if v.Key != nil {
+		name += "\x00" + *v.Key
+	}
+	instance := digestOf(name)
+	last, known := t.instances.get(instance)
+	relation := Opens
+	if known {
+		relation = t.relate(last, v)
+	}
+	switch {
+	case relation != Echoes:
+		if relation == Opens {
+			last.number = t.open()
+		}
+		last.epoch, last.final = v.Epoch, !v.Partial
+	case !last.final:
+		last.epoch = max(last.epoch, v.Epoch)
+	}
+	t.instances.put(instance, last)
+	return relation, last.number
+}
+
+func (t *Tracker) open() int64 {
+	t.opened++
+	return t.opened - 1
+}
+
+func (t *Tracker) relate(last latest, v *schemas.Verdict) Relation {
+	onceOnly := t.onceOnly[v.Property]
+	switch {
+	case v.Partial && (!last.final || onceOnly || restsOnEpochsUpTo(v, last.epoch)):
+		return Echoes
+	case !v.Partial && !last.final && (onceOnly || v.Epoch <= last.epoch):
+		// Full knowledge never decides later than partial knowledge did.
+		return Confirms
+	}
+	return Opens
+}
+
+// restsOnEpochsUpTo spots the report of a monitor that was behind: it says
+// nothing about what happened after the epoch of the final verdict.
+func restsOnEpochsUpTo(v *schemas.Verdict, epoch int64) bool {
+	after := func(e schemas.Evidence) bool { return e.Epoch > epoch }
+	return v.Epoch <= epoch || len(v.Evidence) > 0 && !slices.ContainsFunc(v.Evidence, after)
+}
+
+// recent is a map that forgets its older half when the newer one is full.
+type recent[V any] struct {
+	limit        int
+	newer, older map[digest]V
+}
+
+func (r *recent[V]) get(key digest) (V, bool) {
+	value, ok := r.newer[key]
+	if !ok {
+		value, ok = r.older[key]
+	}
+	return value, ok
+}
+
+func (r *recent[V]) put(key digest, value V) {
+	if r.newer == nil || len(r.newer) >= r.limit {
+		r.newer, r.older = map[digest]V{}, r.newer
+	}
+	r.newer[key] = value
+}
