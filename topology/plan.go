@@ -5,6 +5,7 @@ package topology
 import (
 	"time"
 
+	"ringwatch/internal/yamlfile"
 	"ringwatch/ltl"
 )
 
@@ -30,6 +31,8 @@ type Plan struct {
 	Words      []Word
 	// Ring lists process indexes in the order in which frames travel.
 	Ring []int
+	// Order is what chose Ring: branches or propositions, or empty where the spec lists it.
+	Order string
 	// Fingerprint covers everything that gives frames and checkpoints their meaning.
 	Fingerprint uint64
 }
@@ -40,10 +43,23 @@ type Position struct {
 	Line, Column int
 }
 
+// String is file:line:column.
+func (p Position) String() string { return yamlfile.Position(p).String() }
+
 // Expression is CEL source; empty Text means that the spec gave none.
 type Expression struct {
 	Text     string
 	Position Position
+
+	source *yamlfile.Node
+}
+
+// At is the place in the spec of a line and column of Text, both counted from 1.
+func (e Expression) At(line, column int) Position {
+	if e.source == nil {
+		return e.Position
+	}
+	return Position(e.source.Within(line, column))
 }
 
 // Process is one service: its topic, and how to read its events.
