@@ -25,6 +25,7 @@ type compiler struct {
 	definitions map[id]id
 	// opaquePast treats each past formula as a free proposition instead.
 	opaquePast bool
+	sawBound   bool
 }
 
 func newCompiler(opaquePast bool) compiler {
@@ -41,6 +42,7 @@ func (c *compiler) compile(f *ltl.Formula) signed {
 }
 
 func (c *compiler) translate(f *ltl.Formula) signed {
+	c.sawBound = c.sawBound || f.Bound != nil
 	truth := signed{top, bottom}
 	switch f.Op {
 	case ltl.True:
@@ -60,12 +62,8 @@ func (c *compiler) translate(f *ltl.Formula) signed {
 		right = c.compile(f.Right)
 	}
 	switch f.Op {
-	case ltl.Not:
-		return left.negated()
-	case ltl.Implies:
-		return c.any(left.negated(), right)
-	case ltl.Iff:
-		return c.iff(left, right)
+	case ltl.Not, ltl.Implies, ltl.Iff:
+		return c.connect(f.Op, left, right)
 	case ltl.Next:
 		return signed{c.next(left.is), c.next(left.not)}
 	case ltl.Eventually:
