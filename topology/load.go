@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"ringwatch/internal/yamlfile"
 )
@@ -52,6 +53,7 @@ func Parse(name string, text []byte) (*Plan, error) {
 		}
 	}
 	l.plan.Fingerprint = fingerprint(l.plan)
+	l.plan.table = sync.OnceValue(l.plan.newTable)
 	return l.plan, nil
 }
 

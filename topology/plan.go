@@ -7,6 +7,7 @@ import (
 
 	"ringwatch/internal/yamlfile"
 	"ringwatch/ltl"
+	"ringwatch/ltl/infer"
 )
 
 // Plan is a checked spec. It is never changed once loaded.
@@ -35,6 +36,8 @@ type Plan struct {
 	Order string
 	// Fingerprint covers everything that gives frames and checkpoints their meaning.
 	Fingerprint uint64
+
+	table func() *infer.Table
 }
 
 // Position is a place in a spec file.

@@ -1,14 +1,55 @@
 package topology
 
-import "slices"
+import (
+	"slices"
+
+	"ringwatch/ltl"
+	"ringwatch/ltl/infer"
+	"ringwatch/ltl/order"
+)
+
+// Table is the truth table by whose indexes frames speak. Its groups are the
+// plan's Words. It is built at the first call, which may come from any goroutine.
+func (p *Plan) Table() *infer.Table {
+	if p.table == nil {
+		return p.newTable()
+	}
+	return p.table()
+}
+
+func (p *Plan) newTable() *infer.Table {
+	groups := make([][]string, len(p.Words))
+	for i, word := range p.Words {
+		groups[i] = word.Propositions
+	}
+	return infer.NewTable(groups, p.formulas())
+}
+
+func (p *Plan) formulas() []*ltl.Formula {
+	formulas := make([]*ltl.Formula, len(p.Properties))
+	for i, property := range p.Properties {
+		formulas[i] = property.Formula
+	}
+	return formulas
+}
+
+func (p *Plan) orderRing() {
+	atoms := make([][]string, len(p.Processes))
+	for _, word := range p.Words {
+		atoms[word.Process] = append(atoms[word.Process], word.Propositions...)
+	}
+	rank := order.ByBranches
+	if p.Order == "propositions" {
+		rank = order.ByPropositions
+	}
+	p.Ring, _ = rank(p.formulas(), atoms)
+}
 
 func (l *loader) readOrder() {
 	p, node := l.plan, l.spec.Get("order")
 	if !node.IsList() {
 		p.Order = node.Choice("branches", "propositions")
-		for i := range p.Processes {
-			p.Ring = append(p.Ring, i)
-		}
+		p.orderRing()
 		return
 	}
 	for _, item := range node.List() {

@@ -3,7 +3,6 @@ package plain
 import (
 	"fmt"
 	"io"
-	"strings"
 
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -28,17 +27,3 @@ func WriteVerdict(w io.Writer, plan *topology.Plan, v schemas.Verdict, asJSON bo
 	return err
 }
 
-// Sentence tells a verdict's story from its evidence, safe for a terminal. The
-// verdict may be of a property that the plan no longer has.
-func Sentence(plan *topology.Plan, v schemas.Verdict) string {
-	epochs := []int64{v.Epoch}
-	for _, evidence := range v.Evidence {
-		epochs = append(epochs, evidence.Epoch)
-	}
-	clock := NewClock(plan, epochs...)
-	var clauses []string
-	for _, evidence := range v.Evidence {
-		clauses = append(clauses, fmt.Sprintf("%s at %s in %s", evidence.Proposition, clock.At(evidence.Epoch), evidence.Process))
-	}
-	return Text(strings.Join(append(clauses, fmt.Sprintf("%s at %s", v.Verdict, clock.At(v.Epoch))), "; "))
-}

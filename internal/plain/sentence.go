@@ -1,0 +1,157 @@
+package plain
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"ringwatch/internal/blame"
+	"ringwatch/ltl"
+	"ringwatch/schemas"
+	"ringwatch/topology"
+)
+
+// Sentence tells a verdict's story from its evidence, safe for a terminal: "paid
+// at 10:00:03 in payments; no shipped by 10:30:03". The verdict may be of a
+// property that the plan no longer has.
+func Sentence(plan *topology.Plan, v schemas.Verdict) string {
+	trace, causes := inferCauses(plan, v)
+	epochs := []int64{v.Epoch}
+	for _, evidence := range v.Evidence {
+		epochs = append(epochs, evidence.Epoch)
+	}
+	for _, cause := range causes {
+		epochs = append(epochs, Epochs(cause)...)
+	}
+	clock := NewClock(plan, epochs...)
+	var clauses, silences []string
+	for _, evidence := range v.Evidence {
+		clauses = append(clauses, fmt.Sprintf("%s at %s in %s", evidence.Proposition, clock.At(evidence.Epoch), evidence.Process))
+	}
+	for _, cause := range causes {
+		if told := clock.Silences(cause, trace, v); told != "" && !slices.Contains(silences, told) {
+			silences = append(silences, told)
+		}
+	}
+	switch {
+	case len(silences) > 0:
+		clauses = append(clauses, strings.Join(silences, ", or else "))
+	case v.Verdict == schemas.Inconclusive:
+		clauses = append(clauses, "still open at "+clock.At(v.Epoch))
+	case v.Verdict == schemas.Satisfied:
+		clauses = append(clauses, "the rule was met at "+clock.At(v.Epoch))
+	case len(causes) > 0 && len(clauses) > 0:
+		clauses[len(clauses)-1] += ", which the rule forbids"
+	default:
+		clauses = append(clauses, "the rule was broken at "+clock.At(v.Epoch))
+	}
+	return Text(strings.Join(clauses, "; "))
+}
+
+// Deadline is the epoch in which a bound ran out, if that is what violated the property.
+func Deadline(plan *topology.Plan, v schemas.Verdict) (epoch int64, ok bool) {
+	_, causes := inferCauses(plan, v)
+	for _, cause := range causes {
+		for _, finding := range cause.Findings {
+			ok = ok || finding.Deadline && finding.To == v.Epoch
+		}
+	}
+	return v.Epoch, ok && v.Verdict == schemas.Violated
+}
+
+// inferCauses works out what may have decided a verdict, as if its evidence were all
+// that happened. Evidence leaves out events that did no harm, so only causes that end
+// in the verdict's own epoch count, and only one that rests on no silence is certain.
+func inferCauses(plan *topology.Plan, v schemas.Verdict) (blame.Trace, []blame.Cause) {
+	trace := blame.Trace{Start: v.Epoch, End: v.Epoch, True: map[string][]int64{}}
+	index, err := plan.PropertyIndex(v.Property)
+	if err != nil || v.Verdict != schemas.Violated {
+		return trace, nil
+	}
+	for _, evidence := range v.Evidence {
+		trace.Start = min(trace.Start, evidence.Epoch)
+		trace.True[evidence.Proposition] = append(trace.True[evidence.Proposition], evidence.Epoch)
+	}
+	causes := slices.DeleteFunc(blame.Causes(plan.Properties[index].Formula, false, trace),
+		func(cause blame.Cause) bool { return cause.Last() != v.Epoch })
+	for _, cause := range causes {
+		if !slices.ContainsFunc(cause.Findings, func(f blame.Finding) bool { return !IsEvent(f) }) {
+			return trace, []blame.Cause{cause}
+		}
+	}
+	return trace, causes
+}
+
+// IsEvent says whether a finding is that a proposition was true in one epoch.
+func IsEvent(f blame.Finding) bool { return f.Formula.Op == ltl.Atom && f.Value && f.From == f.To }
+
+// Epochs lists those that the words for a cause may mention.
+func Epochs(cause blame.Cause) []int64 {
+	var epochs []int64
+	for _, finding := range cause.Findings {
+		if epochs = append(epochs, finding.From); finding.To != blame.Forever {
+			epochs = append(epochs, finding.To)
+		}
+	}
+	return epochs
+}
+
+// Silences words the findings of a cause that are not events.
+func (c Clock) Silences(cause blame.Cause, trace blame.Trace, v schemas.Verdict) string {
+	var clauses []string
+	for _, finding := range cause.Findings {
+		if IsEvent(finding) {
+			continue
+		}
+		if clause := c.finding(finding, trace, v); !slices.Contains(clauses, clause) {
+			clauses = append(clauses, clause)
+		}
+	}
+	return strings.Join(clauses, " and ")
+}
+
+func (c Clock) finding(f blame.Finding, trace blame.Trace, v schemas.Verdict) string {
+	names := alternatives(f.Formula)
+	awaited := v.Verdict == schemas.Inconclusive && !f.Value && f.To > v.Epoch
+	// "No x by then" would be untrue if x came before the wait began.
+	cameEarlier := slices.ContainsFunc(names, func(name string) bool {
+		return slices.ContainsFunc(trace.True[name], func(epoch int64) bool { return epoch < f.From })
+	})
+	var when string
+	switch {
+	case f.To == blame.Forever:
+		when = "from " + c.At(f.From) + " on"
+	case f.From == f.To:
+		when = "at " + c.At(f.To)
+	case names != nil && !f.Value && !f.Delayed && (awaited || !cameEarlier):
+		when = "by " + c.At(f.To)
+	default:
+		when = "between " + c.At(f.From) + " and " + c.At(f.To)
+	}
+	what := strings.Join(names, " or ")
+	if names == nil {
+		what = "(" + f.Formula.Text(c.plan.Epoch) + ")"
+	}
+	switch {
+	case awaited:
+		return "waiting for " + what + " " + when
+	case f.Value:
+		return what + " in every epoch " + when
+	case names == nil:
+		return what + " never held " + when
+	}
+	return "no " + what + " " + when
+}
+
+// alternatives is the propositions of a formula such as a | b | c, and nil for any other.
+func alternatives(f *ltl.Formula) []string {
+	switch f.Op {
+	case ltl.Atom:
+		return []string{f.Name}
+	case ltl.Or:
+		if left, right := alternatives(f.Left), alternatives(f.Right); left != nil && right != nil {
+			return append(left, right...)
+		}
+	}
+	return nil
+}
