@@ -1,0 +1,46 @@
+// Package rewind remembers how far back a log must be read again to recover
+// the facts that are still needed. Checkpoints store that place, not the facts.
+package rewind
+
+// maxMarks bounds a trail. Beyond it neighbours merge, and a restart reads a little more.
+const maxMarks = 1024
+
+type mark[P any] struct {
+	place P
+	// last is the greatest epoch among the facts read from place up to the next mark.
+	last int64
+}
+
+// Trail is a sequence of places in a log, in the order in which they were read.
+type Trail[P any] struct {
+	marks []mark[P]
+}
+
+// Add notes that reading from place gave facts up to the epoch last.
+func (t *Trail[P]) Add(place P, last int64) {
+	if n := len(t.marks); n > 0 && last <= t.marks[n-1].last {
+		return
+	}
+	if len(t.marks) == maxMarks {
+		for i := range maxMarks / 2 {
+			t.marks[i] = mark[P]{t.marks[2*i].place, t.marks[2*i+1].last}
+		}
+		t.marks = t.marks[:maxMarks/2]
+	}
+	t.marks = append(t.marks, mark[P]{place, last})
+}
+
+// Release notes that the facts below an epoch are no longer needed.
+func (t *Trail[P]) Release(below int64) {
+	for len(t.marks) > 0 && t.marks[0].last < below {
+		t.marks = t.marks[1:]
+	}
+}
+
+// Start is the place from which every needed fact can be read, if any is needed.
+func (t *Trail[P]) Start() (place P, ok bool) {
+	if len(t.marks) == 0 {
+		return place, false
+	}
+	return t.marks[0].place, true
+}
