@@ -86,7 +86,7 @@ func (e *compound) evaluate(set uint64) Value {
 			e.scratch[atom] = mayBeFalse
 		}
 	}
-	return Value(bits.TrailingZeros8(uint8(e.circuit.root.possible(e.scratch))))
+	return e.circuit.root.possible(e.scratch).first()
 }
 
 // Encode returns pairs, by ascending index, from which Decode recovers set:
