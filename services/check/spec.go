@@ -1,0 +1,139 @@
+package check
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"ringwatch/internal/plain"
+	"ringwatch/ltl"
+	"ringwatch/ltl/order"
+	"ringwatch/ltl/tableau"
+	"ringwatch/topology"
+)
+
+// Report is what can be known of a spec.
+type Report struct {
+	Properties []Property `json:"properties"`
+	// Order is branches, propositions or listed.
+	Order  string   `json:"order"`
+	Ring   []Place  `json:"ring"`
+	Table  []string `json:"table"`
+	Unused []string `json:"unused_propositions"`
+	// Faults are properties that no event can matter to; Warnings are lesser doubts.
+	Faults   []string `json:"faults"`
+	Warnings []string `json:"warnings"`
+}
+
+// Property is one rule and its answers.
+type Property struct {
+	Name    string `json:"name"`
+	Formula string `json:"formula"`
+	Scope   string `json:"scope"`
+	Answers
+}
+
+// Place is a process in the ring, with its score under each strategy.
+type Place struct {
+	Process      string `json:"process"`
+	Branches     int    `json:"branches"`
+	Propositions int    `json:"propositions"`
+}
+
+// Spec gives each property of the plan the timeout.
+func Spec(ctx context.Context, plan *topology.Plan, timeout time.Duration) Report {
+	report := examine(plan, func(f *ltl.Formula) Answers { return Formula(ctx, f, timeout) })
+	if report.Order = plan.Order; plan.Order == "" {
+		report.Order = "listed"
+	}
+	report.Ring = places(plan)
+	for index := range plan.Table().Len() {
+		report.Table = append(report.Table, plan.Table().Entry(index).String())
+	}
+	return report
+}
+
+// Warnings lists the faults and doubts that a moment's work finds in a plan, one line each.
+func Warnings(plan *topology.Plan) []string {
+	report := examine(plan, func(f *ltl.Formula) (a Answers) {
+		// A question left open is no cause for a warning.
+		_ = a.fill(f, tableau.Budget{Steps: quickSteps})
+		return a
+	})
+	return append(report.Faults, report.Warnings...)
+}
+
+func examine(plan *topology.Plan, answer func(*ltl.Formula) Answers) Report {
+	report := Report{Unused: []string{}, Faults: []string{}, Warnings: []string{}}
+	for _, p := range plan.Properties {
+		answers, scope := answer(p.Formula), "key"
+		if p.Global {
+			scope = "global"
+		}
+		report.Properties = append(report.Properties, Property{p.Name, p.Formula.Text(plan.Epoch), scope, answers})
+		subject := plain.Text(fmt.Sprintf("%v: %s ", p.Position, p.Name))
+		if fault := answers.Fault(p.Formula, plan.Epoch); fault != "" {
+			report.Faults = append(report.Faults, subject+fault)
+		}
+		if answers.Stopped != "" {
+			report.Warnings = append(report.Warnings, subject+"was not fully checked within "+answers.Stopped)
+		}
+		if reason := keepsKeys(p.Formula, true, false); reason != "" && !p.Global && p.RetireAfter == 0 {
+			report.Warnings = append(report.Warnings, subject+"has state that can only grow: "+reason+"; set retire_after")
+		}
+	}
+	for _, process := range plan.Processes {
+		for i, proposition := range process.Propositions {
+			if word := plan.Words[process.FirstWord+i/64]; (word.Keyed|word.Global)>>(i%64)&1 == 0 {
+				report.Unused = append(report.Unused, proposition.Name)
+				report.Warnings = append(report.Warnings,
+					plain.Text(fmt.Sprintf("%v: no property uses the proposition %s", proposition.Condition.Position, proposition.Name)))
+			}
+		}
+	}
+	return report
+}
+
+// keepsKeys says why an instance of f, in the ordinary course of events, leaves
+// its starting state for good; or it is empty. Only a rule G(...) ever returns to it.
+func keepsKeys(f *ltl.Formula, positive, inRule bool) string {
+	if f == nil {
+		return ""
+	}
+	forEver := f.Bound == nil && (f.Op == ltl.Always && positive || f.Op == ltl.Eventually && !positive)
+	switch {
+	case f.Op == ltl.Not:
+		return keepsKeys(f.Left, !positive, inRule)
+	case !inRule && forEver:
+		return keepsKeys(f.Left, positive, f.Left.Op != f.Op || f.Left.Bound != nil)
+	case !inRule && (f.Op != ltl.And || !positive) && (f.Op != ltl.Or || positive):
+		return "it is not of the form G(...), so every key is kept with its verdict"
+	case forEver:
+		return fmt.Sprintf("a key that starts the inner %v is watched for ever", f.Op)
+	case f.Bound == nil && (f.Op == ltl.Once || f.Op == ltl.Historically):
+		return fmt.Sprintf("%v without a bound remembers a key for ever", f.Op)
+	}
+	reason := keepsKeys(f.Left, positive != (f.Op == ltl.Implies), inRule)
+	if reason == "" {
+		reason = keepsKeys(f.Right, positive, inRule)
+	}
+	return reason
+}
+
+func places(plan *topology.Plan) []Place {
+	formulas := make([]*ltl.Formula, len(plan.Properties))
+	for i, p := range plan.Properties {
+		formulas[i] = p.Formula
+	}
+	atoms := make([][]string, len(plan.Processes))
+	for _, word := range plan.Words {
+		atoms[word.Process] = append(atoms[word.Process], word.Propositions...)
+	}
+	_, branches := order.ByBranches(formulas, atoms)
+	_, propositions := order.ByPropositions(formulas, atoms)
+	ring := make([]Place, len(plan.Ring))
+	for i, process := range plan.Ring {
+		ring[i] = Place{plan.Processes[process].Name, branches[process], propositions[process]}
+	}
+	return ring
+}

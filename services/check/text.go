@@ -1,0 +1,66 @@
+package check
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"ringwatch/internal/plain"
+)
+
+func word(answer *bool) string {
+	switch {
+	case answer == nil:
+		return "unknown"
+	case *answer:
+		return "yes"
+	}
+	return "no"
+}
+
+// Write prints the answers for people.
+func (a Answers) Write(w io.Writer) {
+	fmt.Fprintf(w, "satisfiable       %s\ntautology         %s\ncan be violated   %s\ncan be satisfied  %s\n",
+		word(a.Satisfiable), word(a.Tautology), word(a.CanBeViolated), word(a.CanBeSatisfied))
+}
+
+var orderReasons = map[string]string{
+	"branches":     "a process in more branches of the properties' tableaux goes earlier; ties go by name",
+	"propositions": "a process with more propositions in the properties goes earlier; ties go by name",
+	"listed":       "as the spec lists it",
+}
+
+// Write prints the report for people, with the truth table if asked.
+func (r Report) Write(out io.Writer, withTable bool) error {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(w, "PROPERTY\tSCOPE\tSATISFIABLE\tTAUTOLOGY\tCAN BE VIOLATED\tCAN BE SATISFIED")
+	for _, p := range r.Properties {
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", plain.Text(p.Name), p.Scope,
+			word(p.Satisfiable), word(p.Tautology), word(p.CanBeViolated), word(p.CanBeSatisfied))
+	}
+	var names []string
+	for _, place := range r.Ring {
+		names = append(names, place.Process)
+	}
+	fmt.Fprintf(w, "\nRing: %s\nOrder: %s\n\n", strings.Join(append(names, names[0]), " -> "), orderReasons[r.Order])
+	fmt.Fprintln(w, "PROCESS\tBRANCHES\tPROPOSITIONS")
+	for _, place := range r.Ring {
+		fmt.Fprintf(w, "%s\t%d\t%d\n", place.Process, place.Branches, place.Propositions)
+	}
+	if withTable {
+		fmt.Fprintln(w, "\nINDEX\tFORMULA")
+		for index, entry := range r.Table {
+			fmt.Fprintf(w, "%d\t%s\n", index, entry)
+		}
+	}
+	fmt.Fprintln(w)
+	for _, fault := range r.Faults {
+		fmt.Fprintln(w, "fault:", fault)
+	}
+	for _, warning := range r.Warnings {
+		fmt.Fprintln(w, "warning:", warning)
+	}
+	fmt.Fprintf(w, "%s, %s\n", plain.Count(len(r.Faults), "fault"), plain.Count(len(r.Warnings), "warning"))
+	return w.Flush()
+}
