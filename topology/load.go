@@ -10,8 +10,8 @@ import (
 	"ringwatch/internal/yamlfile"
 )
 
-// SpecVersion is the version of the spec format that this package reads.
-const SpecVersion = 1
+// specVersion is the version of the spec format that this package reads.
+const specVersion = 1
 
 const (
 	// maxProcesses bounds the frontier vector that every frame carries.
@@ -23,6 +23,11 @@ const (
 	// maxShards keeps processes × shards, the state topic's partitions, within reach of a cluster.
 	maxShards = 1024
 )
+
+var specFields = []string{
+	"version", "name", "epoch", "lateness", "idle_after", "max_future",
+	"partial_after", "order", "shards", "verdict_format", "processes", "properties",
+}
 
 // Load reads and checks the spec file at path.
 func Load(path string) (*Plan, error) {
@@ -41,11 +46,13 @@ func Parse(name string, text []byte) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &loader{doc: doc, folder: filepath.Dir(name), plan: &Plan{}, atoms: map[string]Atom{}}
+	l := &loader{
+		doc: doc, folder: filepath.Dir(name), plan: &Plan{},
+		atoms: map[string]Atom{}, definedAt: map[string]yamlfile.Position{},
+	}
 	root := doc.Root("the spec")
 	checkVersion(root)
-	l.spec = root.Fields("version", "name", "epoch", "lateness", "idle_after", "max_future",
-		"partial_after", "order", "shards", "verdict_format", "processes", "properties")
+	l.spec = root.Fields(specFields...)
 	// Each stage may rely on those before it having found nothing wrong.
 	for _, stage := range []func(){l.readSettings, l.readProcesses, l.checkTopics, l.readProperties, l.readOrder} {
 		if stage(); doc.Err() != nil {
@@ -58,11 +65,12 @@ func Parse(name string, text []byte) (*Plan, error) {
 }
 
 type loader struct {
-	doc    *yamlfile.Document
-	spec   yamlfile.Fields
-	folder string
-	plan   *Plan
-	atoms  map[string]Atom
+	doc       *yamlfile.Document
+	spec      yamlfile.Fields
+	folder    string
+	plan      *Plan
+	atoms     map[string]Atom
+	definedAt map[string]yamlfile.Position
 	// topics holds each process's topic field.
 	topics []*yamlfile.Node
 }
@@ -71,7 +79,7 @@ type loader struct {
 func checkVersion(root *yamlfile.Node) {
 	for _, entry := range root.Entries() {
 		if entry.Name == "version" && entry.Text() != "1" {
-			entry.Fail("spec version %q is not supported; this ringwatch reads version %d", entry.Text(), SpecVersion)
+			entry.Fail("spec version %q is not supported; this ringwatch reads version %d", entry.Text(), specVersion)
 		}
 	}
 }

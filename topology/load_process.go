@@ -20,13 +20,17 @@ const (
 	wordBits     = 64
 )
 
+var processFields = []string{
+	"topic", "format", "schema", "message", "envelope", "key_format", "key_schema",
+	"key_message", "where", "time", "time_format", "timezone", "key", "propositions",
+}
+
 func (l *loader) readProcesses() {
 	for _, node := range named(l.spec.Need("processes", "{orders: {topic: orders.events, ...}}"), maxProcesses) {
 		if fault := topicFault(node.Name); fault != "" {
 			node.FailKey("process name %s", fault)
 		}
-		fields := node.Fields("topic", "format", "schema", "message", "envelope", "key_format", "key_schema",
-			"key_message", "where", "time", "time_format", "timezone", "key", "propositions")
+		fields := node.Fields(processFields...)
 		topic := fields.Need("topic", node.Name+".events")
 		l.topics = append(l.topics, topic)
 		process := Process{
@@ -126,15 +130,15 @@ func (l *loader) readPropositions(node *yamlfile.Node) {
 	for i, entry := range named(node, maxPropositions) {
 		checkPropositionName(entry)
 		if other, taken := l.atoms[entry.Name]; taken {
-			owner := p.Processes[other.Process]
 			entry.FailKey("proposition %q is already defined by process %s (line %d); each belongs to one process",
-				entry.Name, owner.Name, owner.Position.Line)
+				entry.Name, p.Processes[other.Process].Name, l.definedAt[entry.Name].Line)
 		}
 		if i > 0 && i%wordBits == 0 {
 			p.Words = append(p.Words, Word{Process: index})
 		}
 		word := len(p.Words) - 1
 		p.Words[word].Propositions = append(p.Words[word].Propositions, entry.Name)
+		l.definedAt[entry.Name] = entry.KeyPosition()
 		l.atoms[entry.Name] = Atom{Name: entry.Name, Process: index, Word: word, Bit: i % wordBits}
 		process.Propositions = append(process.Propositions, Proposition{Name: entry.Name, Condition: expression(entry)})
 	}

@@ -17,12 +17,16 @@ const (
 	maxLabelBytes = 1024
 )
 
+var propertyFields = []string{
+	"formula", "description", "severity", "labels", "scope", "repeat", "retire_after",
+}
+
 func (l *loader) readProperties() {
 	for _, node := range named(l.spec.Need("properties", "{in-time: {formula: ...}}"), maxProperties) {
 		if strings.TrimSpace(node.Name) == "" || len(node.Name) > maxNameBytes || strings.ContainsFunc(node.Name, unicode.IsControl) {
 			node.FailKey("a property's name is one line of 1 to %d bytes", maxNameBytes)
 		}
-		fields := node.Fields("formula", "description", "severity", "labels", "scope", "repeat", "retire_after")
+		fields := node.Fields(propertyFields...)
 		formula := fields.Need("formula", "G(paid -> F[0,30m] shipped)")
 		property := Property{
 			Name: node.Name, Position: Position(node.KeyPosition()), Text: formula.Filled(),

@@ -7,9 +7,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
-	"strconv"
 	"strings"
+	"unicode"
 
 	"go.yaml.in/yaml/v4"
 
@@ -26,6 +25,8 @@ const (
 	nodeCost = 8
 	// maxDepth is far beyond any event written in a test, and keeps recursion shallow.
 	maxDepth = 100
+	// maxMessage keeps an error readable when it quotes a huge value.
+	maxMessage = 600
 )
 
 // Position is a place in a file. Lines and columns count characters from 1.
@@ -40,7 +41,7 @@ func (p Position) String() string { return fmt.Sprintf("%s:%d:%d", p.File, p.Lin
 // wrong, and Err reports the first mistake.
 type Document struct {
 	name  string
-	lines []string
+	lines [][]rune
 	root  *yaml.Node
 	err   error
 }
@@ -66,7 +67,9 @@ func Parse(name string, raw []byte) (*Document, error) {
 		return nil, d.encodingError(err)
 	}
 	text := lineEnds.Replace(string(decoded))
-	d.lines = strings.Split(text, "\n")
+	for line := range strings.SplitSeq(text, "\n") {
+		d.lines = append(d.lines, []rune(line))
+	}
 	if err := d.checkCharacters(); err != nil {
 		return nil, err
 	}
@@ -96,12 +99,22 @@ func (d *Document) Fail(at Position, format string, args ...any) {
 }
 
 func (d *Document) errorAt(line, column int, format string, args ...any) error {
-	return fmt.Errorf("%s: %s", Position{d.name, line, column}, fmt.Sprintf(format, args...))
+	message := fmt.Sprintf(format, args...)
+	if runes := []rune(message); len(runes) > maxMessage {
+		message = string(runes[:maxMessage/2]) + " ... " + string(runes[len(runes)-maxMessage/2:])
+	}
+	printable := func(r rune) rune {
+		if unicode.IsGraphic(r) {
+			return r
+		}
+		return ' '
+	}
+	return fmt.Errorf("%s: %s", Position{d.name, line, column}, strings.Map(printable, message))
 }
 
-func (d *Document) line(number int) string {
+func (d *Document) line(number int) []rune {
 	if number < 1 || number > len(d.lines) {
-		return ""
+		return nil
 	}
 	return d.lines[number-1]
 }
@@ -117,11 +130,9 @@ func (d *Document) encodingError(err error) error {
 // checkCharacters names the place of what the YAML parser would refuse by byte offset alone.
 func (d *Document) checkCharacters() error {
 	for i, line := range d.lines {
-		column := 0
-		for _, r := range line {
-			column++
+		for j, r := range line {
 			if r < ' ' && r != '\t' || r >= 0x7f && r < 0xa0 || r == 0xfeff || r == 0xfffe || r == 0xffff {
-				return d.errorAt(i+1, column, "the control character %U is not allowed in YAML", r)
+				return d.errorAt(i+1, j+1, "the control character %U is not allowed in YAML", r)
 			}
 		}
 	}
@@ -151,55 +162,6 @@ func (d *Document) parse(text string) error {
 	}
 }
 
-var (
-	// The parser's error types are internal to it, so its places are read from the text.
-	errorPlace   = regexp.MustCompile(`(?:while [a-z A-Z%-]+ at )?line (\d+)(?:, column (\d+))?: `)
-	unknownAlias = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
-	// needsQuotes matches a value that YAML takes for something other than text.
-	needsQuotes = regexp.MustCompile(`^\s*(?:- )?[\w.-]+:\s+(!.*|\[\].+|"[^"]*"\s*[^\s#].*|'[^']*'\s*[^\s#'].*|[^\s"'{\[].*\s:\s.*|[^\s"'{\[].*["'].*:\s.*)$`)
-)
-
-func (d *Document) syntaxError(err error) error {
-	message := strings.TrimPrefix(err.Error(), "yaml: ")
-	line, column, began := 1, 1, 0
-	for _, place := range errorPlace.FindAllStringSubmatch(message, 2) {
-		line, _ = strconv.Atoi(place[1])
-		column, _ = strconv.Atoi(place[2])
-		if began == 0 {
-			began = line
-		}
-		message = strings.Replace(message, place[0], "", 1)
-	}
-	if alias := unknownAlias.FindStringSubmatch(message); alias != nil && began == 0 {
-		line, column = d.find("*" + alias[1])
-	}
-	source := d.line(line)
-	indent := source[:len(source)-len(strings.TrimLeft(source, " \t"))]
-	switch value := needsQuotes.FindStringSubmatch(source); {
-	case strings.Contains(indent, "\t"):
-		return d.errorAt(line, strings.Index(indent, "\t")+1, "YAML is indented with spaces, not tabs")
-	case value != nil:
-		message = "YAML does not read this value as text; " + quotingAdvice(value[1])
-	case began != 0 && began != line:
-		message += fmt.Sprintf(" (in what began on line %d; check quotes, brackets and indentation)", began)
-	}
-	return d.errorAt(line, max(column, 1), "%s", message)
-}
-
-func (d *Document) find(text string) (line, column int) {
-	for i, source := range d.lines {
-		if before, _, found := strings.Cut(source, text); found {
-			return i + 1, len([]rune(before)) + 1
-		}
-	}
-	return 1, 1
-}
-
-func quotingAdvice(value string) string {
-	value, _, _ = strings.Cut(value, " #")
-	return "put it in quotes: '" + strings.ReplaceAll(strings.TrimSpace(value), "'", "''") + "'"
-}
-
 // extent is the size and height of a node with its aliases expanded. It is
 // zero while the node is being measured.
 type extent struct{ size, height int }
@@ -213,10 +175,10 @@ func (d *Document) measure(n *yaml.Node, depth int, anchored map[*yaml.Node]exte
 		}
 		return target, nil
 	}
-	if n.Tag == "!" || n.Style&yaml.TaggedStyle != 0 {
-		source := []rune(d.line(n.Line))
-		return extent{}, d.errorAt(n.Line, n.Column, `YAML reads a leading "!" as a tag; %s`,
-			quotingAdvice(string(source[min(n.Column-1, len(source)):])))
+	// The parser drops a lone "!" without a trace, and with it a negation.
+	if c := d.afterAnchor(n); n.Style&yaml.TaggedStyle != 0 || c.index < len(c.source) && c.source[c.index] == '!' {
+		return extent{}, d.errorAt(c.line, c.index+1, `YAML reads a leading "!" as a tag; %s`,
+			quotingAdvice(string(c.source[min(c.index, len(c.source)):])))
 	}
 	total := extent{size: nodeCost + len(n.Value), height: 1}
 	for _, child := range n.Content {

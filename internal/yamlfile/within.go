@@ -3,6 +3,7 @@ package yamlfile
 import (
 	"strconv"
 	"unicode"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v4"
 )
@@ -19,11 +20,8 @@ func (n *Node) Within(line, column int) Position {
 			visible--
 		}
 	}
-	for onVisible && !c.atEnd() {
-		if r, _ := c.peek(); !unicode.IsSpace(r) {
-			break
-		}
-		c.advance()
+	if onVisible {
+		c.skipSpace()
 	}
 	return Position{n.doc.name, c.line, c.index + 1}
 }
@@ -54,14 +52,23 @@ type cursor struct {
 	line, index int
 }
 
-func (n *Node) textStart() *cursor {
-	c := &cursor{doc: n.doc, source: []rune(n.doc.line(n.value.Line)), line: n.value.Line, index: n.value.Column - 1}
-	if n.value.Anchor != "" {
-		c.index += 1 + len(n.value.Anchor)
-		for r, _ := c.peek(); unicode.IsSpace(r) && !c.atEnd(); r, _ = c.peek() {
-			c.advance()
-		}
+func (d *Document) afterAnchor(n *yaml.Node) *cursor {
+	c := &cursor{doc: d, source: d.line(n.Line), line: n.Line, index: n.Column - 1}
+	if n.Anchor != "" {
+		c.index += 1 + utf8.RuneCountInString(n.Anchor)
+		c.skipSpace()
 	}
+	return c
+}
+
+func (c *cursor) skipSpace() {
+	for r, _ := c.peek(); unicode.IsSpace(r) && !c.atEnd(); r, _ = c.peek() {
+		c.advance()
+	}
+}
+
+func (n *Node) textStart() *cursor {
+	c := n.doc.afterAnchor(n.value)
 	switch c.style = n.value.Style; {
 	case c.style&(yaml.LiteralStyle|yaml.FoldedStyle) != 0:
 		c.nextLine()
@@ -75,7 +82,7 @@ func (c *cursor) atEnd() bool { return c.line >= len(c.doc.lines) && c.index >= 
 
 func (c *cursor) nextLine() {
 	c.line++
-	c.source, c.index = []rune(c.doc.line(c.line)), 0
+	c.source, c.index = c.doc.line(c.line), 0
 }
 
 func (c *cursor) advance() {
