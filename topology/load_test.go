@@ -131,8 +131,9 @@ func TestOneProcessWithManyPropositions(t *testing.T) {
 }
 
 func TestThePapersRingOrders(t *testing.T) {
-	spec := `{version: 1, name: paper, epoch: 1s, properties: {p: {formula: "F(b | a1 & a2 & c)"}}, processes: {
-  A: {topic: a, propositions: {a1: event.a1, a2: event.a2}}, B: {topic: b, propositions: {b: event.b}}, C: {topic: c, propositions: {c: event.c}}}}`
+	spec := `{version: 1, name: paper, epoch: 1s, properties: {p: {formula: "G(a1 & !a2 & b1) | F(b2 & c)"}}, processes: {
+  A: {topic: a, propositions: {a1: event.a1, a2: event.a2}},
+  B: {topic: b, propositions: {b1: event.b1, b2: event.b2}}, C: {topic: c, propositions: {c: event.c}}}}`
 	equal(t, "by branches", mustParse(t, spec).Ring, []int{1, 2, 0})
 	equal(t, "by propositions", mustParse(t, edit(t, spec, "epoch", "order: propositions, epoch")).Ring, []int{0, 1, 2})
 }
