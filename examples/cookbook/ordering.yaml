@@ -1,0 +1,22 @@
+# One event must not come before another.
+version: 1
+name: ordering
+epoch: 1s
+
+processes:
+  payments:
+    topic: payments.events
+    key: key
+    propositions:
+      paid: event.type == "PaymentCaptured"
+  shipping:
+    topic: shipping.events
+    key: key
+    propositions:
+      shipped: event.type == "ParcelShipped"
+
+properties:
+  paid-first:
+    formula: G(shipped -> O paid)
+    description: Nothing ships before it is paid.
+    retire_after: 30d
