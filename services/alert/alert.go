@@ -1,0 +1,163 @@
+// Package alert delivers verdicts to webhooks, Alertmanager and Slack. Each
+// receiver is a consumer group of its own on the verdict topic.
+package alert
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/errgroup"
+
+	"ringwatch/internal/stream"
+	"ringwatch/schemas"
+	"ringwatch/topology"
+)
+
+// Config is what Run needs.
+type Config struct {
+	Plan      *topology.Plan
+	Client    *stream.Client
+	Log       *slog.Logger
+	Receivers []Receiver
+	// Group begins the name of each receiver's consumer group; empty is NAME.alert.
+	Group string
+	// FromLatest makes a new receiver skip what is already on the topic.
+	FromLatest bool
+	// SessionTimeout is how long a receiver waits for a killed predecessor.
+	SessionTimeout time.Duration
+	// Console, if set, is where links in alerts lead.
+	Console *url.URL
+	// Metrics may be nil.
+	Metrics prometheus.Registerer
+}
+
+// Run delivers until ctx ends, and then returns nil.
+func Run(ctx context.Context, config Config) error {
+	if err := prepareTopics(ctx, &config); err != nil && ctx.Err() == nil {
+		return err
+	}
+	workers, working := errgroup.WithContext(ctx)
+	for i := range config.Receivers {
+		w := newWorker(&config, &config.Receivers[i])
+		workers.Go(func() error {
+			if err := w.run(working); err != nil && working.Err() == nil {
+				return fmt.Errorf("receiver %s: %w", w.receiver.Name, err)
+			}
+			return nil
+		})
+	}
+	return workers.Wait()
+}
+
+// prepareTopics leaves the verdict topic to the monitors, which may start later.
+func prepareTopics(ctx context.Context, config *Config) error {
+	if err := config.Client.EnsureTopic(ctx, deadLetterTopic(config.Plan), 1); err != nil {
+		return err
+	}
+	for told := false; ; told = true {
+		if _, err := config.Client.Partitions(ctx, config.Plan.VerdictTopic()); !errors.Is(err, stream.ErrNoTopic) {
+			return err
+		}
+		if !told {
+			config.Log.Warn("waiting for `ringwatch run` or `provision` to create the verdict topic", "topic", config.Plan.VerdictTopic())
+		}
+		if err := sleep(ctx, firstRetry); err != nil {
+			return err
+		}
+	}
+}
+
+// worker serves one receiver.
+type worker struct {
+	*Config
+	receiver *Receiver
+	group    string
+	log      *slog.Logger
+	poster   *poster
+	metrics  metrics
+	// uncommitted holds the ids of the last delivery until its offset is
+	// committed, so that a rebalance between the two does not repeat it.
+	uncommitted map[string]bool
+	lastSent    time.Time
+}
+
+func newWorker(config *Config, receiver *Receiver) *worker {
+	return &worker{
+		Config: config, receiver: receiver, poster: newPoster(receiver),
+		group:       cmp.Or(config.Group, config.Plan.Name+".alert") + "." + receiver.Name,
+		log:         config.Log.With("receiver", receiver.Name),
+		metrics:     newMetrics(config.Metrics, config.Plan.Name, receiver.Name),
+		uncommitted: map[string]bool{},
+	}
+}
+
+func (w *worker) run(ctx context.Context) error {
+	defer w.poster.client.CloseIdleConnections()
+	if !slices.ContainsFunc(w.Plan.Properties, func(p topology.Property) bool {
+		return w.receiver.wants(&schemas.Verdict{Property: p.Name, Verdict: schemas.Violated, Severity: p.Severity, Labels: p.Labels})
+	}) {
+		w.log.Warn("no property of the spec matches this receiver's routes; check the severities and labels")
+	}
+	topic := w.Plan.VerdictTopic()
+	w.log.Info("joining", "group", w.group)
+	group, err := w.Client.Join(ctx, w.group, []string{topic}, w.SessionTimeout)
+	if err != nil {
+		return err
+	}
+	defer group.Close()
+	for {
+		generation, err := group.Next(ctx)
+		if err != nil {
+			return err
+		}
+		// The reports of one incident have different ids, and so different
+		// partitions: whoever is given the first partition reads them all.
+		if !slices.Contains(generation.Assigned[topic], 0) {
+			w.log.Info("standing by: another alert serves this receiver; if it should not, give this one its own --group", "group", w.group)
+			continue
+		}
+		if err := w.serve(ctx, generation); err != nil {
+			return err
+		}
+	}
+}
+
+// serve returns nil when the generation ends.
+func (w *worker) serve(ctx context.Context, generation *stream.Generation) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go func() {
+		select {
+		case <-generation.Done():
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	for {
+		err := (&session{worker: w, generation: generation}).run(ctx)
+		if ctx.Err() != nil {
+			return nil
+		}
+		if _, gap := errors.AsType[*stream.GapError](err); !gap && !errors.Is(err, errRepartitioned) {
+			return err
+		}
+		w.log.Warn("the verdict topic changed; reading on from the committed offsets", "cause", err)
+		_ = sleep(ctx, firstRetry)
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
