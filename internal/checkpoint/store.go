@@ -6,6 +6,7 @@
 package checkpoint
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"log/slog"
@@ -112,10 +113,7 @@ type chunkWriter struct {
 }
 
 func (w *chunkWriter) Write(data []byte) (int, error) {
-	size := w.store.ChunkBytes
-	if size == 0 {
-		size = chunkBytes
-	}
+	size := cmp.Or(w.store.ChunkBytes, chunkBytes)
 	for rest := data; len(rest) > 0; {
 		if len(w.buffer) == size {
 			if err := w.flush(false); err != nil {

@@ -14,6 +14,7 @@
 package ring
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -33,6 +34,8 @@ type Layout struct {
 	Order []int
 	// WordOwner gives the process of each group of the table. A process's groups are adjacent.
 	WordOwner []int
+	// PartBytes is zero except to test splitting.
+	PartBytes int
 }
 
 // Delivery is a range of one process's epochs that a node has just learnt.
@@ -84,7 +87,7 @@ func (n *Node) Frontiers() []int64 { return n.frontiers }
 // Offer queues frames for the node's own epochs from its frontier up to to.
 // The facts ascend by epoch. The next Offer must wait for their Journal.
 func (n *Node) Offer(to int64, facts []fact.Fact, positions []int64) {
-	parts := splitFacts(facts)
+	parts := splitFacts(facts, cmp.Or(n.codec.layout.PartBytes, partBytes))
 	for i, part := range parts {
 		frame := schemas.Frame{
 			Origin: n.self, From: n.frontiers[n.self], To: to, Writer: n.writer,

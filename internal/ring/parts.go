@@ -24,12 +24,12 @@ const (
 func byEpoch(a, b fact.Fact) int { return cmp.Compare(a.Epoch, b.Epoch) }
 
 // splitFacts cuts facts into at least one part, each fit for a frame.
-func splitFacts(facts []fact.Fact) [][]fact.Fact {
+func splitFacts(facts []fact.Fact, limit int) [][]fact.Fact {
 	var parts [][]fact.Fact
 	start, size := 0, 0
 	for i := range facts {
 		weight := factOverhead + len(facts[i].Key) + pairBytes*bits.OnesCount64(facts[i].Bits)
-		if size += weight; size > partBytes && i > start {
+		if size += weight; size > limit && i > start {
 			parts = append(parts, facts[start:i])
 			start, size = i, weight
 		}
