@@ -1,0 +1,240 @@
+package decode
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"math/big"
+	"strconv"
+	"time"
+)
+
+// maxDecimalBytes holds over a thousand digits, and keeps division quick.
+const maxDecimalBytes = 512
+
+var errShort = errors.New("the data ends early")
+
+// Decode reads one datum from the front of data and returns what follows it.
+// Unions are unwrapped and logical types converted. Bytes share memory with data.
+func (s *AvroSchema) Decode(data []byte) (value any, rest []byte, err error) {
+	r := avroReader{data: data, budget: MaxValues}
+	value = r.read(s.root, 0)
+	switch {
+	case r.err == nil:
+		return value, r.data, nil
+	case r.field != "":
+		return nil, nil, fmt.Errorf("bad Avro in field %q: %w", r.field, r.err)
+	}
+	return nil, nil, fmt.Errorf("bad Avro: %w", r.err)
+}
+
+// decodeAll reads a datum that must fill data.
+func (s *AvroSchema) decodeAll(data []byte) (any, error) {
+	value, rest, err := s.Decode(data)
+	if err == nil && len(rest) > 0 {
+		return nil, fmt.Errorf("bad Avro: %d bytes are left over, so this is not the writer's schema", len(rest))
+	}
+	return value, err
+}
+
+// avroReader keeps its first error, and reads zeros after it.
+type avroReader struct {
+	data   []byte
+	budget int64
+	err    error
+	field  string
+}
+
+func (r *avroReader) fail(err error) {
+	if r.err == nil {
+		r.err = err
+	}
+	r.data = nil
+}
+
+func (r *avroReader) long() int64 {
+	n, size := binary.Varint(r.data)
+	switch {
+	case size == 0:
+		r.fail(errShort)
+	case size < 0:
+		r.fail(errors.New("an integer is longer than 64 bits"))
+	default:
+		r.data = r.data[size:]
+	}
+	return n
+}
+
+func (r *avroReader) take(n int64) []byte {
+	if n < 0 || n > int64(len(r.data)) {
+		r.fail(fmt.Errorf("a value claims %d bytes where %d remain", n, len(r.data)))
+		return make([]byte, 8)
+	}
+	taken := r.data[:n:n]
+	r.data = r.data[n:]
+	return taken
+}
+
+func (r *avroReader) choose(what string, among int) (int, bool) {
+	index := r.long()
+	if index < 0 || index >= int64(among) {
+		r.fail(fmt.Errorf("%s index %d is not among the schema's %d", what, index, among))
+	}
+	return int(index), r.err == nil
+}
+
+func (r *avroReader) read(t *avroType, depth int) any {
+	if r.budget--; r.budget < 0 {
+		r.fail(errTooManyValues)
+	}
+	if depth > MaxDepth {
+		r.fail(errTooDeep)
+	}
+	if r.err != nil {
+		return nil
+	}
+	switch t.kind {
+	case "boolean":
+		b := r.take(1)[0]
+		if b > 1 {
+			r.fail(fmt.Errorf("%d is not a boolean", b))
+		}
+		return b == 1
+	case "int", "long":
+		return logicalInteger(t.logical, r.long())
+	case "float":
+		return widen(math.Float32frombits(binary.LittleEndian.Uint32(r.take(4))))
+	case "double":
+		return math.Float64frombits(binary.LittleEndian.Uint64(r.take(8)))
+	case "string":
+		return string(r.take(r.long()))
+	case "bytes":
+		return r.logicalBytes(t, r.take(r.long()))
+	case "fixed":
+		return r.logicalBytes(t, r.take(int64(t.size)))
+	case "enum":
+		if index, ok := r.choose("enum", len(t.symbols)); ok {
+			return t.symbols[index]
+		}
+	case "union":
+		if index, ok := r.choose("union", len(t.members)); ok {
+			r.budget++
+			return r.read(t.members[index], depth)
+		}
+	case "record":
+		return r.record(t, depth)
+	case "array":
+		items := []any{}
+		r.blocks(func() { items = append(items, r.read(t.members[0], depth+1)) })
+		return items
+	case "map":
+		entries := map[string]any{}
+		r.blocks(func() {
+			key := string(r.take(r.long()))
+			entries[key] = r.read(t.members[0], depth+1)
+		})
+		return entries
+	}
+	return nil
+}
+
+func (r *avroReader) record(t *avroType, depth int) any {
+	fields := make(map[string]any, len(t.fields))
+	for i, name := range t.fields {
+		fields[name] = r.read(t.members[i], depth+1)
+		if r.err != nil {
+			if r.field == "" {
+				r.field = name
+			}
+			return nil
+		}
+	}
+	return fields
+}
+
+// blocks calls item for each item of an array or map. Nothing is allocated
+// for a count, only for the items that turn out to be there.
+func (r *avroReader) blocks(item func()) {
+	for count := r.long(); count != 0 && r.err == nil; count = r.long() {
+		if count < 0 {
+			count = -count
+			r.long() // the block's size in bytes
+		}
+		if count < 0 || count > r.budget {
+			r.fail(fmt.Errorf("a block claims %d items: %w", uint64(count), errTooManyValues))
+		}
+		for ; count > 0 && r.err == nil; count-- {
+			item()
+		}
+	}
+}
+
+func logicalInteger(logical string, n int64) any {
+	switch logical {
+	case "date":
+		return time.Unix(int64(int32(n))*24*60*60, 0).UTC()
+	case "timestamp-millis":
+		return time.UnixMilli(n).UTC()
+	case "timestamp-micros":
+		return time.UnixMicro(n).UTC()
+	case "timestamp-nanos":
+		return time.Unix(0, n).UTC()
+	case "local-timestamp-millis":
+		return withoutZone(time.UnixMilli(n))
+	case "local-timestamp-micros":
+		return withoutZone(time.UnixMicro(n))
+	case "local-timestamp-nanos":
+		return withoutZone(time.Unix(0, n))
+	case "time-millis":
+		return time.Duration(n) * time.Millisecond
+	case "time-micros":
+		return time.Duration(n) * time.Microsecond
+	}
+	return n
+}
+
+// withoutZone spells a local time as JSON would, so the process's timezone applies to it.
+func withoutZone(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.999999999") }
+
+func (r *avroReader) logicalBytes(t *avroType, b []byte) any {
+	switch {
+	case t.logical == "decimal":
+		value, err := decimal(b, t.scale)
+		if err != nil {
+			r.fail(err)
+		}
+		return value
+	case t.logical == "uuid" && len(b) == 16:
+		return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
+	}
+	return b
+}
+
+// decimal is the number that the same digits would be in JSON. Whole numbers
+// beyond 64 bits may be ids, so they keep their digits.
+func decimal(twosComplement []byte, scale int) (any, error) {
+	if len(twosComplement) > maxDecimalBytes || scale < -maxDecimalScale || scale > maxDecimalScale {
+		return nil, fmt.Errorf("a decimal is longer than %d bytes, or its scale is beyond %d", maxDecimalBytes, maxDecimalScale)
+	}
+	n := new(big.Int).SetBytes(twosComplement)
+	if len(twosComplement) > 0 && twosComplement[0] >= 0x80 {
+		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(twosComplement))))
+	}
+	exact, _ := new(big.Rat).SetString(n.String() + "e" + strconv.Itoa(-scale))
+	switch {
+	case exact.IsInt() && exact.Num().IsInt64():
+		return exact.Num().Int64(), nil
+	case exact.IsInt():
+		return json.Number(exact.Num().String()), nil
+	}
+	nearest, _ := exact.Float64()
+	return nearest, nil
+}
+
+// widen gives the double with a float's shortest digits, so that a float 19.99 equals 19.99.
+func widen(f float32) float64 {
+	wide, _ := strconv.ParseFloat(strconv.FormatFloat(float64(f), 'g', -1, 32), 64)
+	return wide
+}

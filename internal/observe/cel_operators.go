@@ -1,0 +1,260 @@
+package observe
+
+import (
+	"math"
+	"strings"
+
+	"cel.dev/cel-go/common/operators"
+	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/common/types/ref"
+	"cel.dev/cel-go/common/types/traits"
+)
+
+// These replace CEL's operators. They differ in that null acts as a missing
+// field, that numbers of all types mix, that cells take a type, and that
+// comparing unlike types is an error instead of false.
+
+func mismatch(verb string, a, b ref.Val) ref.Val {
+	return types.NewErr("cannot %s %s with %s", verb, describe(nativeOf(a)), describe(nativeOf(b)))
+}
+
+// meet converts a to the type of b where that loses nothing of what a means.
+func (c *clock) meet(a, b ref.Val) ref.Val {
+	untyped, isCell := a.(cell)
+	switch b.(type) {
+	case types.Timestamp:
+		if t := c.timeOf(a); !types.IsError(t) {
+			return t
+		}
+	case types.Duration:
+		if text, ok := a.Value().(string); ok {
+			if d := types.String(text).ConvertToType(types.DurationType); !types.IsError(d) {
+				return d
+			}
+		}
+	case types.String:
+		if raw, ok := a.(types.Bytes); ok {
+			return types.String(raw)
+		}
+	}
+	if !isCell {
+		return a
+	}
+	switch b.(type) {
+	case types.Int, types.Uint, types.Double:
+		return untyped.number()
+	case types.Bool:
+		return untyped.boolean()
+	case traits.Lister, traits.Mapper:
+		return untyped.opened()
+	}
+	return types.String(untyped.text)
+}
+
+// unify gives two operands one type, if it can. Two cells become numbers if
+// both are, unless exact is set and one looks like an id.
+func (c *clock) unify(a, b ref.Val, exact bool) (x, y ref.Val, ok bool) {
+	first, firstIsCell := a.(cell)
+	second, secondIsCell := b.(cell)
+	if firstIsCell && secondIsCell {
+		x, y = first.number(), second.number()
+		if isNumber(x) && isNumber(y) && (!exact || !first.looksLikeID() && !second.looksLikeID()) {
+			return x, y, true
+		}
+		return types.String(first.text), types.String(second.text), true
+	}
+	x = c.meet(a, b)
+	y = c.meet(b, x)
+	_, xIsCell := x.(cell)
+	_, yIsCell := y.(cell)
+	return x, y, !xIsCell && !yIsCell && (isNumber(x) && isNumber(y) || x.Type().TypeName() == y.Type().TypeName())
+}
+
+func (c *clock) equal(a, b ref.Val) ref.Val {
+	// An empty cell may have been null or "", and says yes to both.
+	if a == ref.Val(cell{}) && b == ref.Val(types.String("")) || b == ref.Val(cell{}) && a == ref.Val(types.String("")) {
+		return types.True
+	}
+	if isAbsent(a) || isAbsent(b) {
+		return missing()
+	}
+	x, y, ok := c.unify(a, b, true)
+	if !ok {
+		return mismatch("compare", a, b)
+	}
+	return x.Equal(y)
+}
+
+func (c *clock) notEqual(a, b ref.Val) ref.Val {
+	result := c.equal(a, b)
+	if truth, ok := result.(types.Bool); ok {
+		return !truth
+	}
+	return result
+}
+
+// holds says whether an operator is true of operands that compare as order, which is -1, 0 or 1.
+func holds(operator string, order int) bool {
+	switch operator {
+	case operators.Equals:
+		return order == 0
+	case operators.NotEquals:
+		return order != 0
+	case operators.Less:
+		return order < 0
+	case operators.LessEquals:
+		return order <= 0
+	case operators.Greater:
+		return order > 0
+	}
+	return order >= 0
+}
+
+func (c *clock) order(operator string, a, b ref.Val) ref.Val {
+	if isAbsent(a) || isAbsent(b) {
+		return missing()
+	}
+	x, y, ok := c.unify(a, b, false)
+	if first, isCell := a.(cell); isCell && !isNumber(x) {
+		if second, isCell := b.(cell); isCell {
+			// A number against a word is a type error, and dates order by time, not by spelling.
+			if isNumber(first.number()) || isNumber(second.number()) {
+				ok = false
+			} else if s, t := c.timeOf(a), c.timeOf(b); isTime(s) && isTime(t) {
+				x, y = s, t
+			}
+		}
+	}
+	if comparer, comparable := x.(traits.Comparer); ok && comparable {
+		if order, ok := comparer.Compare(y).(types.Int); ok {
+			return types.Bool(holds(operator, int(order)))
+		}
+	}
+	return mismatch("compare", a, b)
+}
+
+// contains is `item in among`. It is a type error only if no item of the list could ever be equal.
+func (c *clock) contains(item, among ref.Val) ref.Val {
+	among = opened(among)
+	if members, ok := among.(traits.Mapper); ok && !isAbsent(item) {
+		found, has := find(members, item)
+		return types.Bool(has && !isAbsent(found))
+	}
+	list, ok := among.(traits.Lister)
+	switch {
+	case types.IsError(among):
+		return among
+	case !ok && isAbsent(item):
+		return missing()
+	case !ok:
+		return types.NewErr("`in` needs a list or an object, not %s", describe(nativeOf(among)))
+	}
+	var failure ref.Val
+	compared := false
+	for it := list.Iterator(); it.HasNext() == types.True; {
+		candidate := it.Next()
+		switch result := c.equal(item, candidate); {
+		case result == types.True || isAbsent(item) && candidate == ref.Val(types.NullValue):
+			return types.True
+		case result == types.False:
+			compared = true
+		case failure == nil && !isMissing(result):
+			failure = result
+		}
+	}
+	switch {
+	case isAbsent(item):
+		return missing()
+	case failure != nil && !compared:
+		return failure
+	}
+	return types.False
+}
+
+func find(members traits.Mapper, name ref.Val) (ref.Val, bool) {
+	if untyped, ok := name.(cell); ok {
+		if found, ok := members.Find(types.String(untyped.text)); ok {
+			return found, true
+		}
+		name = untyped.number()
+	}
+	if found, ok := members.Find(name); ok || !isNumber(name) {
+		return found, ok
+	}
+	// The keys of an event's maps are text, as in JSON.
+	return members.Find(name.ConvertToType(types.StringType))
+}
+
+var verbs = map[string]string{
+	operators.Add: "add", operators.Subtract: "subtract", operators.Multiply: "multiply",
+	operators.Divide: "divide", operators.Modulo: "take the remainder of",
+}
+
+func (c *clock) calculate(operator string, a, b ref.Val) ref.Val {
+	if isAbsent(a) || isAbsent(b) {
+		return missing()
+	}
+	if isTime(a) && isNumber(b) {
+		// The number may be meant as a span or as a time.
+		return mismatch(verbs[operator], a, b)
+	}
+	x, y, _ := c.unify(a, b, operator == operators.Add)
+	if _, isDuration := b.(types.Duration); isDuration && !isNumber(a) || operator == operators.Subtract && !isNumber(x) {
+		// Times written as text: event.end - event.start, event.at + duration("1h").
+		if t := c.timeOf(a); isTime(t) {
+			x, y = t, c.meet(y, t)
+		}
+	}
+	if isNumber(x) && isNumber(y) {
+		x, y = promote(operator, x, y)
+	}
+	result := apply(operator, x, y)
+	if err, failed := result.(*types.Err); result == nil || failed && strings.HasPrefix(err.Error(), "no such overload") {
+		return mismatch(verbs[operator], a, b)
+	}
+	return result
+}
+
+// promote gives two numbers one type. JSON writes the double 150.0 as 150, so
+// no result may depend on the type: 3 / 2 is 1.5.
+func promote(operator string, a, b ref.Val) (x, y ref.Val) {
+	whole := func(v ref.Val) (types.Int, bool) {
+		switch n := v.(type) {
+		case types.Int:
+			return n, true
+		case types.Uint:
+			return types.Int(n), n <= math.MaxInt64
+		}
+		n, ok := wholeNumber(float64(v.(types.Double)))
+		return types.Int(n), ok && operator == operators.Modulo
+	}
+	m, aIsWhole := whole(a)
+	n, bIsWhole := whole(b)
+	switch {
+	case aIsWhole && bIsWhole && (operator != operators.Divide || n != 0 && m%n == 0):
+		return m, n
+	case operator == operators.Modulo && a.Type() == types.UintType && bIsWhole && n > 0:
+		return a, types.Uint(n)
+	}
+	return a.ConvertToType(types.DoubleType), b.ConvertToType(types.DoubleType)
+}
+
+// apply is nil if x does not have the operator.
+func apply(operator string, x, y ref.Val) ref.Val {
+	if v, ok := x.(traits.Adder); ok && operator == operators.Add {
+		return v.Add(y)
+	}
+	if v, ok := x.(traits.Subtractor); ok && operator == operators.Subtract {
+		return v.Subtract(y)
+	}
+	if v, ok := x.(traits.Multiplier); ok && operator == operators.Multiply {
+		return v.Multiply(y)
+	}
+	if v, ok := x.(traits.Divider); ok && operator == operators.Divide {
+		return v.Divide(y)
+	}
+	if v, ok := x.(traits.Modder); ok && operator == operators.Modulo {
+		return v.Modulo(y)
+	}
+	return nil
+}

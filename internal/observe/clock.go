@@ -1,0 +1,214 @@
+package observe
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+	_ "time/tzdata" // a timezone must not depend on the host's files
+
+	"ringwatch/topology"
+)
+
+// maxStep leaves room to add any bound to a step number.
+const maxStep = 1 << 62
+
+var (
+	earliestTime = time.Unix(0, math.MinInt64+1)
+	latestTime   = time.Unix(0, math.MaxInt64)
+	errTimeRange = errors.New("outside the years 1678 to 2261")
+	// unitDigits counts the decimal places between a unit and nanoseconds.
+	unitDigits  = map[string]int{"s": 9, "ms": 6, "us": 3, "µs": 3, "ns": 0}
+	powersOfTen = [...]int64{1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9}
+)
+
+const guessUnit = -1
+
+// clock reads the times of one process.
+type clock struct {
+	steps bool
+	// digits is from unitDigits, or guessUnit.
+	digits  int
+	format  string
+	layouts []string
+	zone    *time.Location
+}
+
+func newClock(steps bool, format string, zone *time.Location) (c clock, err error) {
+	c = clock{steps: steps, digits: guessUnit, format: format, zone: zone}
+	if zone == nil {
+		c.zone = time.UTC
+	}
+	if digits, ok := unitDigits[format]; ok {
+		c.digits = digits
+	} else if format != "" && !strings.EqualFold(format, "rfc3339") && !strings.EqualFold(format, "iso8601") {
+		c.layouts, err = layoutsOf(format)
+	}
+	return c, err
+}
+
+// ParseTime reads a time from the command line, spelled in any way that an
+// event's may be, as Unix nanoseconds or as a step number.
+func ParseTime(text string, plan *topology.Plan) (int64, error) {
+	c := clock{steps: plan.Epoch == 0, digits: guessUnit, zone: time.UTC}
+	t, err := c.read(&value{kind: kindText, s: text})
+	if errors.Is(err, errAmbiguousDate) || errors.Is(err, errNotATime) {
+		return 0, fmt.Errorf("cannot read %s as a time; write it like 2026-01-31T10:00:00Z", quote(text))
+	}
+	return t, err
+}
+
+// read converts a value that is not absent.
+func (c *clock) read(v *value) (t int64, err error) {
+	switch v.kind {
+	case kindText, kindCell, kindNumeral:
+		t, err = c.readText(v.s, v.kind == kindCell && v.n == 1)
+	case kindInt:
+		if c.layouts != nil {
+			t, err = c.readText(strconv.FormatInt(v.n, 10), false)
+		} else {
+			t, err = c.scale(v.n, "", v.n < 0)
+		}
+	case kindDouble:
+		t, err = c.readText(strconv.FormatFloat(v.double(), 'f', -1, 64), false)
+	default:
+		switch x := v.native().(type) {
+		case error:
+			return 0, x
+		case uint64:
+			t, err = c.readText(strconv.FormatUint(x, 10), false)
+		case time.Time:
+			if t, err = nanoseconds(x); c.steps {
+				err = errNotAStep
+			}
+		default:
+			if err = errors.New("not a time"); c.steps {
+				err = errNotAStep
+			}
+		}
+	}
+	if err != nil {
+		return 0, fmt.Errorf("%s is %w", describe(v.native()), err)
+	}
+	return t, nil
+}
+
+var errNotAStep = errors.New("not a whole step number, which `epoch: step` needs")
+
+func (c *clock) readText(text string, decimalComma bool) (int64, error) {
+	if c.layouts != nil && !c.steps {
+		return c.readByLayout(strings.TrimSpace(text))
+	}
+	if len(text) >= 10 && text[4] == '-' && !c.steps {
+		if t, ok := parseISO(text, c.zone); ok {
+			return nanoseconds(t)
+		}
+	}
+	if n, ok := parseInt(text); ok {
+		return c.scale(n, "", n < 0)
+	}
+	if numeral, ok := cellNumeral(text, decimalComma); ok {
+		return c.readNumeral(numeral)
+	}
+	if c.steps {
+		return 0, errNotAStep
+	}
+	t, err := parseSpelled(text, c.zone)
+	if err != nil {
+		return 0, err
+	}
+	return nanoseconds(t)
+}
+
+// readNumeral works on the digits, since a double would put 0.1 s into the wrong epoch.
+func (c *clock) readNumeral(numeral string) (int64, error) {
+	if strings.ContainsAny(numeral, "eE") {
+		f, _ := strconv.ParseFloat(numeral, 64)
+		numeral = strconv.FormatFloat(f, 'f', -1, 64)
+	}
+	whole, fraction, _ := strings.Cut(numeral, ".")
+	n, ok := parseInt(whole)
+	if !ok && strings.Trim(whole, "-") != "" {
+		if c.steps {
+			return 0, errNotAStep
+		}
+		return 0, errTimeRange
+	}
+	return c.scale(n, fraction, numeral[0] == '-')
+}
+
+// scale converts a number, given as its whole part and the digits after the point.
+func (c *clock) scale(n int64, fraction string, negative bool) (int64, error) {
+	if c.steps {
+		if strings.Trim(fraction, "0") != "" || n > maxStep || n < -maxStep {
+			return 0, errNotAStep
+		}
+		return n, nil
+	}
+	digits := c.digits
+	if digits == guessUnit {
+		// Each unit covers the years 1973 to 5138 with numbers that no other does.
+		switch size := max(n, -n); {
+		case size < 1e11:
+			digits = 9
+		case size < 1e14:
+			digits = 6
+		case size < 1e17:
+			digits = 3
+		default:
+			digits = 0
+		}
+	}
+	unit := powersOfTen[digits]
+	if limit := unitLimits[digits]; n > limit || n < -limit {
+		// As milliseconds, 20260131100000 would be in the year 2612.
+		if t, err := time.ParseInLocation("20060102150405", strconv.FormatInt(n, 10), c.zone); err == nil && c.digits == guessUnit && fraction == "" {
+			return nanoseconds(t)
+		}
+		return 0, errTimeRange
+	}
+	var part int64
+	for i := range min(digits, len(fraction)) {
+		part += int64(fraction[i]-'0') * powersOfTen[digits-1-i]
+	}
+	if negative {
+		part = -part
+	}
+	return n*unit + part, nil
+}
+
+// unitLimits holds, by digits, the greatest number that still converts with any fraction.
+var unitLimits = [...]int64{0: math.MaxInt64, 3: math.MaxInt64/1000 - 1, 6: math.MaxInt64/1_000_000 - 1, 9: math.MaxInt64/1_000_000_000 - 1}
+
+func nanoseconds(t time.Time) (int64, error) {
+	if t.Before(earliestTime) || t.After(latestTime) {
+		return 0, errTimeRange
+	}
+	return t.UnixNano(), nil
+}
+
+func (c *clock) readByLayout(text string) (int64, error) {
+	for _, layout := range c.layouts {
+		t, err := time.ParseInLocation(layout, text, c.zone)
+		if err != nil {
+			continue
+		}
+		// Go takes an abbreviation that it does not know for UTC.
+		if name, offset := t.Zone(); offset == 0 && t.Location() != c.zone && name != "" && !isUTC(name) {
+			return 0, unknownZone(name)
+		}
+		return nanoseconds(t)
+	}
+	if t, ok := parseISO(text, c.zone); ok && c.isoFits(text) {
+		return nanoseconds(t)
+	}
+	return 0, fmt.Errorf("not in the time_format %q", c.format)
+}
+
+// isoFits allows RFC 3339 beside a layout, unless the layout too begins with
+// the year and so may put the day before the month.
+func (c *clock) isoFits(text string) bool {
+	return !strings.HasPrefix(c.layouts[0], "2006-02") || strings.Contains(text, "T")
+}

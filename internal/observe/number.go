@@ -1,0 +1,93 @@
+package observe
+
+import (
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// parseInt reads an optional minus and digits, if they fit 64 bits.
+func parseInt(s string) (int64, bool) {
+	negative := s != "" && s[0] == '-'
+	if negative {
+		s = s[1:]
+	}
+	if s == "" || len(s) > 19 {
+		return 0, false
+	}
+	var n uint64
+	for i := range len(s) {
+		digit := s[i] - '0'
+		if digit > 9 {
+			return 0, false
+		}
+		n = n*10 + uint64(digit)
+	}
+	if negative {
+		return -int64(n), n <= 1<<63
+	}
+	return int64(n), n <= math.MaxInt64
+}
+
+// parseNumeral gives an int64 or uint64 where one holds the number, and otherwise a float64.
+func parseNumeral(s string) any {
+	if n, ok := parseInt(s); ok {
+		return n
+	}
+	if n, err := strconv.ParseUint(s, 10, 64); err == nil {
+		return n
+	}
+	f, _ := strconv.ParseFloat(s, 64) // out of range gives an infinity, which still compares rightly
+	return f
+}
+
+var (
+	plainNumber = regexp.MustCompile(`^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$`)
+	// groupedBy maps a thousands separator to the numbers that use it so.
+	groupedBy = map[string]*regexp.Regexp{
+		",": regexp.MustCompile(`^-?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?$`),
+		".": regexp.MustCompile(`^-?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$`),
+		" ": regexp.MustCompile(`^-?[1-9]\d{0,2}( \d{3})+([.,]\d+)?$`),
+	}
+	numberSigns = strings.NewReplacer("\u00a0", " ", "\u202f", " ", "'", " ", "\u2019", " ", "\u2212", "-")
+)
+
+// cellNumeral respells a number from a table as JSON would have it. Only in
+// the likes of 1,234 and 1.234 does the table's convention decide.
+func cellNumeral(s string, decimalComma bool) (string, bool) {
+	if isSimpleDecimal(s) && (!decimalComma || strings.IndexByte(s, '.') < 0) {
+		return s, true
+	}
+	s = strings.TrimPrefix(numberSigns.Replace(strings.TrimSpace(s)), "+")
+	alone := strings.Count(s, ",")+strings.Count(s, ".") == 1
+	for separator, grouped := range groupedBy {
+		isPoint := alone && (separator == "," && decimalComma || separator == "." && !decimalComma)
+		if !isPoint && grouped.MatchString(s) {
+			s = strings.ReplaceAll(s, separator, "")
+			break
+		}
+	}
+	s = strings.Replace(s, ",", ".", 1)
+	return s, plainNumber.MatchString(s)
+}
+
+// isSimpleDecimal accepts an optional minus and digits with at most one point among them.
+func isSimpleDecimal(s string) bool {
+	whole, fraction, _ := strings.Cut(strings.TrimPrefix(s, "-"), ".")
+	return whole != "" && allDigits(whole) && allDigits(fraction)
+}
+
+func allDigits(s string) bool {
+	for i := range len(s) {
+		if s[i]-'0' > 9 {
+			return false
+		}
+	}
+	return true
+}
+
+// wholeNumber converts a double that is an integer, as long as doubles still tell neighbours apart.
+func wholeNumber(f float64) (int64, bool) {
+	return int64(f), f == math.Trunc(f) && math.Abs(f) <= 1<<53
+}
