@@ -57,7 +57,7 @@ func expression(node *yamlfile.Node) Expression {
 func (l *loader) readEncoding(process *Process, fields yamlfile.Fields) {
 	process.Format = fields.Get("format").Choice("json", "avro", "protobuf")
 	process.Schema, process.Message = l.readSchema(fields, "", process.Format)
-	process.KeyFormat = fields.Get("key_format").Choice("text", "json", "avro", "protobuf")
+	process.KeyFormat = fields.Get("key_format").Choice("text", "json", "avro", "protobuf", "hex", "integer")
 	process.KeySchema, process.KeyMessage = l.readSchema(fields, "key_", process.KeyFormat)
 	if envelope := fields.Get("envelope"); envelope != nil {
 		process.Envelope = envelope.Choice("cloudevents", "debezium")

@@ -35,3 +35,14 @@ func indexOf[T any](sorted []T, nameOf func(*T) string, kind, name string) (int,
 func (p *Plan) Successor(process int) int {
 	return p.Ring[(slices.Index(p.Ring, process)+1)%len(p.Ring)]
 }
+
+// Names lists the propositions whose bits are set, given one bit set for each word of the process.
+func (p *Process) Names(bits []uint64) []string {
+	var names []string
+	for i, proposition := range p.Propositions {
+		if bits[i/wordBits]>>(i%wordBits)&1 != 0 {
+			names = append(names, proposition.Name)
+		}
+	}
+	return names
+}

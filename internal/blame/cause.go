@@ -47,7 +47,7 @@ func (c Cause) Last() int64 {
 // the trace. There are none if three-valued evaluation does not give that value.
 func Causes(f *ltl.Formula, value bool, trace Trace) []Cause {
 	s := search{evaluator: evaluator{trace: trace, values: map[*ltl.Formula]truth{}}}
-	causes := s.why(f, 0, value)
+	causes := s.why(f, trace.Skipped, value)
 	for i := range causes {
 		cause := &causes[i]
 		cause.At = plus(cause.At, trace.Start)

@@ -9,6 +9,9 @@ import "ringwatch/ltl"
 type Trace struct {
 	// Start is the instance's first epoch. Nothing is known after End, which may be Forever.
 	Start, End int64
+	// Skipped counts the first epochs, which only past operators see: a
+	// repeating property is judged anew after them.
+	Skipped int64
 	// True lists, for each proposition, the epochs in which it was true.
 	True map[string][]int64
 }
