@@ -207,9 +207,6 @@ func (a *Aligner) Rereading() bool {
 	return slices.ContainsFunc(a.partitions, func(p *partition) bool { return p.Next < p.settled })
 }
 
-// Open is the number of facts that wait for their epochs to close.
-func (a *Aligner) Open() int { return a.open.size }
-
 // Partition is one partition as the aligner sees it.
 type Partition struct {
 	Place
