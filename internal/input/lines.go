@@ -1,0 +1,81 @@
+package input
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"io"
+)
+
+// lineReader reads text with any kind of line end, and counts its lines.
+type lineReader struct {
+	*bufio.Reader
+	// number is that of the last line begun.
+	number int64
+	// unfinished says that the last line was too long and its rest is still to come.
+	unfinished bool
+	long       []byte
+}
+
+// start returns a sample of the text's beginning, valid until the first read.
+func (l *lineReader) start(text io.Reader) ([]byte, error) {
+	l.Reader = bufio.NewReaderSize(text, sampleBytes)
+	sample, err := peek(l.Reader, sampleBytes)
+	if err == nil && bytes.IndexByte(bytes.TrimSpace(sample), '\n') < 0 && bytes.IndexByte(bytes.TrimSpace(sample), '\r') >= 0 {
+		l.Reader = bufio.NewReaderSize(returnsAsNewlines{l.Reader}, sampleBytes)
+		return peek(l.Reader, sampleBytes)
+	}
+	return sample, err
+}
+
+// line returns the next line without its end, valid until the next call.
+// After errTooLong, the next call goes on with the following line.
+func (l *lineReader) line() ([]byte, error) {
+	for l.unfinished {
+		_, err := l.ReadSlice('\n')
+		if l.unfinished = errors.Is(err, bufio.ErrBufferFull); !l.unfinished && err != nil {
+			return nil, err
+		}
+	}
+	l.number++
+	line, err := l.ReadSlice('\n')
+	if err != nil {
+		if line, err = l.finishLine(line, err); err != nil {
+			return nil, err
+		}
+	}
+	for len(line) > 0 && (line[len(line)-1] == '\n' || line[len(line)-1] == '\r') {
+		line = line[:len(line)-1]
+	}
+	return line, nil
+}
+
+// finishLine completes a line that is longer than the buffer or has no end.
+func (l *lineReader) finishLine(part []byte, err error) ([]byte, error) {
+	l.long = append(l.long[:0], part...)
+	for errors.Is(err, bufio.ErrBufferFull) && len(l.long) <= MaxRecordBytes {
+		part, err = l.ReadSlice('\n')
+		l.long = append(l.long, part...)
+	}
+	switch {
+	case len(l.long) > MaxRecordBytes:
+		l.unfinished = errors.Is(err, bufio.ErrBufferFull)
+		return nil, errTooLong
+	case errors.Is(err, io.EOF) && len(l.long) > 0:
+		return l.long, nil
+	}
+	return l.long, err
+}
+
+// returnsAsNewlines reads a file whose lines end in a carriage return alone.
+type returnsAsNewlines struct{ text io.Reader }
+
+func (r returnsAsNewlines) Read(p []byte) (int, error) {
+	n, err := r.text.Read(p)
+	for i, b := range p[:n] {
+		if b == '\r' {
+			p[i] = '\n'
+		}
+	}
+	return n, err
+}
