@@ -1,6 +1,7 @@
 package plain
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,12 +17,32 @@ import (
 // property that the plan no longer has.
 func Sentence(plan *topology.Plan, v schemas.Verdict) string {
 	trace, causes := inferCauses(plan, v)
+	return tell(plan, v, causes, trace)
+}
+
+// Cause is like Sentence, for one cause found in the whole trace of the verdict's instance.
+func Cause(plan *topology.Plan, property *topology.Property, cause blame.Cause, trace blame.Trace, v schemas.Verdict) string {
+	v.Evidence = nil
+	for _, finding := range cause.Findings {
+		for _, atom := range property.Atoms {
+			event := schemas.Evidence{Epoch: finding.From, Process: plan.Processes[atom.Process].Name, Proposition: atom.Name}
+			if IsEvent(finding) && finding.Formula.Name == atom.Name && !slices.Contains(v.Evidence, event) {
+				v.Evidence = append(v.Evidence, event)
+			}
+		}
+	}
+	slices.SortStableFunc(v.Evidence, func(a, b schemas.Evidence) int { return cmp.Compare(a.Epoch, b.Epoch) })
+	return tell(plan, v, []blame.Cause{cause}, trace)
+}
+
+// tell words the evidence, and then the silences of causes of which at least one is true.
+func tell(plan *topology.Plan, v schemas.Verdict, causes []blame.Cause, trace blame.Trace) string {
 	epochs := []int64{v.Epoch}
 	for _, evidence := range v.Evidence {
 		epochs = append(epochs, evidence.Epoch)
 	}
 	for _, cause := range causes {
-		epochs = append(epochs, Epochs(cause)...)
+		epochs = append(epochs, epochsOf(cause)...)
 	}
 	clock := NewClock(plan, epochs...)
 	var clauses, silences []string
@@ -29,7 +50,7 @@ func Sentence(plan *topology.Plan, v schemas.Verdict) string {
 		clauses = append(clauses, fmt.Sprintf("%s at %s in %s", evidence.Proposition, clock.At(evidence.Epoch), evidence.Process))
 	}
 	for _, cause := range causes {
-		if told := clock.Silences(cause, trace, v); told != "" && !slices.Contains(silences, told) {
+		if told := clock.silences(cause, trace, v); told != "" && !slices.Contains(silences, told) {
 			silences = append(silences, told)
 		}
 	}
@@ -41,7 +62,7 @@ func Sentence(plan *topology.Plan, v schemas.Verdict) string {
 	case v.Verdict == schemas.Satisfied:
 		clauses = append(clauses, "the rule was met at "+clock.At(v.Epoch))
 	case len(causes) > 0 && len(clauses) > 0:
-		clauses[len(clauses)-1] += ", which the rule forbids"
+		clauses = append(clauses, "the rule forbids that")
 	default:
 		clauses = append(clauses, "the rule was broken at "+clock.At(v.Epoch))
 	}
@@ -85,8 +106,8 @@ func inferCauses(plan *topology.Plan, v schemas.Verdict) (blame.Trace, []blame.C
 // IsEvent says whether a finding is that a proposition was true in one epoch.
 func IsEvent(f blame.Finding) bool { return f.Formula.Op == ltl.Atom && f.Value && f.From == f.To }
 
-// Epochs lists those that the words for a cause may mention.
-func Epochs(cause blame.Cause) []int64 {
+// epochsOf lists those that the words for a cause may mention.
+func epochsOf(cause blame.Cause) []int64 {
 	var epochs []int64
 	for _, finding := range cause.Findings {
 		if epochs = append(epochs, finding.From); finding.To != blame.Forever {
@@ -96,8 +117,8 @@ func Epochs(cause blame.Cause) []int64 {
 	return epochs
 }
 
-// Silences words the findings of a cause that are not events.
-func (c Clock) Silences(cause blame.Cause, trace blame.Trace, v schemas.Verdict) string {
+// silences words the findings of a cause that are not events.
+func (c Clock) silences(cause blame.Cause, trace blame.Trace, v schemas.Verdict) string {
 	var clauses []string
 	for _, finding := range cause.Findings {
 		if IsEvent(finding) {
