@@ -45,8 +45,12 @@ func Start(options Options) (*Broker, error) {
 		kfake.AllowAutoTopicCreation(),
 		kfake.DefaultNumPartitions(1),
 		kfake.GroupMinSessionTimeout(minSessionTimeout),
-		// Retention goes by record timestamps, and would drop an old log at once.
-		kfake.BrokerConfigs(map[string]string{"log.retention.ms": "-1"}),
+		kfake.BrokerConfigs(map[string]string{
+			// Retention goes by record timestamps, and would drop an old log at once.
+			"log.retention.ms": "-1",
+			// By default a topic that asks for compaction waits an hour for it.
+			"log.cleaner.backoff.ms": "2000",
+		}),
 	}
 	if options.DataDir != "" {
 		settings = append(settings, kfake.DataDir(options.DataDir))
