@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -97,14 +98,14 @@ func (k kafkaFlags) config() (config stream.Config, err error) {
 func (k kafkaFlags) tls() (*tls.Config, error) {
 	authority, certificate, key := k.get("tls-ca"), k.get("tls-cert"), k.get("tls-key")
 	config := &tls.Config{ServerName: k.get("tls-server-name"), MinVersion: tls.VersionTLS12}
-	enabled := authority+certificate+key+config.ServerName != ""
-	if text := k.get("tls"); text != "" {
-		var err error
-		if enabled, err = strconv.ParseBool(text); err != nil {
-			return nil, fmt.Errorf("RINGWATCH_TLS is %q; want true or false", text)
-		}
-	}
-	if !enabled {
+	implied := authority+certificate+key+config.ServerName != ""
+	enabled, err := strconv.ParseBool(cmp.Or(k.get("tls"), strconv.FormatBool(implied)))
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("RINGWATCH_TLS is %q; want true or false", k.get("tls"))
+	case implied && !enabled:
+		return nil, errors.New("TLS is turned off, but other --tls settings are given")
+	case !enabled:
 		return nil, nil
 	}
 	if authority != "" {

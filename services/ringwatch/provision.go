@@ -1,0 +1,52 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+)
+
+func init() { commands = append(commands, newProvisionCommand) }
+
+func newProvisionCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "provision SPEC",
+		Short: "Create or verify the spec's own topics",
+		Long: "Create the ring, state, verdict and reject topics of a spec, and verify those that exist.\n" +
+			"Nothing that exists is changed, and the services' event topics are left alone.",
+		Args: argCount(1, 1),
+	}
+	connect := addKafkaFlags(cmd)
+	replicas := cmd.Flags().Int("replicas", 0, "replication factor of new topics (default: the broker's)")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *replicas < 0 || *replicas > math.MaxInt16 {
+			return fmt.Errorf("--replicas %d: want a number of brokers", *replicas)
+		}
+		plan, err := loadPlan(args[0])
+		if err != nil {
+			return err
+		}
+		client, err := connect(cmd.Context())
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		topics, err := client.ProvisionTopics(cmd.Context(), plan, *replicas)
+		if err != nil {
+			return err
+		}
+		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+		fmt.Fprintln(table, "TOPIC\tPARTITIONS\tSTATE\tHOLDS")
+		for _, topic := range topics {
+			state := "verified"
+			if topic.Created {
+				state = "created"
+			}
+			fmt.Fprintf(table, "%s\t%d\t%s\t%s\n", topic.Name, topic.Partitions, state, topic.Holds)
+		}
+		return table.Flush()
+	}
+	return cmd
+}
