@@ -13,12 +13,12 @@ import (
 
 func TestSpellingsAndGrouping(t *testing.T) {
 	for text, want := range map[string]string{
-		"a -> b <-> c -> d":                       "a -> (b <-> (c -> d))",
-		"a | b & c U d":                           "a | (b & (c U d))",
-		"a & b & c | d | e":                       "(((a & b) & c) | d) | e",
-		"a U b W c R d S e":                       "a U (b W (c R (d S e)))",
-		"!a U X b":                                "(!a) U (X b)",
-		"[](a => <>b) && c || ~d":                 "G(a -> F b) & c | !d",
+		"a -> b <-> c -> d":       "a -> (b <-> (c -> d))",
+		"a | b & c U d":           "a | (b & (c U d))",
+		"a & b & c | d | e":       "(((a & b) & c) | d) | e",
+		"a U b W c R d S e":       "a U (b W (c R (d S e)))",
+		"!a U X b":                "(!a) U (X b)",
+		"[](a => <>b) && c || ~d": "G(a -> F b) & c | !d",
 		"□(a → ◇ ¬b ∧ c ∨ ○⊤ ↔ ⊥)":                "G(a -> F !b & c | X true <-> false)",
 		"GF p & FG(q) & XX!r & GF[0,2] s":         "G F p & F G q & X X !r & G F[0,2] s",
 		"always (a implies eventually not b)":     "G(a -> F !b)",
