@@ -1,0 +1,288 @@
+// Package monitor follows a formula along a trace and says when it is decided.
+//
+// New picks one of three engines. A formula without bounds gets a lazy
+// automaton, which is exact. A bounded formula gets the verdicts of
+// three-valued evaluation: from a circuit of timers if it is a rule of the usual
+// kind, or else from a timeline of every subformula. None of them visits an
+// epoch in which nothing can change.
+package monitor
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"math/bits"
+	"slices"
+
+	"ringwatch/ltl"
+	"ringwatch/ltl/tableau"
+)
+
+const (
+	// MaxAtoms is how many distinct propositions a formula may have: a letter is one word.
+	MaxAtoms = 64
+	// MaxEvidence is the most that a verdict names, so that an alert stays readable.
+	MaxEvidence = 8
+	// Never is later than every epoch.
+	Never int64 = math.MaxInt64
+
+	// foregoneSteps, some tens of milliseconds, is spent on asking whether a
+	// bounded formula is a tautology or a contradiction.
+	foregoneSteps = 500_000
+)
+
+// ErrTooHard means that a verdict would take more work or memory than allowed.
+var ErrTooHard = errors.New("the formula is too hard to monitor")
+
+// Verdict is what a trace so far says of a formula.
+type Verdict int8
+
+// The verdicts. A formula's negation has the negative of its verdict.
+const (
+	Violated Verdict = iota - 1
+	Undecided
+	Satisfied
+)
+
+func (v Verdict) String() string {
+	return [...]string{"violated", "inconclusive", "satisfied"}[v-Violated]
+}
+
+// Fact says that proposition number Atom, of the formula's Atoms, was true in an epoch.
+type Fact struct {
+	Epoch int64
+	Atom  int
+}
+
+// Result is the outcome of one step.
+type Result struct {
+	Verdict Verdict
+	// Idle says that the state may be thrown away: a new one, begun at the next
+	// true proposition, gives the same verdicts.
+	Idle bool
+	// Wake is the next epoch to step even if nothing is true in it, or Never.
+	Wake int64
+	// Evidence comes with a definite verdict, in order of time.
+	Evidence []Fact
+}
+
+// Options adjust a monitor. The zero value is the usual one.
+type Options struct {
+	// Repeat starts the formula again at the first true proposition after a
+	// violation. Past operators keep their history.
+	Repeat bool
+	// CacheBytes bounds the automaton's cache; zero is a few megabytes.
+	CacheBytes int
+}
+
+// engine is one way to follow a formula. It serves any number of states.
+type engine interface {
+	// begin readies an empty state to read epoch.
+	begin(s *State, epoch int64)
+	// step reads the letter of an epoch after s.epoch; those between were empty.
+	step(s *State, epoch int64, letter uint64) (Result, error)
+	// disarm drops all obligations, and arm takes up the formula's from epoch on.
+	disarm(s *State) error
+	arm(s *State, epoch int64) error
+	// blank says whether s holds nothing that a state just begun does not.
+	blank(s *State) bool
+	// deadline is when the bounded obligations that arose by epoch last are over.
+	deadline(s *State, last int64) int64
+	// open lists the facts that s still depends on.
+	open(s *State) []Fact
+	save(dst []int64, s *State) []int64
+	load(s *State, r *reader) error
+	// assume and assumeStart are behind the methods of Monitor with those names.
+	assume(s *State) believer
+	assumeStart(earliest, latest int64, unknown uint64) believer
+}
+
+// Monitor is a compiled formula. It serves any number of States, on one goroutine at a time.
+type Monitor struct {
+	engine   engine
+	atoms    []string
+	foregone Verdict
+	repeat   bool
+	hasPast  bool
+	restful  bool
+	// invariant says that the formula is G of something.
+	invariant bool
+}
+
+// New compiles a formula.
+func New(f *ltl.Formula, options Options) (*Monitor, error) {
+	m := &Monitor{atoms: f.Atoms(), repeat: options.Repeat}
+	if len(m.atoms) > MaxAtoms {
+		return nil, fmt.Errorf("the formula has %d propositions and the limit is %d; split it", len(m.atoms), MaxAtoms)
+	}
+	g := newGraph(m.atoms)
+	root := g.lower(f)
+	if g.nodes[root.node()].ahead > maxReach || g.nodes[root.node()].behind > maxReach {
+		return nil, fmt.Errorf("the formula's nested bounds add up to more than %d epochs", int64(maxReach))
+	}
+	m.hasPast = g.nodes[root.node()].past
+	root, m.invariant = g.asInvariant(root)
+	if err := m.chooseEngine(f, g, root, options); err != nil {
+		return nil, err
+	}
+	probe := State{epoch: -1}
+	m.engine.begin(&probe, 0)
+	first, err := m.engine.step(&probe, 0, 0)
+	probe.epoch = 0
+	m.restful = m.foregone == Undecided && first.Verdict == Undecided && m.engine.blank(&probe)
+	return m, err
+}
+
+func (m *Monitor) chooseEngine(f *ltl.Formula, g *graph, root ref, options Options) error {
+	if !g.nodes[root.node()].bounded {
+		a, err := newAutomaton(g, root, options.CacheBytes)
+		if err == nil {
+			m.engine, m.foregone = a, a.foregone()
+		}
+		return err
+	}
+	// A question left open costs only promptness, so its error is dropped.
+	solver := tableau.NewSolver(tableau.Budget{Steps: foregoneSteps})
+	if can, err := solver.Satisfiable(f); err == nil && !can {
+		m.foregone = Violated
+	} else if can, err := solver.Falsifiable(f); err == nil && !can {
+		m.foregone = Satisfied
+	}
+	if c := newCircuit(g, f, m.repeat && m.hasPast); c != nil {
+		m.engine = c
+	} else {
+		m.engine = newTimeline(g.only(root))
+	}
+	return nil
+}
+
+// Foregone is the verdict of a tautology or a contradiction, which Step gives
+// in the first epoch. For other formulas it is Undecided.
+func (m *Monitor) Foregone() Verdict { return m.foregone }
+
+// Restful says whether empty epochs before the first true proposition make no
+// difference, so that it does not matter when a trace begins.
+func (m *Monitor) Restful() bool { return m.restful }
+
+// Letter has bit i set if the formula's proposition number i is among names.
+func (m *Monitor) Letter(names []string) uint64 {
+	var letter uint64
+	for _, name := range names {
+		if i, ok := slices.BinarySearch(m.atoms, name); ok {
+			letter |= 1 << i
+		}
+	}
+	return letter
+}
+
+// Step reads the propositions that are true in an epoch. The first step begins
+// the trace. Later ones must come in order, and may leave out empty epochs
+// before the Wake of the step before. A definite verdict ends the trace, unless
+// it is a violation and the monitor repeats. After an error s is of no use.
+func (m *Monitor) Step(s *State, epoch int64, letter uint64) (Result, error) {
+	first := !s.begun
+	if first {
+		s.begun, s.epoch = true, epoch-1
+		m.engine.begin(s, epoch)
+	} else if s.disarmed && letter != 0 {
+		if err := m.engine.arm(s, epoch); err != nil {
+			return Result{}, err
+		}
+		s.disarmed = false
+	}
+	result, err := m.engine.step(s, epoch, letter)
+	s.epoch = epoch
+	if first && m.foregone != Undecided {
+		result.Verdict, result.Evidence = m.foregone, appendFacts(nil, epoch, letter)
+	}
+	if err != nil || result.Verdict == Undecided {
+		result.Idle = m.restful && err == nil && m.engine.blank(s)
+		return result, err
+	}
+	result.Evidence, result.Wake = tidy(result.Evidence), Never
+	switch {
+	case !m.repeat || result.Verdict == Satisfied:
+	case m.hasPast:
+		s.disarmed, result.Wake = true, shift(epoch, 1)
+		err = m.engine.disarm(s)
+	default:
+		s.Reset()
+		result.Idle = true
+	}
+	return result, err
+}
+
+// Open lists the true propositions that an undecided state is still about.
+func (m *Monitor) Open(s *State) []Fact { return tidy(m.engine.open(s)) }
+
+// Deadline says whether a deadline is running for a state whose last true
+// proposition was in epoch last and whose latest step gave wake. It is if a
+// bounded obligation is open, or if silence alone will bring a verdict. Ask
+// again at the next step, and in epoch until at the latest.
+func (m *Monitor) Deadline(s *State, last, wake int64) (until int64, running bool, err error) {
+	if s.disarmed {
+		return Never, false, nil
+	}
+	if until := m.engine.deadline(s, last); until > s.epoch {
+		return until, true, nil
+	}
+	if wake == Never {
+		return Never, false, nil
+	}
+	for silent := s.Clone(); wake != Never; {
+		result, err := m.Step(silent, wake, 0)
+		if err != nil || result.Verdict != Undecided {
+			return wake, true, err
+		}
+		wake = result.Wake
+	}
+	return Never, false, nil
+}
+
+// Residual is what the rest of the trace must satisfy, or nil if the formula
+// has bounds or past operators. Its subformulas may be shared.
+func (m *Monitor) Residual(s *State) *ltl.Formula {
+	a, ok := m.engine.(*automaton)
+	if !ok || m.hasPast {
+		return nil
+	}
+	if !s.begun {
+		s = new(State)
+		a.begin(s, 0)
+	}
+	return a.residual(s)
+}
+
+func appendFacts(facts []Fact, epoch int64, letter uint64) []Fact {
+	for ; letter != 0; letter &= letter - 1 {
+		facts = append(facts, Fact{epoch, bits.TrailingZeros64(letter)})
+	}
+	return facts
+}
+
+// tidy sorts evidence, and of too much keeps how it began and how it ended.
+func tidy(facts []Fact) []Fact {
+	slices.SortFunc(facts, func(a, b Fact) int { return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), a.Atom-b.Atom) })
+	if facts = slices.Compact(facts); len(facts) > MaxEvidence {
+		facts = slices.Delete(facts, MaxEvidence/2, len(facts)-MaxEvidence/2)
+	}
+	return facts
+}
+
+// always is earlier than every epoch.
+const always int64 = math.MinInt64
+
+// shift adds without overflow, and leaves always and Never as they are.
+func shift(epoch, by int64) int64 {
+	sum := epoch + by
+	switch {
+	case epoch == Never || epoch == always:
+		return epoch
+	case by == Never || by > 0 && sum < epoch:
+		return Never
+	case by < 0 && sum > epoch:
+		return always
+	}
+	return sum
+}
