@@ -149,6 +149,9 @@ func (c *clock) scale(n int64, fraction string, negative bool) (int64, error) {
 	}
 	digits := c.digits
 	if digits == guessUnit {
+		if t, ok := c.compactDate(n); ok && fraction == "" {
+			return nanoseconds(t)
+		}
 		// Each unit covers the years 1973 to 5138 with numbers that no other does.
 		switch size := max(n, -n); {
 		case size < 1e11:
@@ -163,10 +166,6 @@ func (c *clock) scale(n int64, fraction string, negative bool) (int64, error) {
 	}
 	unit := powersOfTen[digits]
 	if limit := unitLimits[digits]; n > limit || n < -limit {
-		// As milliseconds, 20260131100000 would be in the year 2612.
-		if t, err := time.ParseInLocation("20060102150405", strconv.FormatInt(n, 10), c.zone); err == nil && c.digits == guessUnit && fraction == "" {
-			return nanoseconds(t)
-		}
 		return 0, errTimeRange
 	}
 	var part int64
@@ -177,6 +176,15 @@ func (c *clock) scale(n int64, fraction string, negative bool) (int64, error) {
 		part = -part
 	}
 	return n*unit + part, nil
+}
+
+// compactDate reads 20260131100000, which as milliseconds would be in the year 2612.
+func (c *clock) compactDate(n int64) (time.Time, bool) {
+	if n < 19e12 || n >= 23e12 {
+		return time.Time{}, false
+	}
+	t, err := time.ParseInLocation("20060102150405", strconv.FormatInt(n, 10), c.zone)
+	return t, err == nil
 }
 
 // unitLimits holds, by digits, the greatest number that still converts with any fraction.

@@ -64,7 +64,7 @@ func parseISO(s string, zone *time.Location) (time.Time, bool) {
 		year: twoDigits(s, 0)*100 + twoDigits(s, 2), month: twoDigits(s, 5), day: twoDigits(s, 8),
 		hour: twoDigits(s, 11), minute: twoDigits(s, 14), second: twoDigits(s, 17),
 	}
-	if s = s[19:]; len(s) > 1 && s[0] == '.' {
+	if s = s[19:]; len(s) > 1 && (s[0] == '.' || s[0] == ',') {
 		end := scanDigits(s, 1)
 		if end < 0 {
 			return time.Time{}, false
@@ -74,12 +74,12 @@ func parseISO(s string, zone *time.Location) (time.Time, bool) {
 	switch {
 	case !c.valid():
 		return time.Time{}, false
-	case s == "Z":
+	case s == "Z" || s == " UTC":
 		return c.in(time.UTC), true
 	case s == "":
 		return c.in(zone), true
 	}
-	offset, ok := parseOffset(s)
+	offset, ok := parseOffset(strings.TrimPrefix(s, " "))
 	return c.atOffset(offset), ok
 }
 
@@ -195,7 +195,7 @@ func (c *civil) inNamedZone(name string, zone *time.Location) (time.Time, error)
 
 func (c *civil) setDate(date string) error {
 	if strings.ContainsFunc(date, func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune(" ,./-_", r)
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune(" ,./-_@", r)
 	}) {
 		return errNotATime
 	}

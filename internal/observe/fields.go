@@ -14,8 +14,10 @@ type field struct {
 	name     string
 	parent   *field
 	children []*field
-	// byName replaces the search through children once they are many.
-	byName map[string]*field
+	// buckets is a hash table of the children, chained by next. The scanner asks
+	// for every member of every event, so only a name's ends are hashed.
+	buckets *[64]*field
+	next    *field
 	// index is the field's place among the values of an event.
 	index int
 	// used says that an expression reads the field itself, not only fields below it.
@@ -34,42 +36,37 @@ func newFieldSet() *fieldSet {
 	return s
 }
 
-// add finds or makes a field.
+// add finds or makes a field; without a parent it makes a root.
 func (s *fieldSet) add(parent *field, name string) *field {
-	const mostToSearch = 12
-	among := s.all
-	if parent != nil {
-		among = parent.children
-	}
-	for _, f := range among {
-		if f.parent == parent && f.name == name {
-			return f
-		}
-	}
 	f := &field{name: name, parent: parent, index: len(s.all)}
-	s.all = append(s.all, f)
-	if parent == nil {
-		return f
-	}
-	if parent.children = append(parent.children, f); len(parent.children) > mostToSearch {
-		parent.byName = map[string]*field{}
-		for _, child := range parent.children {
-			parent.byName[child.name] = child
+	if parent != nil {
+		if parent.buckets == nil {
+			parent.buckets = new([64]*field)
 		}
+		if known := parent.child(name); known != nil {
+			return known
+		}
+		parent.children = append(parent.children, f)
+		f.next, parent.buckets[bucketOf(name)] = parent.buckets[bucketOf(name)], f
 	}
+	s.all = append(s.all, f)
 	return f
 }
 
+func bucketOf(name string) uint {
+	if name == "" {
+		return 0
+	}
+	return (uint(len(name))*7 + uint(name[0]) + uint(name[len(name)-1])*3) % 64
+}
+
+// child needs f to have buckets.
 func (f *field) child(name string) *field {
-	if f.byName != nil {
-		return f.byName[name]
+	child := f.buckets[bucketOf(name)]
+	for child != nil && child.name != name {
+		child = child.next
 	}
-	for _, child := range f.children {
-		if len(child.name) == len(name) && (name == "" || child.name[0] == name[0]) && child.name == name {
-			return child
-		}
-	}
-	return nil
+	return child
 }
 
 func (f *field) mentioned() bool { return f.used || len(f.children) > 0 }

@@ -108,7 +108,7 @@ func (s *scanner) object(text string, i int, f *field, depth int) int {
 			break
 		}
 		var member *field
-		if f != nil && len(f.children) > 0 {
+		if f != nil && f.buckets != nil {
 			if plain {
 				member = f.child(text[i+1 : end-1])
 			} else if name := unquote(text[i:end]); name.kind == kindText {
