@@ -3,6 +3,7 @@ package infer
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 
 	"ringwatch/ltl"
 )
@@ -152,4 +153,16 @@ func (t *Table) describe(pair Pair) string {
 		return fmt.Sprintf("index %d of a table of %d", pair.Index, t.Len())
 	}
 	return fmt.Sprintf("(%v) = %v", t.entries[pair.Index], pair.Value)
+}
+
+// Senders is how many groups may send the entry at index. Where it is more
+// than one, a pair alone does not tell whose it is.
+func (t *Table) Senders(index int) int {
+	senders := 0
+	for _, g := range t.groups {
+		if _, found := slices.BinarySearch(g.compounds, index); found {
+			senders++
+		}
+	}
+	return max(senders, 1)
 }

@@ -86,3 +86,10 @@ func rank(scores []int) []int {
 	slices.SortStableFunc(ring, func(a, b int) int { return cmp.Compare(scores[b], scores[a]) })
 	return ring
 }
+
+// Frontier is the paper's equation (1). At a step of a ring in lock step, the
+// observer knows the origin's propositions in just the epochs below the result.
+func Frontier(ring []int, observer, origin int, step int64) int64 {
+	hops := (slices.Index(ring, observer) - slices.Index(ring, origin) + len(ring)) % len(ring)
+	return max(step+1-int64(hops), 0)
+}

@@ -41,3 +41,13 @@ func BenchmarkHundredLongRules(b *testing.B) {
 		ByBranches(formulas, atoms)
 	}
 }
+
+func TestThePapersThirdExample(t *testing.T) {
+	for observer, want := range [][]int64{{3, 1, 2}, {2, 3, 1}, {1, 2, 3}} {
+		for origin := range want {
+			if got := Frontier([]int{0, 1, 2}, observer, origin, 2); got != want[origin] {
+				t.Errorf("at step 2, %d knows %d epochs of %d, want %d", observer, got, origin, want[origin])
+			}
+		}
+	}
+}

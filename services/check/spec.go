@@ -7,6 +7,7 @@ import (
 
 	"ringwatch/internal/plain"
 	"ringwatch/ltl"
+	"ringwatch/ltl/monitor"
 	"ringwatch/ltl/order"
 	"ringwatch/ltl/tableau"
 	"ringwatch/topology"
@@ -40,8 +41,14 @@ type Place struct {
 	Propositions int    `json:"propositions"`
 }
 
-// Spec gives each property of the plan the timeout.
-func Spec(ctx context.Context, plan *topology.Plan, timeout time.Duration) Report {
+// Spec gives each property of the plan the timeout. It refuses a property that
+// could not be monitored, as run and replay do.
+func Spec(ctx context.Context, plan *topology.Plan, timeout time.Duration) (Report, error) {
+	for _, p := range plan.Properties {
+		if _, err := monitor.New(p.Formula, monitor.Options{Repeat: p.Repeat}); err != nil {
+			return Report{}, fmt.Errorf("%v: %s: %w", p.Position, plain.Text(p.Name), err)
+		}
+	}
 	report := examine(plan, func(f *ltl.Formula) Answers { return Formula(ctx, f, timeout) })
 	if report.Order = plan.Order; plan.Order == "" {
 		report.Order = "listed"
@@ -50,7 +57,7 @@ func Spec(ctx context.Context, plan *topology.Plan, timeout time.Duration) Repor
 	for index := range plan.Table().Len() {
 		report.Table = append(report.Table, plan.Table().Entry(index).String())
 	}
-	return report
+	return report, nil
 }
 
 // Warnings lists the faults and doubts that a moment's work finds in a plan, one line each.

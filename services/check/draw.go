@@ -1,0 +1,114 @@
+package check
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"ringwatch/ltl"
+	"ringwatch/ltl/tableau"
+	"ringwatch/topology"
+)
+
+// maxNodes is about as much as a picture can show, and drawSteps a second or so of work on it.
+const (
+	maxNodes  = 64
+	drawSteps = 20_000_000
+)
+
+// Drawing is a directed graph with text on its nodes and edges.
+type Drawing struct {
+	nodes []string
+	edges []edge
+	// Notes say where the drawing departs from the whole truth.
+	Notes []string
+}
+
+const partialNote = "the whole is too large to draw; this is its beginning"
+
+type edge struct {
+	from, to int
+	text     string
+}
+
+// DrawRing shows each monitor, its propositions and the topic to its successor.
+func DrawRing(plan *topology.Plan) Drawing {
+	var d Drawing
+	for place, index := range plan.Ring {
+		var names []string
+		for _, proposition := range plan.Processes[index].Propositions {
+			names = append(names, proposition.Name)
+		}
+		d.nodes = append(d.nodes, plan.Processes[index].Name+"\n"+strings.Join(names, ", "))
+		d.edges = append(d.edges, edge{place, (place + 1) % len(plan.Ring), plan.RingTopic(plan.Successor(index))})
+	}
+	return d
+}
+
+// DrawTableau shows the labels of the refined tableau. An edge is a successful
+// branch: its literals, and the eventualities that it puts off.
+func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawing {
+	graph := tableau.Build(f, maxNodes, tableau.Budget{Steps: drawSteps, Done: ctx.Done()})
+	if len(graph.Labels) == 0 {
+		return Drawing{nodes: []string{f.Text(epoch) + "\n✗ every branch fails"}}
+	}
+	join := func(formulas []*ltl.Formula, separator string) string {
+		if len(formulas) == 0 {
+			return "true"
+		}
+		texts := make([]string, len(formulas))
+		for i, f := range formulas {
+			texts[i] = f.Text(epoch)
+		}
+		return strings.Join(texts, separator)
+	}
+	var d Drawing
+	if graph.Partial {
+		d.Notes = []string{partialNote}
+	}
+	for i, label := range graph.Labels {
+		text := join(label.Formulas, "\n")
+		if len(label.Formulas) == 0 {
+			text += " ✓"
+		} else if len(label.Branches) == 0 {
+			text += "\n…"
+		}
+		d.nodes = append(d.nodes, text)
+		for _, branch := range label.Branches {
+			text := join(branch.Now, ", ")
+			if len(branch.Postponed) > 0 {
+				text += "\nputs off " + join(branch.Postponed, ", ")
+			}
+			d.edges = append(d.edges, edge{i, branch.Next, text})
+		}
+	}
+	return d
+}
+
+// WriteDOT writes the drawing for Graphviz. The first node, where all starts, is bold.
+func (d Drawing) WriteDOT(w io.Writer) {
+	escape := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "&", "&amp;", "\n", `\n`).Replace
+	fmt.Fprintln(w, "digraph {\n  rankdir=LR\n  node [shape=box, style=rounded]\n  n0 [penwidth=2]")
+	for i, text := range d.nodes {
+		fmt.Fprintf(w, "  n%d [label=\"%s\"]\n", i, escape(text))
+	}
+	for _, e := range d.edges {
+		fmt.Fprintf(w, "  n%d -> n%d [label=\"%s\"]\n", e.from, e.to, escape(e.text))
+	}
+	fmt.Fprintln(w, "}")
+}
+
+// WriteMermaid writes the drawing as a Mermaid flowchart.
+func (d Drawing) WriteMermaid(w io.Writer) {
+	escape := strings.NewReplacer("#", "#35;", `"`, "#quot;", "&", "#amp;", "<", "#lt;", ">", "#gt;", "|", "#124;", "_", "#95;", "\n", "<br>").Replace
+	fmt.Fprintln(w, "flowchart LR")
+	for i, text := range d.nodes {
+		fmt.Fprintf(w, "  n%d(\"%s\")\n", i, escape(text))
+	}
+	for _, e := range d.edges {
+		fmt.Fprintf(w, "  n%d -->|\"%s\"| n%d\n", e.from, escape(e.text), e.to)
+	}
+	fmt.Fprintln(w, "  style n0 stroke-width:3px")
+}

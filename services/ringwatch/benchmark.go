@@ -1,0 +1,52 @@
+package main
+
+import (
+	"errors"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"ringwatch/services/simulate"
+)
+
+func init() { commands = append(commands, newBenchmarkCommand) }
+
+func newBenchmarkCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "benchmark [CASES]",
+		Short: "Print the paper's tables of rounds, messages, bits and memory",
+		Long: `Print the paper's two tables, for random and for pattern formulas: DM1, DM2, a
+central monitor, and a ring that sends one raw bit for each atom.
+
+With CASES, a JSON Lines file of recorded runs of formula-progression monitors,
+compare the ring with those instead.`,
+		Args: argCount(0, 1),
+	}
+	var load simulate.Workload
+	cmd.Flags().IntVar(&load.Formulas, "formulas", 1000, "decided formulas in each row")
+	cmd.Flags().IntVar(&load.Processes, "processes", 3, "processes in the ring")
+	cmd.Flags().IntVar(&load.Atoms, "atoms", 2, "propositions of each process")
+	cmd.Flags().Float64Var(&load.Density, "density", 0.5, "chance that a proposition is true in an epoch")
+	cmd.Flags().Uint64Var(&load.Seed, "seed", 1, "seed of the formulas and traces")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 1 {
+			groups, err := readArgument(cmd, args[0], func(name string, input io.Reader) ([]simulate.Comparison, error) {
+				return simulate.Compare(cmd.Context(), name, input)
+			})
+			if err == nil {
+				simulate.WriteComparisons(cmd.OutOrStdout(), groups)
+			}
+			return err
+		}
+		switch {
+		case load.Formulas < 1:
+			return errors.New("--formulas: want at least 1")
+		case load.Processes < 1 || load.Processes > 64 || load.Atoms < 1 || load.Atoms > 64:
+			return errors.New("--processes and --atoms: want 1 to 64")
+		case load.Density >= 0 && load.Density <= 1:
+			return simulate.WriteTables(cmd.Context(), cmd.OutOrStdout(), load)
+		}
+		return errors.New("--density: want 0 to 1")
+	}
+	return cmd
+}

@@ -1,0 +1,181 @@
+package simulate
+
+import (
+	"math/bits"
+	"slices"
+
+	"ringwatch/internal/ring"
+	"ringwatch/ltl"
+	"ringwatch/ltl/monitor"
+	"ringwatch/schemas"
+)
+
+// A monitor tries completions of what it lacks for at most maxGuesses steps a
+// round, and then asks the tableau for at most completionSteps. If neither
+// settles it, the monitor waits for the missing facts.
+const (
+	maxGuesses      = 1 << 12
+	completionSteps = 10_000_000
+)
+
+// local is one process's monitor.
+type local struct {
+	*System
+	process int
+	node    *ring.Node
+	inbox   []schemas.Frame
+	// state has read the epochs below judged, which are known in full.
+	state  monitor.State
+	judged int64
+	// window is what is known of the epochs from judged on.
+	window []glimpse
+	// verdict is that of state; the epoch before judged decided it.
+	verdict monitor.Verdict
+}
+
+// glimpse is part of a letter.
+type glimpse struct{ letter, unknown uint64 }
+
+func (l *local) learn(d *ring.Delivery) {
+	if d == nil {
+		return
+	}
+	for epoch := max(d.From, l.judged); epoch < d.To; epoch++ {
+		l.at(epoch).unknown &^= l.masks[d.Origin]
+	}
+	for _, f := range d.Facts {
+		if f.Epoch >= l.judged {
+			l.at(f.Epoch).letter |= scatter(f.Bits, l.masks[d.Origin])
+		}
+	}
+}
+
+// see is the process's own observation, which a batch may hold back from the ring.
+func (l *local) see(epoch int64, letter uint64) {
+	g := l.at(epoch)
+	g.letter, g.unknown = g.letter|letter&l.masks[l.process], g.unknown&^l.masks[l.process]
+}
+
+func (l *local) at(epoch int64) *glimpse {
+	for int64(len(l.window)) <= epoch-l.judged {
+		l.window = append(l.window, glimpse{unknown: 1<<len(l.atoms) - 1})
+	}
+	return &l.window[epoch-l.judged]
+}
+
+// advance reads the epochs that are now known in full.
+func (l *local) advance() error {
+	for l.verdict == monitor.Undecided && len(l.window) > 0 && l.window[0].unknown == 0 {
+		result, err := l.monitor.Step(&l.state, l.judged, l.window[0].letter)
+		if err != nil {
+			return err
+		}
+		l.verdict, l.judged, l.window = result.Verdict, l.judged+1, l.window[1:]
+	}
+	return nil
+}
+
+// foresee gives the verdict on which every completion of the window agrees, if any.
+func (l *local) foresee() (monitor.Verdict, error) {
+	if l.verdict != monitor.Undecided || len(l.window) == 0 {
+		return l.verdict, nil
+	}
+	g := guesser{local: l, left: maxGuesses}
+	if g.agrees(&l.state, 0) {
+		return g.common, nil
+	}
+	if g.left > 0 {
+		return monitor.Undecided, g.err
+	}
+	rest := l.monitor.Residual(&l.state)
+	if rest == nil || g.common == monitor.Undecided {
+		return monitor.Undecided, nil
+	}
+	if g.common == monitor.Satisfied {
+		rest = &ltl.Formula{Op: ltl.Not, Left: rest}
+	}
+	// A question left open only delays the verdict.
+	if escapes, err := l.solver.Satisfiable(&ltl.Formula{Op: ltl.And, Left: l.known(), Right: rest}); err == nil && !escapes {
+		return g.common, nil
+	}
+	return monitor.Undecided, nil
+}
+
+// known is the window as a formula.
+func (l *local) known() *ltl.Formula {
+	f := &ltl.Formula{Op: ltl.True}
+	for _, g := range slices.Backward(l.window) {
+		f = &ltl.Formula{Op: ltl.Next, Left: f}
+		for i, name := range l.atoms {
+			literal := &ltl.Formula{Op: ltl.Atom, Name: name}
+			if g.letter>>i&1 == 0 {
+				literal = &ltl.Formula{Op: ltl.Not, Left: literal}
+			}
+			if g.unknown>>i&1 == 0 {
+				f = &ltl.Formula{Op: ltl.And, Left: f, Right: literal}
+			}
+		}
+	}
+	return f
+}
+
+// guesser tries completions until two disagree or one is undecided, which is
+// nearly always the first.
+type guesser struct {
+	*local
+	left   int
+	common monitor.Verdict
+	err    error
+}
+
+func (g *guesser) agrees(from *monitor.State, depth int) bool {
+	if depth == len(g.window) {
+		return false
+	}
+	known := g.window[depth]
+	for guess := uint64(0); ; {
+		// The first completion is always finished, however long the window.
+		if g.common != monitor.Undecided {
+			if g.left--; g.left == 0 {
+				return false
+			}
+		}
+		state := from.Clone()
+		var result monitor.Result
+		switch result, g.err = g.monitor.Step(state, g.judged+int64(depth), known.letter|guess); {
+		case g.err != nil, result.Verdict*g.common < 0:
+			return false
+		case result.Verdict != monitor.Undecided:
+			g.common = result.Verdict
+		case !g.agrees(state, depth+1):
+			return false
+		}
+		if guess = (guess - known.unknown) & known.unknown; guess == 0 {
+			return true
+		}
+	}
+}
+
+// symbolBits is the cost of a formula's node, as for the progression monitors compared with.
+const symbolBits = 4
+
+// memory is the bits of the formula left to meet and of the window: as rows of
+// the truth table, and as one bit for each atom that is known.
+func (l *local) memory() (table, raw int) {
+	seen := map[*ltl.Formula]bool{nil: true}
+	var visit func(f *ltl.Formula)
+	visit = func(f *ltl.Formula) {
+		if !seen[f] {
+			seen[f] = true
+			visit(f.Left)
+			visit(f.Right)
+		}
+	}
+	visit(l.monitor.Residual(&l.state))
+	raw = symbolBits * (len(seen) - 1)
+	table = raw + len(l.window)*l.layout.Table.Len()*valueBits
+	for _, g := range l.window {
+		raw += len(l.atoms) - bits.OnesCount64(g.unknown)
+	}
+	return table, raw
+}

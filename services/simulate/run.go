@@ -1,0 +1,209 @@
+package simulate
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math/bits"
+	"slices"
+
+	"ringwatch/internal/fact"
+	"ringwatch/internal/ring"
+	"ringwatch/ltl/monitor"
+	"ringwatch/schemas"
+)
+
+// MaxBatch keeps a batch within one frame.
+const MaxBatch = 1024
+
+// valueBits is the size of true, false or unknown.
+const valueBits = 2
+
+// Options adjust a run. The zero value is the paper's ring.
+type Options struct {
+	// Batch is how many epochs a monitor gathers before it sends them, as a live one does.
+	Batch int
+	// Explain receives the story of each round.
+	Explain io.Writer
+
+	measureMemory bool
+	// everyone keeps the ring going until every monitor knows everything.
+	everyone bool
+	// watch sees each monitor once it has read its inbox and its own epoch.
+	watch func(round int64, l *local)
+}
+
+// Result is the outcome of a run, and its cost until the first monitor knew it.
+type Result struct {
+	Verdict string `json:"verdict"`
+	// Epoch decided under full knowledge. It is nil if none was needed or none decided.
+	Epoch    *int64   `json:"epoch"`
+	Rounds   int64    `json:"rounds"`
+	Ring     []string `json:"ring"`
+	Messages int64    `json:"messages"`
+	Bits     int64    `json:"bits"`
+	// RawBits is the cost of the same messages at one bit for each atom and epoch.
+	RawBits int64 `json:"raw_bits"`
+	// KnownBy lists the monitors that knew first.
+	KnownBy []string `json:"known_by"`
+
+	// memory and rawMemory are the most bits that any monitor held.
+	memory, rawMemory int
+}
+
+// Violated reports whether the trace violates the formula.
+func (r Result) Violated() bool { return r.Verdict == monitor.Violated.String() }
+
+type run struct {
+	*System
+	Options
+	trace Trace
+	// locals are in ring order.
+	locals []*local
+	codec  *ring.Codec
+	result Result
+	// foreseen is the first verdict that any monitor knew.
+	foreseen monitor.Verdict
+}
+
+// Run plays a trace. In a round every monitor reads last round's message and
+// its own epoch, decides if it can, and sends one message.
+func (s *System) Run(ctx context.Context, trace Trace, options Options) (Result, error) {
+	options.Batch = max(options.Batch, 1)
+	r := &run{System: s, Options: options, trace: trace, codec: ring.NewCodec(s.layout)}
+	r.result = Result{Verdict: s.monitor.Foregone().String(), KnownBy: []string{}}
+	for _, process := range s.layout.Order {
+		r.result.Ring = append(r.result.Ring, s.names[process])
+		r.locals = append(r.locals, &local{System: s, process: process, node: ring.NewNode(s.layout, process, 0)})
+	}
+	r.explainStart()
+	if s.monitor.Foregone() != monitor.Undecided {
+		r.result.KnownBy = r.result.Ring
+		return r.result, nil
+	}
+	for round, talking := int64(0), len(trace) > 0; talking; round++ {
+		if ctx.Err() != nil {
+			return Result{}, fmt.Errorf("stopped in round %d: %w", round, ctx.Err())
+		}
+		if err := r.read(round); err != nil {
+			return Result{}, err
+		}
+		// The ring goes on, uncounted, until some monitor can name the deciding epoch.
+		if i := slices.IndexFunc(r.locals, func(l *local) bool { return l.verdict != monitor.Undecided }); i >= 0 && !r.everyone {
+			return r.conclude(r.locals[i])
+		}
+		var err error
+		if talking, err = r.send(round); err != nil {
+			return Result{}, err
+		}
+	}
+	return r.conclude(r.locals[0])
+}
+
+func (r *run) conclude(l *local) (Result, error) {
+	if l.verdict != r.foreseen {
+		return Result{}, fmt.Errorf("internal error: a monitor foresaw %v, and full knowledge gives %v", r.foreseen, l.verdict)
+	}
+	if r.result.Verdict = l.verdict.String(); l.verdict != monitor.Undecided {
+		r.result.Epoch = new(l.judged - 1)
+	}
+	return r.result, nil
+}
+
+func (r *run) read(round int64) error {
+	counted := r.foreseen == monitor.Undecided
+	if counted {
+		r.result.Rounds++
+		r.explainRound(round)
+	}
+	for _, l := range r.locals {
+		for _, frame := range l.inbox {
+			delivery, err := l.node.Receive(frame, 0)
+			if err != nil {
+				return err
+			}
+			l.learn(delivery)
+		}
+		if round < int64(len(r.trace)) {
+			l.see(round, r.trace[round])
+		}
+		if r.measureMemory && counted {
+			table, raw := l.memory()
+			r.result.memory, r.result.rawMemory = max(r.result.memory, table), max(r.result.rawMemory, raw)
+		}
+		if err := l.advance(); err != nil {
+			return err
+		}
+		if r.watch != nil {
+			r.watch(round, l)
+		}
+		if !counted {
+			continue
+		}
+		verdict, err := l.foresee()
+		if err != nil {
+			return err
+		}
+		r.explainRead(round, l, verdict)
+		if verdict != monitor.Undecided {
+			r.foreseen, r.result.KnownBy = verdict, append(r.result.KnownBy, r.names[l.process])
+		}
+	}
+	return nil
+}
+
+// send reports whether there is anything left to read or to say.
+func (r *run) send(round int64) (talking bool, err error) {
+	epochs, batch := int64(len(r.trace)), int64(r.Batch)
+	talking = round+1 < epochs
+	if len(r.locals) == 1 {
+		return talking, nil
+	}
+	for i, l := range r.locals {
+		if round < epochs && ((round+1)%batch == 0 || round+1 == epochs) {
+			var facts []fact.Fact
+			for epoch := round - round%batch; epoch <= round; epoch++ {
+				if word := gather(r.trace[epoch], r.masks[l.process]); word != 0 {
+					facts = append(facts, fact.Fact{Epoch: epoch, Bits: word, Word: uint16(l.process), Global: true})
+				}
+			}
+			l.node.Offer(round+1, facts, nil)
+		}
+		frames, successor := l.node.Outbox(), r.locals[(i+1)%len(r.locals)]
+		successor.inbox, talking = frames, talking || len(frames) > 0
+		for _, frame := range frames {
+			if _, err := l.node.Journal(frame, 0); err != nil {
+				return false, err
+			}
+		}
+		if len(frames) > 0 && r.foreseen == monitor.Undecided {
+			if err := r.count(l, successor, frames); err != nil {
+				return false, err
+			}
+		}
+	}
+	return talking, nil
+}
+
+// count adds one message. A frame's origin fixes its epochs by equation (1),
+// so a pair pays for saying whose it is only where its index does not.
+func (r *run) count(from, to *local, frames []schemas.Frame) error {
+	r.result.Messages++
+	table := r.layout.Table
+	for _, frame := range frames {
+		entries, err := r.codec.Entries(frame)
+		if err != nil {
+			return err
+		}
+		epochs := frame.To - max(frame.From, 0)
+		r.result.RawBits += epochs * int64(len(r.groups[frame.Origin]))
+		for _, entry := range entries {
+			for _, pair := range entry.Pairs {
+				offsetAndRun := 2 * bits.Len(uint(epochs-1))
+				r.result.Bits += int64(table.IndexBits() + valueBits + bits.Len(uint(table.Senders(pair.Index)-1)) + offsetAndRun)
+			}
+		}
+		r.explainFrame(from, to, frame, entries)
+	}
+	return nil
+}
