@@ -146,12 +146,11 @@ func (l *loader) readPropositions(node *yamlfile.Node) {
 
 var identifier = regexp.MustCompile(`^[\pL_][\pL\pN_]*$`)
 
-// checkPropositionName asks the formula parser, so that the two cannot disagree.
 func checkPropositionName(entry *yamlfile.Node) {
-	switch formula, err := ltl.Parse(entry.Name, 0); {
+	switch {
 	case len(entry.Name) > maxNameBytes:
 		entry.FailKey("a proposition's name is limited to %d bytes", maxNameBytes)
-	case err == nil && formula.Op == ltl.Atom && formula.Name == entry.Name:
+	case ltl.IsName(entry.Name):
 	case identifier.MatchString(entry.Name):
 		entry.FailKey("%q is a word of the formula language; give the proposition another name, such as %q",
 			entry.Name, "is_"+strings.ToLower(entry.Name))

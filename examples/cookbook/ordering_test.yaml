@@ -5,7 +5,8 @@ tests:
     events:
       - {at: 0s, process: payments, key: order-1, event: {type: PaymentCaptured}}
       - {at: 3d, process: shipping, key: order-1, event: {type: ParcelShipped}}
-    expect: []
+    expect:
+      - {property: paid-first, key: order-1, verdict: satisfied, at: 0s}
 
   - name: events of one epoch are simultaneous
     events:

@@ -38,11 +38,10 @@ properties:
     severity: page
     labels: {team: logistics}
   no-free-shipping:
-    formula: G(shipped -> O paid)
-    description: Nothing ships before it is paid.
+    formula: G(shipped -> O[0,1h] paid)
+    description: Nothing ships unless it was paid in the hour before.
     severity: page
     labels: {team: logistics}
-    retire_after: 1h
   charged-once:
     formula: G(paid -> X G !paid)
     description: No order is charged twice.

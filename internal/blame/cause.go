@@ -21,6 +21,9 @@ type Finding struct {
 	From, To int64
 	// Deadline says that To is where a bounded future operator ran out.
 	Deadline bool
+	// Reach is how far back a past operator would have looked had the trace begun
+	// earlier, perhaps -Forever. Otherwise it is From.
+	Reach int64
 	// Delayed says that a bound, not the start of the wait, put From where it is.
 	Delayed bool
 }
@@ -54,7 +57,9 @@ func Causes(f *ltl.Formula, value bool, trace Trace) []Cause {
 		cause.Findings = slices.Clone(cause.Findings)
 		for j := range cause.Findings {
 			finding := &cause.Findings[j]
-			finding.From, finding.To = plus(finding.From, trace.Start), plus(finding.To, trace.Start)
+			for _, epoch := range []*int64{&finding.From, &finding.To, &finding.Reach} {
+				*epoch = plus(*epoch, trace.Start)
+			}
 		}
 	}
 	return causes
@@ -87,7 +92,7 @@ func (s *search) why(f *ltl.Formula, at int64, value bool) []Cause {
 func (s *search) reasons(f *ltl.Formula, at int64, value bool) (causes []Cause, narrowed bool) {
 	switch f.Op {
 	case ltl.Atom:
-		return []Cause{{Findings: []Finding{{Formula: f, Value: value, From: at, To: at}}}}, false
+		return []Cause{{Findings: []Finding{{Formula: f, Value: value, From: at, To: at, Reach: at}}}}, false
 	case ltl.Not:
 		return s.why(f.Left, at, !value), false
 	case ltl.And, ltl.Or, ltl.Implies:
@@ -122,7 +127,7 @@ func (s *search) reasons(f *ltl.Formula, at int64, value bool) (causes []Cause, 
 func window(f *ltl.Formula, at int64) span {
 	low, high := bounds(f)
 	if f.Op.IsPast() {
-		return span{max(0, plus(at, -high)), plus(at, -low)}
+		return span{plus(at, -high), plus(at, -low)}
 	}
 	return span{plus(at, low), plus(at, high)}
 }
@@ -148,14 +153,14 @@ func (s *search) witnesses(f *ltl.Formula, value bool, in span, backwards bool) 
 
 // throughout is the cause that operand had the value in all of a range that the operator op looked at.
 func throughout(op, operand *ltl.Formula, value bool, at int64, in span) []Cause {
-	if in.from > in.to {
+	if max(0, in.from) > in.to {
 		return given()
 	}
 	for operand.Op == ltl.Not {
 		operand, value = operand.Left, !value
 	}
 	return []Cause{{Findings: []Finding{{
-		Formula: operand, Value: value, From: in.from, To: in.to,
+		Formula: operand, Value: value, From: max(0, in.from), To: in.to, Reach: in.from,
 		Deadline: op.Bound != nil && op.Op.IsFuture() && in.to == window(op, at).to,
 		Delayed:  op.Bound != nil && (op.Op.IsPast() || in.from != at),
 	}}}}
@@ -169,7 +174,7 @@ func (s *search) waiting(f *ltl.Formula, at int64, value bool) []Cause {
 	var lapse int64
 	var lapsed bool
 	if lapses := s.value(f.Left).where(!met); past {
-		if lapses = lapses.within(in.from+1, at); len(lapses) > 0 {
+		if lapses = lapses.within(plus(in.from, 1), at); len(lapses) > 0 {
 			lapse, lapsed = lapses[len(lapses)-1].to, true
 			in.from = lapse
 		}

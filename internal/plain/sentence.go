@@ -110,8 +110,10 @@ func IsEvent(f blame.Finding) bool { return f.Formula.Op == ltl.Atom && f.Value 
 func epochsOf(cause blame.Cause) []int64 {
 	var epochs []int64
 	for _, finding := range cause.Findings {
-		if epochs = append(epochs, finding.From); finding.To != blame.Forever {
-			epochs = append(epochs, finding.To)
+		for _, epoch := range []int64{finding.Reach, finding.From, finding.To} {
+			if epoch != blame.Forever && epoch != -blame.Forever {
+				epochs = append(epochs, epoch)
+			}
 		}
 	}
 	return epochs
@@ -138,13 +140,17 @@ func (c Clock) finding(f blame.Finding, trace blame.Trace, v schemas.Verdict) st
 	cameEarlier := slices.ContainsFunc(names, func(name string) bool {
 		return slices.ContainsFunc(trace.True[name], func(epoch int64) bool { return epoch < f.From })
 	})
+	// Before an instance begins, none of its propositions is true.
+	if names != nil && !f.Value && !cameEarlier {
+		f.From = f.Reach
+	}
 	var when string
 	switch {
 	case f.To == blame.Forever:
 		when = "from " + c.At(f.From) + " on"
-	case f.From == f.To:
+	case f.From == f.To && !awaited:
 		when = "at " + c.At(f.To)
-	case names != nil && !f.Value && !f.Delayed && (awaited || !cameEarlier):
+	case f.From == -blame.Forever, names != nil && !f.Value && !f.Delayed && (awaited || !cameEarlier):
 		when = "by " + c.At(f.To)
 	default:
 		when = "between " + c.At(f.From) + " and " + c.At(f.To)

@@ -2,7 +2,7 @@
 spec: NAME.yaml
 
 # "at" is the time since the test began, and $at writes it into the event.
-# "expect" lists every verdict that the events must give, and no others may come.
+# "expect" lists the verdicts that must come; any other violation fails the test.
 tests:
   - name: an order that is paid and shipped raises nothing
     events:
