@@ -58,6 +58,15 @@ func (m *Monitor) AssumeStart(earliest, latest int64, unknown uint64) *Belief {
 	return b
 }
 
+// AssumeRepeat follows a trace that was violated before epoch, in which the
+// first step must read a true proposition. It looks for a further violation.
+func (m *Monitor) AssumeRepeat(epoch int64) *Belief {
+	if !m.repeat || !m.invariant || m.hasPast {
+		return &Belief{monitor: m}
+	}
+	return m.AssumeStart(epoch, epoch, 0)
+}
+
 // Step is like the monitor's. The propositions in unknown may have any value in
 // this epoch and in those skipped after it. The verdict is Violated if every
 // completion has been violated by now, and that ends the belief; it is never

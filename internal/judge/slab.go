@@ -1,0 +1,69 @@
+package judge
+
+import "ringwatch/ltl/monitor"
+
+// id names an instance of one property. Zero is none.
+type id uint32
+
+type instance struct {
+	state monitor.State
+	// last is the latest epoch with a true proposition.
+	last int64
+	key  keyRef
+	hash uint32
+	// touch is one more than the instance's index in the current epoch's touches, or zero.
+	touch uint32
+	// held says that it counts towards the limit, as it does once it outlives an
+	// epoch. It is then open, disarmed, or decided and waiting to retire.
+	held, open, decided bool
+	saving              savingFlags
+}
+
+type savingFlags uint8
+
+const (
+	// inSnapshot marks an instance that the snapshots so far hold.
+	inSnapshot savingFlags = 1 << iota
+	// listed marks a place in the slab that is on the list of changes. It outlives
+	// the instance, which keeps that list no longer than the slab.
+	listed
+)
+
+const pageSize = 1024
+
+// slab holds instances in pages that never move, and uses freed places again.
+type slab struct {
+	pages []*[pageSize]instance
+	last  id
+	free  []id
+}
+
+func (s *slab) at(i id) *instance { return &s.pages[i/pageSize][i%pageSize] }
+
+func (s *slab) take() id {
+	if n := len(s.free) - 1; n >= 0 {
+		i := s.free[n]
+		s.free = s.free[:n]
+		return i
+	}
+	if s.last++; int(s.last/pageSize) == len(s.pages) {
+		s.pages = append(s.pages, new([pageSize]instance))
+	}
+	return s.last
+}
+
+func (s *slab) give(i id) {
+	in := s.at(i)
+	in.state.Reset()
+	in.held, in.decided, in.saving = false, false, in.saving&listed
+	s.free = append(s.free, i)
+}
+
+// all yields the instances that are held.
+func (s *slab) all(yield func(id, *instance) bool) {
+	for i := id(1); i <= s.last; i++ {
+		if in := s.at(i); in.held && !yield(i, in) {
+			return
+		}
+	}
+}

@@ -1,0 +1,124 @@
+package judge
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"ringwatch/schemas"
+	"ringwatch/topology"
+)
+
+const (
+	goldenPath   = "testdata/snapshot-v1.bin"
+	goldenEvents = "a:k1@1 b:k1@2 a:k2@3 c:k3@4 a:k4@11 a:k4@13 b:k2@12 c:k5@14 c:k6@22 a:k1@23"
+)
+
+// goldenPlan has each engine, and each thing that an instance can be.
+func goldenPlan(t testing.TB, first string) *topology.Plan {
+	plan := planOf(t, first, "G((a -> X(!a W b)) & (c -> Y a)); repeat: true", "G(a -> F[0,30] b | F[2,40] c)",
+		"!c W b; retire_after: 50", "G(!c & !b)", "G(a -> F[5,30] b & !O[1,9] c); scope: global")
+	plan.Fingerprint = 1
+	return plan
+}
+
+const goldenRule = "G(a -> F[0,30] b)"
+
+// goldenJudge is stopped after a full snapshot and a delta.
+func goldenJudge(t testing.TB) (*Judge, []byte) {
+	j, events := newJudge(t, goldenPlan(t, goldenRule)), eventsOf(t, goldenEvents)
+	var saved bytes.Buffer
+	feed(t, j, events, 10, 10, 10)
+	must(t, j.Snapshot(true, &saved))
+	feed(t, j, events, 20, 20, 25)
+	partialsOf(j)
+	must(t, j.Snapshot(false, &saved))
+	return j, saved.Bytes()
+}
+
+func TestGoldenSnapshot(t *testing.T) {
+	j, saved := goldenJudge(t)
+	if *update {
+		must(t, os.WriteFile(goldenPath, saved, 0o644))
+	}
+	golden, err := os.ReadFile(goldenPath)
+	must(t, err)
+	if !bytes.Equal(saved, golden) {
+		t.Error("the format has changed: raise snapshotVersion, and add a golden file with -update")
+	}
+	events := eventsOf(t, goldenEvents)
+	restored := newJudge(t, goldenPlan(t, "always (a => <>[0, 30] b); description: Respelled.; labels: {team: x}"))
+	must(t, restored.Restore(bytes.NewReader(golden)))
+	restored.Add(2, factsOf(events, 2, restored.Needed(2), 25))
+	if got, want := feed(t, restored, events, 99, 99, 99), feed(t, j, events, 99, 99, 99); got.String() != want.String() || len(want) < 5 {
+		t.Errorf("\n got %s\nwant %s", got, want)
+	}
+}
+
+func TestRestoreRefusesWithTheReason(t *testing.T) {
+	j, saved := goldenJudge(t)
+	var delta bytes.Buffer
+	must(t, j.Snapshot(false, new(bytes.Buffer)))
+	must(t, j.Snapshot(false, &delta))
+	for want, input := range map[string]string{
+		"cut short":       string(saved[:len(saved)-1]),
+		"damaged":         "",
+		"version 2":       snapshotMagic + "\x04" + string(saved[5:]),
+		"different spec":  snapshotMagic + "\x02\x04" + string(saved[6:]),
+		"does not follow": string(saved) + delta.String(),
+	} {
+		if err := j.Restore(strings.NewReader(input)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+		if j.Advance([]int64{99, 99, 99}, nil) == nil {
+			t.Errorf("%s: the judge went on", want)
+		}
+	}
+}
+
+func TestDeltasFollowTheChanges(t *testing.T) {
+	j := newJudge(t, planOf(t, "G(a -> F[0,900] b)"))
+	events := eventsOf(t, "b:7@2 a:new@2")
+	for i := range 1000 {
+		events = append(events, event{key: fmt.Sprint(i), epoch: 1}, event{key: fmt.Sprint("brief", i), epoch: 3}, event{process: 1, key: fmt.Sprint("brief", i), epoch: 4})
+	}
+	if feed(t, j, events, 2, 2, 2); len(j.properties[0].changes.instances) > 0 {
+		t.Error("changes were listed before any snapshot")
+	}
+	var full, delta bytes.Buffer
+	must(t, j.Snapshot(false, &full))
+	feed(t, j, events, 9, 9, 9)
+	must(t, j.Snapshot(false, &delta))
+	if full.Len() < 10_000 || delta.Len() > 100 {
+		t.Errorf("a full snapshot of %d bytes, and a delta of %d", full.Len(), delta.Len())
+	}
+}
+
+// Whatever Restore accepts, the judge must be able to work with and to save again.
+func FuzzRestore(f *testing.F) {
+	j, saved := goldenJudge(f)
+	f.Add(saved)
+	var full bytes.Buffer
+	must(f, j.Snapshot(true, &full))
+	f.Add(full.Bytes())
+	events := eventsOf(f, goldenEvents+" a:k2@30 a:k4@31 b:k4@32 c:k4@33 c:k3@40")
+	f.Fuzz(func(t *testing.T, input []byte) {
+		if j.Restore(bytes.NewReader(input)) != nil {
+			return
+		}
+		var again bytes.Buffer
+		must(t, j.Snapshot(true, &again))
+		must(t, j.Restore(&again))
+		pendingOf(j)
+		for process := range abc {
+			j.Add(process, factsOf(events, process, 0, 99))
+		}
+		for _, frontiers := range [][]int64{{99, 25, 99}, {99, 99, 99}} {
+			if j.Advance(frontiers, func(int, schemas.Verdict) {}) == nil {
+				partialsOf(j)
+			}
+		}
+	})
+}
