@@ -53,7 +53,8 @@ func awaitText(t *testing.T, text func() string, part string) {
 
 func brokersFlag(brokers []string) string { return "--brokers=" + strings.Join(brokers, ",") }
 
-// shopSpec is the spec of most tests here. A tick is an event that only moves time.
+// shopSpec is the spec of most tests here. The rule clock needs no process but
+// orders, so a ping shows how far time has gone there.
 func shopSpec(t *testing.T, name string, settings ...string) string {
 	return writeFile(t, "shop.yaml", strings.ReplaceAll(`version: 1
 name: NAME
@@ -66,6 +67,7 @@ processes:
     key: event.order
     propositions:
       placed: event.type == "placed"
+      pinged: event.type == "pinged"
   payments:
     topic: NAME-payments
     time: event.at
@@ -83,6 +85,8 @@ properties:
     formula: G(placed -> F[0,1s] paid)
   shipped-in-time:
     formula: G(paid -> F[0,2s] shipped)
+  clock:
+    formula: G(pinged -> F[0,3s] placed)
   no-free-shipping:
     formula: "!shipped W paid"
   never-long-without-a-payment:

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"regexp"
 	"syscall"
 
 	"github.com/segmentio/kafka-go"
@@ -85,6 +86,10 @@ func (a access) check(code int16, message *string) error {
 	return permanent(err)
 }
 
+// refusingAlert tells the TLS alerts that refuse us from those of a broker
+// that is stopping. crypto/tls gives them only as text.
+var refusingAlert = regexp.MustCompile("certificate|handshake failure|protocol version")
+
 // connectionError names the broker, and marks refusals by TLS or SASL permanent.
 func connectionError(address string, err error) error {
 	var operation *net.OpError
@@ -96,7 +101,7 @@ func connectionError(address string, err error) error {
 		return permanent(fmt.Errorf("broker %s: %w; name its authority with --tls-ca, or its name with --tls-server-name", address, err))
 	case errors.As(err, new(tls.RecordHeaderError)):
 		return permanent(fmt.Errorf("broker %s does not speak TLS: %w", address, err))
-	case isNetwork && operation.Op == "remote error":
+	case isNetwork && operation.Op == "remote error" && refusingAlert.MatchString(operation.Err.Error()):
 		return permanent(fmt.Errorf("broker %s refused the TLS handshake: %w; check --tls-cert and --tls-key", address, err))
 	case code == kafka.UnsupportedSASLMechanism, code == kafka.IllegalSASLState:
 		return permanent(fmt.Errorf("broker %s does not offer this SASL mechanism on that port; check --sasl-mechanism", address))

@@ -65,9 +65,11 @@ func (b Bearer) Start(context.Context) (sasl.StateMachine, []byte, error) {
 		if status := refusal.Response.StatusCode; status >= 400 && status <= 404 {
 			err = permanent(err)
 		}
+		return nil, nil, err
 	}
 	if err != nil {
-		return nil, nil, err
+		// Not wrapped, or the token endpoint's faults would pass for the broker's.
+		return nil, nil, errors.New("no OAuth token: " + err.Error())
 	}
 	fields := append([]string{"n,,", "auth=Bearer " + token}, b.Extensions...)
 	return b, []byte(strings.Join(fields, "\x01") + "\x01\x01"), nil
