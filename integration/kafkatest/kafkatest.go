@@ -60,9 +60,17 @@ func Apache(t testing.TB) []string {
 	return brokers
 }
 
-var shared = sync.OnceValues(func() ([]string, error) {
+// NamedBrokers are those in BrokersVariable, or nil.
+func NamedBrokers() []string {
 	if named := os.Getenv(BrokersVariable); named != "" {
-		return strings.Split(named, ","), nil
+		return strings.Split(named, ",")
+	}
+	return nil
+}
+
+var shared = sync.OnceValues(func() ([]string, error) {
+	if named := NamedBrokers(); named != nil {
+		return named, nil
 	}
 	containerErr := errors.New("no Docker engine answers")
 	if dockerAnswers() {
