@@ -136,20 +136,30 @@ func (c *Client) missing(topic string) error {
 // askAny sends a request that any broker can answer, and turns to another
 // broker for the next one if it fails.
 func askAny[Reply kmsg.Response](ctx context.Context, c *Client, request kmsg.Request) (Reply, string, error) {
-	c.mu.Lock()
-	address := c.known[0]
-	c.mu.Unlock()
+	address := c.preferred()
 	limited, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	reply, err := call[Reply](limited, c, address, request, 0)
 	if err != nil && !errors.Is(err, context.Canceled) {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if c.known[0] == address {
-			c.known = append(slices.Clone(c.known[1:]), address)
-		}
+		c.passOver(address)
 	}
 	return reply, address, err
+}
+
+// preferred is the broker that askAny turns to.
+func (c *Client) preferred() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.known[0]
+}
+
+// passOver sends a broker to the back of the line, if it is still the preferred one.
+func (c *Client) passOver(address string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.known[0] == address {
+		c.known = append(slices.Clone(c.known[1:]), address)
+	}
 }
 
 // learnBrokers notes the brokers in a reply from one of them, and returns them.

@@ -54,6 +54,8 @@ func (s *streak) add(c *Client, err error) time.Duration {
 	}
 	if lasted := time.Since(s.since); lasted >= quietFailure && c.outage.due() {
 		c.log.Warn("Kafka is unavailable; still trying", "for", lasted.Round(time.Second), "error", err)
+		// A broker that is cut off from its cluster answers, but with old leaders.
+		c.passOver(c.preferred())
 	} else {
 		c.log.Debug("Kafka request failed; trying again", "error", err)
 	}
