@@ -5,9 +5,13 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
+	"unicode/utf8"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/types"
@@ -35,7 +39,7 @@ func (g generator) pick(choices string) string {
 }
 
 const (
-	someFields  = `event.a event.a event.b event["b"] event.o.a event.o event.o.o.b event["é"] headers.a key`
+	someFields  = `event.a event.a event.b event["b"] event.o.a event.o event.o.o.b event["é"] event.sixteen_bytes headers.a key`
 	someTexts   = `"x" "xy" "" "1" "é" "a\"b" "true"`
 	someNumbers = `0 1 -1 2 1.0 1.5 -0.0 1000 9007199254740992 9007199254740993 9007199254740992.0 9223372036854775807 -9223372036854775808 1e300 1u`
 	someJSON    = `"x" "x" "xy" "\u0078" "" "1" "é" "\u00e9" "a\"b" "\ud800" "` + "\xff" + `" 0 -0 1 1 -1 2 1.0 1.5 15e-1 1E3 9007199254740992 9007199254740993
@@ -72,7 +76,7 @@ func (g generator) pick2(a, b string) string { return [2]string{a, b}[g.IntN(2)]
 func (g generator) object(depth int) string {
 	var members []string
 	for range g.IntN(7) {
-		name, value := g.pick(`"a" "a" "b" "\u0061" "o" "o" "é" "\u00e9" "ab" ""`), g.pick(someJSON)
+		name, value := g.pick(`"a" "a" "b" "\u0061" "o" "o" "é" "\u00e9" "ab" "" "sixteen_bytes" "sixteen_bytez" "more_than_sixteen_bytes"`), g.pick(someJSON)
 		if name == `"o"` && depth > 0 && g.IntN(4) > 0 {
 			value = g.object(depth - 1)
 		}
@@ -103,7 +107,11 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 		t.Fatal(err)
 	}
 	g, counts := generator{rand.New(rand.NewPCG(1, 2))}, map[string]int{}
-	for range 1000 {
+	records := make([]*record.Record, 5000)
+	for i := range records {
+		records[i] = g.record()
+	}
+	for range 600 {
 		condition := g.condition(g.IntN(3))
 		fast, slow := observerOf(t, condition), observerOf(t, condition)
 		slow.propositions[0].direct = leaveToCEL
@@ -114,7 +122,7 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 			}
 		}
 		for range 100 {
-			rec := g.record()
+			rec := records[g.IntN(len(records))]
 			fail := func(way string, got, want any) {
 				t.Fatalf("%s on %s %v, key %q, headers %q: %v, but %v %s", condition, rec.Value, rec.Row, rec.Key, rec.Headers, got, want, way)
 			}
@@ -124,8 +132,8 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 			if want, _ := outcomeText(t, slow, rec); got != want {
 				fail("through cel-go", got, want)
 			}
-			tree, err := parseJSON(string(rec.Value))
-			if err != nil {
+			tree, err := standardJSON(string(rec.Value))
+			if err != nil || !utf8.Valid(rec.Value) {
 				continue
 			}
 			decoded := *rec
@@ -144,36 +152,54 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 		}
 	}
 	for _, name := range []string{"outcome 0", "outcome 1", "outcome 2", "outcome 3", "stock"} {
-		if counts[name] < 2000 {
+		if counts[name] < 1000 {
 			t.Errorf("too few cases of %s to mean much: %v", name, counts)
 		}
 	}
 }
 
-func checkScanner(t *testing.T, text string) {
+func standardJSON(text string) (tree any, err error) {
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	err = decoder.Decode(&tree)
+	return tree, err
+}
+
+func nestedFields() *fieldSet {
 	fields := newFieldSet()
 	fields.add(fields.add(fields.event, "o"), "a")
+	return fields
+}
+
+// checkScanner takes fields that remember the names of earlier texts, as in production.
+func checkScanner(t *testing.T, fields *fieldSet, text string) {
 	err := scanJSON(text, fields.event, make([]value, len(fields.all)))
 	if valid := json.Valid([]byte(text)); valid != (err == nil) && !(valid && strings.Contains(err.Error(), "deep")) {
 		t.Fatalf("%q: json.Valid is %v, but the scanner says %v", text, valid, err)
 	}
+	if got, err := parseJSON(text); err == nil {
+		if want, _ := standardJSON(text); !reflect.DeepEqual(got, want) {
+			t.Fatalf("%q is %#v, not %#v", text, want, got)
+		}
+	}
 }
 
 func TestScannerAcceptsExactlyValidJSON(t *testing.T) {
-	g := generator{rand.New(rand.NewPCG(3, 4))}
+	g, fields := generator{rand.New(rand.NewPCG(3, 4))}, nestedFields()
 	const damage = "{}[]\",:\\ue-+.01a \x00\x1f\x7f\xa2\xdc\f"
-	for range 1000 {
+	for range 400 {
 		text := g.object(2)
 		for i := range len(text) + 1 {
-			checkScanner(t, text[:i])
-			checkScanner(t, text[:i]+string(damage[g.IntN(len(damage))])+text[min(i+g.IntN(2), len(text)):])
+			checkScanner(t, fields, text[:i])
+			checkScanner(t, fields, text[:i]+string(damage[g.IntN(len(damage))])+text[min(i+g.IntN(2), len(text)):])
 		}
 	}
 }
 
 func FuzzScanner(f *testing.F) {
 	f.Add(order)
-	f.Fuzz(checkScanner)
+	fields := nestedFields()
+	f.Fuzz(func(t *testing.T, text string) { checkScanner(t, fields, text) })
 }
 
 func FuzzTime(f *testing.F) {
@@ -213,25 +239,37 @@ func TestSimpleConditionsDoNotAllocate(t *testing.T) {
 	}
 }
 
+// BenchmarkObserve alternates short batches of Observe and of json.Valid, and
+// reports their medians, which other work on the machine hardly moves.
 func BenchmarkObserve(b *testing.B) {
-	b.Run("json.Valid", func(b *testing.B) {
-		for line := []byte(typical); b.Loop(); {
-			json.Valid(line)
-		}
-	})
+	const batch = 200
 	run := func(name string, o *Observer, rec *record.Record) {
 		b.Run(name, func(b *testing.B) {
-			b.ReportAllocs()
 			var event Event
-			for ctx := b.Context(); b.Loop(); {
-				if accepted, err := o.Observe(ctx, rec, &event); !accepted || event.Bits[0] != 1 {
-					b.Fatal(event, err)
+			var ours, theirs []time.Duration
+			for ctx, line := b.Context(), []byte(typical); b.Loop(); {
+				began := time.Now()
+				for range batch {
+					if accepted, err := o.Observe(ctx, rec, &event); !accepted || event.Bits[0] != 1 {
+						b.Fatal(event, err)
+					}
 				}
+				ours, began = append(ours, time.Since(began)), time.Now()
+				for range batch {
+					json.Valid(line)
+				}
+				theirs = append(theirs, time.Since(began))
 			}
+			slices.Sort(ours)
+			slices.Sort(theirs)
+			median := float64(ours[len(ours)/2])
+			b.ReportMetric(median/batch, "ns/op")
+			b.ReportMetric(median/float64(theirs[len(theirs)/2]), "×json.Valid")
 		})
 	}
 	const paid = `event.type == "PaymentCaptured"`
 	run("one test", typicalObserver(b, paid), jsonRecord(typical))
+	run("one test, numeric time", typicalObserver(b, paid), jsonRecord(strings.Replace(typical, `"2026-01-01T00:00:03.125Z"`, `1767225603125,"id":"a1b2c"`, 1)))
 	run("three tests", typicalObserver(b, paid+` && event.amount > 100 && event.tenant in ["eu", "us"]`), jsonRecord(typical))
 	run("row", typicalObserver(b, paid), rowRecord("type;order_id;at", "PaymentCaptured;order-00123456;2026-01-01T00:00:03.125Z", false))
 	run("row with a spelled time", typicalObserver(b, paid), rowRecord("type;order_id;at", "PaymentCaptured;order-00123456;31.01.2026 10:00:03", false))

@@ -18,6 +18,7 @@ type field struct {
 	// for every member of every event, so only a name's ends are hashed.
 	buckets *[64]*field
 	next    *field
+	names   *knownNames
 	// index is the field's place among the values of an event.
 	index int
 	// used says that an expression reads the field itself, not only fields below it.
@@ -41,7 +42,7 @@ func (s *fieldSet) add(parent *field, name string) *field {
 	f := &field{name: name, parent: parent, index: len(s.all)}
 	if parent != nil {
 		if parent.buckets == nil {
-			parent.buckets = new([64]*field)
+			parent.buckets, parent.names = new([64]*field), new(knownNames)
 		}
 		if known := parent.child(name); known != nil {
 			return known

@@ -1,12 +1,14 @@
 package observe
 
 import (
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"math/bits"
 	"strings"
 	"unicode/utf8"
+	"unsafe"
 
 	"ringwatch/internal/decode"
 )
@@ -34,19 +36,6 @@ func scanJSON(text string, root *field, values []value) error {
 		return fmt.Errorf("invalid JSON at byte %d: %w", syntax.Offset, err)
 	}
 	return errors.New("invalid JSON")
-}
-
-// parseJSON builds the whole value, for the expressions that need more than its fields.
-func parseJSON(text string) (tree any, err error) {
-	if err := scanJSON(text, nil, nil); err != nil {
-		return nil, err
-	}
-	if !utf8.ValidString(text) {
-		return nil, errNotUTF8
-	}
-	decoder := json.NewDecoder(strings.NewReader(text))
-	decoder.UseNumber()
-	return tree, decoder.Decode(&tree)
 }
 
 func skipSpace(text string, i int) int {
@@ -102,27 +91,29 @@ func (s *scanner) object(text string, i int, f *field, depth int) int {
 	if i = skipSpace(text, i); i < len(text) && text[i] == '}' {
 		return i + 1
 	}
-	for i < len(text) && text[i] == '"' {
-		end, plain := scanString(text, i+1)
-		if end < 0 {
-			break
-		}
+	var names *knownNames
+	if f != nil {
+		names = f.names
+	}
+	for position := 0; ; position++ {
 		var member *field
-		if f != nil && f.buckets != nil {
-			if plain {
-				member = f.child(text[i+1 : end-1])
-			} else if name := unquote(text[i:end]); name.kind == kindText {
-				member = f.child(name.s)
-			}
-			// Of two members with one name the last counts, and nothing of the first.
-			if member != nil && len(member.children) > 0 {
-				member.forget(s.values)
-			}
+		if names == nil || len(text)-i < 16 {
+			i, member = scanName(text, i, f)
+		} else if known := &names[position%len(names)]; known.begins(text[i : i+16]) {
+			i, member = i+known.length, known.member
+		} else {
+			start := i
+			i, member = scanName(text, i, f)
+			known.set(text[start:start+16], i-start, member)
 		}
-		if i = skipSpace(text, end); i >= len(text) || text[i] != ':' {
+		if i < 0 {
 			break
 		}
-		if i = s.value(text, skipSpace(text, i+1), member, depth); i < 0 {
+		// Of two members with one name the last counts, and nothing of the first.
+		if member != nil && member.buckets != nil {
+			member.forget(s.values)
+		}
+		if i = s.value(text, skipSpace(text, i), member, depth); i < 0 {
 			break
 		}
 		if i = skipSpace(text, i); i >= len(text) {
@@ -134,6 +125,52 @@ func (s *scanner) object(text string, i int, f *field, depth int) int {
 		i = skipSpace(text, i+1)
 	}
 	return -1
+}
+
+// scanName reads a member's name and colon, and finds the member among the children of f.
+func scanName(text string, i int, f *field) (end int, member *field) {
+	if i >= len(text) || text[i] != '"' {
+		return -1, nil
+	}
+	end, plain := scanString(text, i+1)
+	switch {
+	case end < 0:
+		return -1, nil
+	case f == nil || f.buckets == nil:
+	case plain:
+		member = f.child(text[i+1 : end-1])
+	default:
+		if name := unquote(text[i:end]); name.kind == kindText {
+			member = f.child(name.s)
+		}
+	}
+	return scanWord(text, skipSpace(text, end), ":"), member
+}
+
+// knownNames remembers what scanName last read at each position of an object.
+// Events mostly have their members in one order, and two comparisons then replace it.
+type knownNames [32]knownName
+
+type knownName struct {
+	bytes, mask [2]uint64
+	length      int
+	member      *field
+}
+
+func (k *knownName) begins(sixteen string) bool {
+	return k.length > 0 && word(sixteen)&k.mask[0] == k.bytes[0] && word(sixteen[8:])&k.mask[1] == k.bytes[1]
+}
+
+func (k *knownName) set(sixteen string, length int, member *field) {
+	if length > 0 && length <= 16 {
+		mask := [2]uint64{1<<(8*length) - 1, 1<<(8*max(length-8, 0)) - 1}
+		*k = knownName{[2]uint64{word(sixteen) & mask[0], word(sixteen[8:]) & mask[1]}, mask, length, member}
+	}
+}
+
+// word is the first eight bytes of s.
+func word(s string) uint64 {
+	return binary.LittleEndian.Uint64(unsafe.Slice(unsafe.StringData(s), len(s)))
 }
 
 func (s *scanner) array(text string, i, depth int) int {
@@ -155,9 +192,9 @@ func (s *scanner) array(text string, i, depth int) int {
 	}
 }
 
-func scanWord(text string, i int, word string) int {
-	if strings.HasPrefix(text[i:], word) {
-		return i + len(word)
+func scanWord(text string, i int, want string) int {
+	if strings.HasPrefix(text[i:], want) {
+		return i + len(want)
 	}
 	return -1
 }
@@ -170,9 +207,7 @@ func scanString(text string, i int) (end int, plain bool) {
 		// Pass over eight bytes at a time, up to the first that is a quote, a
 		// backslash, a control character or beyond ASCII.
 		if len(text)-i >= 8 {
-			b := text[i : i+8]
-			w := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
-				uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
+			w := word(text[i : i+8])
 			special := (w | (w - ones*' ') | (w ^ ones*'"' - ones) | (w ^ ones*'\\' - ones)) & highs
 			if special == 0 {
 				i += 8

@@ -25,12 +25,12 @@ func TestShowSpellsEveryFormOfRecord(t *testing.T) {
 		t.Fatal(err)
 	}
 	for want, rec := range map[string]record.Record{
-		`{"id":"<7>"}`:            {Value: []byte("\x0a\x03<7>")},
-		`{"b":1.50,"a":2}`:        {Value: []byte("{\"b\": 1.50,\n \"a\": 2}"), IsJSON: true},
-		`{"a":[1]}`:               {Decoded: map[string]any{"a": []any{int64(1)}}},
+		`{"id":"<7>"}`:     {Value: []byte("\x0a\x03<7>")},
+		`{"b":1.50,"a":2}`: {Value: []byte("{\"b\": 1.50,\n \"a\": 2}"), IsJSON: true},
+		`{"a":[1]}`:        {Decoded: map[string]any{"a": []any{int64(1)}}},
 		`"ééééééééééééééééééé...`: {Decoded: "éééééééééééééééééééééé"},
-		"id=7, cents=5":           {Row: &record.Row{Table: &record.Table{Columns: []string{"id", "note", "cents"}}, Cells: []string{"7", "", "5"}}},
-		"(2 bytes)":               {Value: []byte("\x0a\x7f")},
+		"id=7, cents=5": {Row: &record.Row{Table: &record.Table{Columns: []string{"id", "note", "cents"}}, Cells: []string{"7", "", "5"}}},
+		"(2 bytes)":     {Value: []byte("\x0a\x7f")},
 	} {
 		if got := observer.Show(t.Context(), &rec, 20); got != want {
 			t.Errorf("got %s, want %s", got, want)
