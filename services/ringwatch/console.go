@@ -1,0 +1,51 @@
+package main
+
+import (
+	"fmt"
+	"net"
+	"net/url"
+
+	"github.com/spf13/cobra"
+
+	"ringwatch/services/console"
+)
+
+func init() { commands = append(commands, newConsoleCommand) }
+
+func newConsoleCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "console SPEC",
+		Short: "Serve a read-only web page of the ring and its verdicts",
+		Args:  argCount(1, 1),
+	}
+	dial := addKafkaFlags(cmd)
+	address := cmd.Flags().String("http", "127.0.0.1:8080", "listen on this `ADDR`")
+	hosts := cmd.Flags().StringArray("allow-host", nil, "also answer to this host `NAME`, as behind a proxy (repeatable)")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		plan, err := loadPlan(args[0])
+		if err != nil {
+			return err
+		}
+		for _, host := range *hosts {
+			if parsed, err := url.Parse("//" + host); err != nil || host == "" || parsed.Hostname() != host {
+				return fmt.Errorf("--allow-host %q: want a host name alone, as in console.example.com", host)
+			}
+		}
+		listener, err := net.Listen("tcp", *address)
+		if err != nil {
+			return fmt.Errorf("--http: %w", err)
+		}
+		defer func() { _ = listener.Close() }()
+		client, err := dial(cmd.Context())
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+			logger(cmd).Warn("the console has no login: whoever reaches this address can read every key", "address", *address)
+		}
+		fmt.Fprintf(cmd.OutOrStdout(), "The console is at http://%s/\n", listener.Addr())
+		return console.Serve(cmd.Context(), listener, plan, client, *hosts...)
+	}
+	return cmd
+}
