@@ -1,0 +1,76 @@
+# Alerts about ringwatch itself. Violations reach Alertmanager through `ringwatch alert`.
+groups:
+  - name: ringwatch
+    rules:
+      - alert: RingwatchRingStalled
+        expr: max by (spec, origin) (ringwatch_frontier_stalled_seconds) > 60
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.spec }}: no progress from {{ $labels.origin }} for {{ $value | humanizeDuration }}"
+          description: Properties that mention it get no final verdict. `ringwatch status` names what holds time back.
+
+      # A ring whose monitors are all gone exports nothing, so it cannot be seen to stall.
+      - alert: RingwatchMonitorGone
+        expr: |
+          group by (spec, process) (last_over_time(ringwatch_events_total[6h]))
+          unless group by (spec, process) (ringwatch_events_total)
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.spec }}: no monitor of {{ $labels.process }} is running"
+          description: Start `ringwatch run` for it. If it was retired, silence this alert; it ends after six hours.
+
+      # Lag that shrinks is a monitor catching up.
+      - alert: RingwatchFallingBehind
+        expr: |
+          max by (spec, process) (
+            ringwatch_watermark_lag_seconds > 300 and delta(ringwatch_watermark_lag_seconds[10m]) > 60
+          )
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.spec }}: {{ $labels.process }} is {{ $value | humanizeDuration }} behind and losing ground"
+          description: Its verdicts come that much later. Add instances or shards, or look for a stuck partition with `ringwatch status`.
+
+      - alert: RingwatchRejectingEvents
+        expr: |
+          sum by (spec, process, reason) (rate(ringwatch_rejects_total[10m]))
+          > on (spec, process) group_left 0.01 * sum by (spec, process) (rate(ringwatch_events_total[10m]))
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.spec }}: over 1% of the events of {{ $labels.process }} are rejected as {{ $labels.reason }}"
+          description: Rejected events are not judged, which can cause false violations. The rejects topic has each one's place and cause.
+
+      - alert: RingwatchCheckpointOld
+        expr: max by (spec, process) (ringwatch_checkpoint_age_seconds) > 600
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.spec }}: the last checkpoint of {{ $labels.process }} is {{ $value | humanizeDuration }} old"
+          description: A restart would have to read everything since. The monitor's log says why it cannot write the state topic.
+
+      # 80% of the default --max-instances; change the two together.
+      - alert: RingwatchInstancesNearLimit
+        expr: max by (spec, process) (sum without (property) (ringwatch_instances)) > 8e6
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.spec }}: {{ $labels.process }} holds {{ $value | humanize }} instances in one shard"
+          description: The monitor stops at --max-instances. Raise it, or give the growing property a bound or `retire_after`.
+
+      - alert: RingwatchReceiverFailing
+        expr: max by (spec, receiver) (ringwatch_alert_failing) == 1
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.spec }}: the receiver {{ $labels.receiver }} is not taking violations"
+          description: They wait on the verdict topic until it does, or until retention deletes them. The log of `ringwatch alert` has the cause.
+
+      - alert: RingwatchDeadLetters
+        expr: sum by (spec, receiver) (increase(ringwatch_alert_dead_letters_total[15m])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.spec }}: violations were not delivered to {{ $labels.receiver }}"
+          description: They will not be sent again. The dead-letter topic has each one and the cause.
