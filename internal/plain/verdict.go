@@ -26,4 +26,3 @@ func WriteVerdict(w io.Writer, plan *topology.Plan, v schemas.Verdict, asJSON bo
 		Stamp(plan, v.Epoch), Text(outcome), Text(v.Property), Key(v.Key), Sentence(plan, v))
 	return err
 }
-

@@ -1,0 +1,131 @@
+package monitor
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"ringwatch/internal/stream"
+)
+
+// member is this host's place in one process's consumer group.
+type member struct {
+	*host
+	process int
+	topic   string
+	log     *slog.Logger
+	stats   *processStats
+	// workers outlive a generation, so that a shard that stays need not be restored.
+	workers map[int]*worker
+}
+
+// term is one generation of the group. Work stops when ending is done, and
+// uses working for its writes, so that those under way can finish.
+type term struct {
+	*stream.Generation
+	ending, working context.Context
+	// final says whether the monitor itself is stopping.
+	final func() bool
+}
+
+func (h *host) newMember(process int) *member {
+	p := &h.Plan.Processes[process]
+	return &member{
+		host: h, process: process, topic: p.Topic, log: h.Log.With("process", p.Name),
+		stats: h.Stats.host(process), workers: map[int]*worker{},
+	}
+}
+
+func (m *member) run(stopping, working context.Context) error {
+	topics := []string{m.Plan.RingTopic(m.process)}
+	if m.Plan.Shards > 1 {
+		if _, err := m.awaitTopic(stopping); err != nil {
+			return err
+		}
+		topics = append(topics, m.topic)
+	}
+	select {
+	case <-m.published.loaded:
+	case <-stopping.Done():
+		return nil
+	}
+	group, err := m.Client.Join(stopping, m.Plan.Group(m.process), topics, m.SessionTimeout)
+	if err != nil {
+		return err
+	}
+	defer group.Close()
+	defer m.keepOnly(nil)
+	for stopping.Err() == nil {
+		generation, err := group.Next(stopping)
+		if err != nil {
+			return err
+		}
+		if err := m.serve(stopping, working, generation); err != nil {
+			return err
+		}
+	}
+	m.log.Info("stopped")
+	return nil
+}
+
+func (m *member) serve(stopping, working context.Context, generation *stream.Generation) error {
+	shards, partitions := generation.Assigned[m.Plan.RingTopic(m.process)], generation.Assigned[m.topic]
+	m.keepOnly(shards)
+	m.stats.assign(shards)
+	if len(shards) == 0 && len(partitions) == 0 {
+		m.log.Info("standing by: other instances have all the work", "generation", generation.ID)
+	} else {
+		m.log.Info("monitoring", "topic", m.topic, "shards", shards, "generation", generation.ID)
+	}
+
+	tasks, failing := errgroup.WithContext(stopping)
+	ending, end := context.WithCancel(failing)
+	defer end()
+	t := term{generation, ending, working, func() bool { return stopping.Err() != nil }}
+	tasks.Go(func() error {
+		select {
+		case <-generation.Done():
+			end()
+		case <-ending.Done():
+		}
+		return nil
+	})
+	for _, index := range shards {
+		if m.workers[index] == nil {
+			m.workers[index] = &worker{member: m, index: index, log: m.log.With("shard", index)}
+		}
+		w := m.workers[index]
+		tasks.Go(func() error { return w.serve(t) })
+	}
+	if len(partitions) > 0 {
+		tasks.Go(func() error {
+			if err := m.repartition(t, partitions); ending.Err() == nil || !errors.Is(err, context.Canceled) {
+				return err
+			}
+			return nil
+		})
+	}
+	return tasks.Wait()
+}
+
+func (m *member) keepOnly(shards []int) {
+	for index, w := range m.workers {
+		if !slices.Contains(shards, index) {
+			w.close()
+			delete(m.workers, index)
+		}
+	}
+}
+
+// commit stores offsets for the lag tools. It also shows that this member still
+// owns its work, so it returns false, and no error, where the group has moved on.
+func (t term) commit(offsets map[string]map[int]int64) (bool, error) {
+	err := t.Commit(t.working, offsets)
+	if errors.Is(err, stream.ErrFenced) {
+		return false, nil
+	}
+	return err == nil, err
+}

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"ringwatch/services/frames"
+)
+
+func init() { commands = append(commands, newFramesCommand) }
+
+func newFramesCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "frames SPEC",
+		Short: "Print the ring's traffic, decoded",
+		Args:  argCount(1, 1),
+	}
+	dial := addKafkaFlags(cmd)
+	names := cmd.Flags().StringSlice("process", nil, "show only the frames sent to this process's monitor (repeatable)")
+	asJSON := cmd.Flags().Bool("json", false, "print one JSON object for each frame")
+	follow := cmd.Flags().Bool("follow", false, "keep printing new frames")
+	skipEmpty := cmd.Flags().Bool("skip-empty", false, "leave out the frames that only move time")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		plan, err := loadPlan(args[0])
+		if err != nil {
+			return err
+		}
+		receivers, err := chooseProcesses(plan, *names)
+		if err != nil {
+			return err
+		}
+		client, err := dial(cmd.Context())
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		err = frames.Read(cmd.Context(), client, plan, receivers, *follow, func(frame frames.Frame) (err error) {
+			switch {
+			case *skipEmpty && len(frame.Entries) == 0:
+			case *asJSON:
+				err = json.NewEncoder(cmd.OutOrStdout()).Encode(frame)
+			default:
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), frame.Text(plan))
+			}
+			return err
+		})
+		if *follow && cmd.Context().Err() != nil {
+			return nil
+		}
+		return err
+	}
+	return cmd
+}

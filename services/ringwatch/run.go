@@ -1,0 +1,108 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"ringwatch/internal/observe"
+	"ringwatch/internal/stream"
+	"ringwatch/internal/webserver"
+	"ringwatch/services/check"
+	"ringwatch/services/monitor"
+	"ringwatch/topology"
+)
+
+func init() { commands = append(commands, newRunCommand) }
+
+func newRunCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run SPEC",
+		Short: "Run monitors on Kafka until stopped",
+		Args:  argCount(1, 1),
+	}
+	var config monitor.Config
+	dial, openRegistry, flags := addKafkaFlags(cmd), addRegistryFlags(cmd), cmd.Flags()
+	names := flags.StringSlice("process", nil, "run this process's monitor (repeatable; default all)")
+	address := flags.String("http", "", "serve /metrics, /healthz and /readyz on this `ADDRESS`")
+	from := flags.String("from", "earliest", "where to start with no saved state: earliest, latest or a `TIME`")
+	flags.BoolVar(&config.AcceptGaps, "accept-gaps", false, "go on where events were deleted unread, at the risk of wrong verdicts")
+	flags.DurationVar(&config.CheckpointEvery, "checkpoint-every", monitor.DefaultCheckpointEvery, "time between checkpoints")
+	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "silence after which an instance's work moves")
+	flags.IntVar(&config.MaxInstances, "max-instances", 0, "stop when a shard would hold more instances than this (0: the default limit)")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if config.CheckpointEvery <= 0 || config.SessionTimeout <= 0 || config.MaxInstances < 0 {
+			return errors.New("--checkpoint-every, --session-timeout and --max-instances must be above zero")
+		}
+		if config.Plan, err = loadPlan(args[0]); err != nil {
+			return err
+		}
+		if config.Processes, err = chooseProcesses(config.Plan, *names); err != nil {
+			return err
+		}
+		if config.From, err = parseStart(config.Plan, *from); err != nil {
+			return err
+		}
+		if config.Registry, err = openRegistry(); err != nil {
+			return err
+		}
+		config.Log, config.Stats = logger(cmd), monitor.NewStats(config.Plan)
+		for _, warning := range check.Warnings(config.Plan) {
+			config.Log.Warn(warning)
+		}
+		if config.Client, err = dial(cmd.Context()); err != nil {
+			return err
+		}
+		defer config.Client.Close()
+		if *address == "" {
+			return monitor.Run(cmd.Context(), config)
+		}
+		return runWithHTTP(cmd.Context(), config, *address)
+	}
+	return cmd
+}
+
+func runWithHTTP(ctx context.Context, config monitor.Config, address string) error {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return fmt.Errorf("--http: %w", err)
+	}
+	config.Log.Info("serving metrics", "url", "http://"+listener.Addr().String()+"/metrics")
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return webserver.Serve(ctx, listener, config.Stats.Handler()) })
+	tasks.Go(func() error { return monitor.Run(ctx, config) })
+	return tasks.Wait()
+}
+
+// chooseProcesses resolves --process, in ring order; no names means all.
+func chooseProcesses(plan *topology.Plan, names []string) ([]int, error) {
+	for _, name := range names {
+		if _, err := plan.ProcessIndex(name); err != nil {
+			return nil, fmt.Errorf("--process: %w", err)
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(plan.Ring), func(process int) bool {
+		return len(names) > 0 && !slices.Contains(names, plan.Processes[process].Name)
+	}), nil
+}
+
+func parseStart(plan *topology.Plan, text string) (monitor.Start, error) {
+	if text == "earliest" || text == "latest" {
+		return monitor.Start{Latest: text == "latest"}, nil
+	}
+	// The start is a record timestamp, also where the spec's times are steps.
+	timed := *plan
+	timed.Epoch = time.Nanosecond
+	at, err := observe.ParseTime(text, &timed)
+	if err != nil {
+		return monitor.Start{}, fmt.Errorf("--from takes earliest, latest or a time: %w", err)
+	}
+	return monitor.Start{At: time.Unix(0, at)}, nil
+}

@@ -1,0 +1,41 @@
+package main
+
+import (
+	"encoding/json"
+
+	"github.com/spf13/cobra"
+
+	"ringwatch/services/status"
+)
+
+func init() { commands = append(commands, newStatusCommand) }
+
+func newStatusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "status SPEC",
+		Short: "Show each monitor's watermark and lag, and who holds time back",
+		Args:  argCount(1, 1),
+	}
+	dial := addKafkaFlags(cmd)
+	asJSON := cmd.Flags().Bool("json", false, "print one JSON object, with every partition")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		plan, err := loadPlan(args[0])
+		if err != nil {
+			return err
+		}
+		client, err := dial(cmd.Context())
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		report, err := status.Read(cmd.Context(), client, plan)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return json.NewEncoder(cmd.OutOrStdout()).Encode(report)
+		}
+		return report.WriteText(cmd.OutOrStdout(), plan)
+	}
+	return cmd
+}
