@@ -41,19 +41,17 @@ public final class Deadlines {
   private Deadlines() {}
 
   public static void main(String[] files) throws Exception {
-    Configuration settings =
-        Configuration.fromMap(
-            Map.of(
-                "parallelism.default", "1",
-                "pipeline.object-reuse", "true",
-                "pipeline.generic-types", "false",
-                "pipeline.auto-watermark-interval", "20ms",
-                "state.backend.type", "hashmap",
-                "rest.bind-address", "127.0.0.1",
-                "jobmanager.bind-host", "127.0.0.1",
-                "taskmanager.bind-host", "127.0.0.1",
-                "taskmanager.memory.network.min", "4mb",
-                "taskmanager.memory.network.max", "4mb"));
+    Configuration settings = new Configuration();
+    settings.setString("pipeline.object-reuse", "true");
+    settings.setString("pipeline.generic-types", "false");
+    settings.setString("pipeline.auto-watermark-interval", "20ms");
+    settings.setString("pipeline.watermark-alignment.allow-unaligned-source-splits", "true");
+    settings.setString("state.backend.type", "hashmap");
+    settings.setString("taskmanager.memory.network.min", "4mb");
+    settings.setString("taskmanager.memory.network.max", "4mb");
+    for (String host : List.of("rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host")) {
+      settings.setString(host, "127.0.0.1");
+    }
     StreamExecutionEnvironment env = StreamExecutionEnvironment.createLocalEnvironment(1, settings);
     DataStream<Tuple3<String, Long, Byte>> orders = read(env, files[0]);
     DataStream<Tuple3<String, Long, Byte>> payments = read(env, files[1]);
@@ -68,7 +66,9 @@ public final class Deadlines {
     return env.fromSource(
         FileSource.forRecordStreamFormat(new EventFormat(), new Path(file)).build(),
         WatermarkStrategy.<Tuple3<String, Long, Byte>>forMonotonousTimestamps()
-            .withTimestampAssigner((event, unused) -> event.f1),
+            .withTimestampAssigner((event, unused) -> event.f1)
+            // Otherwise one file runs ahead, and its events pile up in state.
+            .withWatermarkAlignment("shop", Duration.ofSeconds(20), Duration.ofMillis(50)),
         file);
   }
 

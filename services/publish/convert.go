@@ -1,0 +1,191 @@
+package publish
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/linkedin/goavro/v2"
+
+	"ringwatch/internal/decode"
+	"ringwatch/internal/observe"
+	"ringwatch/internal/record"
+	"ringwatch/internal/spill"
+	"ringwatch/services/replay"
+	"ringwatch/topology"
+)
+
+// converter turns one worker's readings into Kafka records. It shows each to
+// observers of its own, as a monitor would, and keeps it only if they agree with the reading.
+type converter struct {
+	plan     *topology.Plan
+	topicOf  []int
+	registry *decode.Registry
+	sorter   *spill.Sorter
+	monitors map[int]*monitorView
+	// prefixes holds what goes before a datum, by process and Avro schema.
+	prefixes map[schemaUse][]byte
+	// sentJSON has the processes of other formats that were sent JSON.
+	sentJSON          map[int]bool
+	records, messages int64
+	item              []byte
+	events            []replay.ProcessEvent
+	live              observe.Event
+}
+
+// monitorView reads records as a process's monitor does.
+type monitorView struct {
+	*observe.Observer
+	readsKey, readsTimestamp bool
+}
+
+type schemaUse struct {
+	process int
+	schema  string
+}
+
+func newConverter(plan *topology.Plan, topicOf []int, registry *decode.Registry) *converter {
+	return &converter{
+		plan: plan, topicOf: topicOf, registry: registry, sorter: spill.NewSorter(spill.ByRankAndData),
+		monitors: map[int]*monitorView{}, prefixes: map[schemaUse][]byte{}, sentJSON: map[int]bool{},
+	}
+}
+
+func (c *converter) monitor(process int) (*monitorView, error) {
+	if view := c.monitors[process]; view != nil {
+		return view, nil
+	}
+	observer, err := observe.New(c.plan, process, observe.Options{Registry: c.registry})
+	if err != nil {
+		return nil, err
+	}
+	view := &monitorView{Observer: observer, readsTimestamp: c.plan.Processes[process].Time.Text == ""}
+	for _, field := range observer.Stats().Fields {
+		view.readsKey = view.readsKey || strings.HasPrefix(field.Path, "key")
+		view.readsTimestamp = view.readsTimestamp || field.Path == "timestamp"
+	}
+	c.monitors[process] = view
+	return view, nil
+}
+
+// add keeps a reading once for each topic, however many processes share that topic.
+func (c *converter) add(ctx context.Context, reading *replay.Reading) error {
+	c.records++
+	for i, event := range reading.Events {
+		topic := c.topicOf[event.Process]
+		elsewhere := func(other replay.ProcessEvent) bool { return c.topicOf[other.Process] != topic }
+		if c.events = slices.DeleteFunc(append(c.events[:0], reading.Events...), elsewhere); c.events[0].Process != reading.Events[i].Process {
+			continue
+		}
+		converted, err := c.convert(ctx, reading, c.events)
+		if err != nil {
+			return fmt.Errorf("%s: cannot publish the event for process %s: %w", reading.Place(), c.plan.Processes[event.Process].Name, err)
+		}
+		c.item = appendItem(c.item[:0], reading, topic, &converted)
+		if err := c.sorter.Add(event.Time, c.item); err != nil {
+			return err
+		}
+		c.messages++
+	}
+	return nil
+}
+
+// convert prefers the record's own form, and falls back on JSON.
+func (c *converter) convert(ctx context.Context, reading *replay.Reading, events []replay.ProcessEvent) (record.Record, error) {
+	from, process := reading.Record, events[0].Process
+	out := record.Record{Key: from.Key, Value: from.Value, Headers: slices.Clip(from.Headers)}
+	var readsKey bool
+	for _, event := range events {
+		view, err := c.monitor(event.Process)
+		if err != nil {
+			return out, err
+		}
+		if readsKey = readsKey || view.readsKey; view.readsTimestamp {
+			out.Timestamp = from.Timestamp.Truncate(time.Millisecond)
+		}
+	}
+	if out.Key == nil && events[0].HasKey && !readsKey {
+		out.Key = events[0].Key
+	}
+	if schema := reading.AvroSchema(); schema != "" && c.plan.Processes[process].Format == "avro" {
+		prefix, err := c.avroPrefix(ctx, process, schema)
+		if err != nil {
+			return out, err
+		}
+		if out.Value = slices.Concat(prefix, from.Value); prefix != nil && c.verify(ctx, &out, events) == nil {
+			return out, nil
+		}
+	}
+	isJSON, err := setValue(&out, from)
+	if err != nil {
+		return out, err
+	}
+	if isJSON && slices.ContainsFunc(events, func(e replay.ProcessEvent) bool { return c.plan.Processes[e.Process].Format != "json" }) {
+		out.Headers = append(out.Headers, observe.JSONHeader)
+		c.sentJSON[process] = true
+	}
+	return out, c.verify(ctx, &out, events)
+}
+
+// setValue gives out the content of from, as JSON unless that is in its process's format already.
+func setValue(out, from *record.Record) (isJSON bool, err error) {
+	switch {
+	case from.Row != nil:
+		var marker record.Header
+		out.Value, marker = observe.EncodeRow(from.Row)
+		out.Headers = append(out.Headers, marker)
+	case from.Decoded != nil:
+		out.Value, err = json.Marshal(from.Decoded)
+	case !from.IsJSON:
+		return false, nil
+	case bytes.IndexByte(from.Value, '\n') >= 0:
+		// Tools print a record a line.
+		var compact bytes.Buffer
+		if json.Compact(&compact, from.Value) == nil {
+			out.Value = compact.Bytes()
+		}
+	}
+	return true, err
+}
+
+// avroPrefix names a schema by its id in the registry, or else by its
+// fingerprint. It is nil where the monitor could resolve neither.
+func (c *converter) avroPrefix(ctx context.Context, process int, schema string) ([]byte, error) {
+	use := schemaUse{process, schema}
+	prefix, known := c.prefixes[use]
+	switch p := &c.plan.Processes[process]; {
+	case known:
+	case c.registry != nil:
+		id, err := c.registry.Register(ctx, p.Topic+"-value", schema)
+		if err != nil {
+			return nil, err
+		}
+		prefix = binary.BigEndian.AppendUint32([]byte{0}, uint32(id))
+	case p.Schema != "":
+		if codec, err := goavro.NewCodec(schema); err == nil {
+			prefix = binary.LittleEndian.AppendUint64([]byte{0xc3, 0x01}, codec.Rabin)
+		}
+	}
+	c.prefixes[use] = prefix
+	return prefix, nil
+}
+
+// verify fails unless every monitor would see in rec what the replay saw.
+func (c *converter) verify(ctx context.Context, rec *record.Record, events []replay.ProcessEvent) error {
+	for _, want := range events {
+		accepted, err := c.monitors[want.Process].Observe(ctx, rec, &c.live)
+		if err != nil || !accepted || c.plan.EpochOf(c.live.Time) != want.Epoch ||
+			!bytes.Equal(c.live.Key, want.Key) || !slices.Equal(c.live.Bits, want.Bits) {
+			return fmt.Errorf("its monitor would not read it as a replay does: %w",
+				cmp.Or(err, errors.New("a value has a type that JSON lacks; for an Avro file, set format: avro and give --registry or the schema")))
+		}
+	}
+	return nil
+}

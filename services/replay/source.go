@@ -1,0 +1,185 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"ringwatch/internal/input"
+	"ringwatch/internal/record"
+	"ringwatch/internal/stream"
+	"ringwatch/topology"
+)
+
+// Source is a file, a topic, or records in memory.
+type Source struct {
+	// Processes are those that read it, each through its `where`; nil is all.
+	Processes []int
+	// Name is a path, "-" for standard input, a topic, or a label for Records.
+	Name string
+	// Records, if not nil, are the content. Each Offset is a line.
+	Records []record.Record
+	// client makes Name a topic.
+	client *stream.Client
+}
+
+// Files reads arguments of the forms PROCESS=FILE and FILE.
+func Files(plan *topology.Plan, args []string) ([]Source, error) {
+	var sources []Source
+	for _, arg := range args {
+		source, err := parseInput(plan, arg)
+		if err != nil {
+			return nil, err
+		}
+		// A file named twice is read once, which is the only way for a pipe.
+		switch i := slices.IndexFunc(sources, func(s Source) bool { return s.Name == source.Name }); {
+		case i < 0:
+			sources = append(sources, source)
+		case source.Processes == nil || sources[i].Processes == nil:
+			sources[i].Processes = nil
+		case !sources[i].feeds(source.Processes[0]):
+			sources[i].Processes = append(sources[i].Processes, source.Processes[0])
+		}
+	}
+	return sources, nil
+}
+
+func parseInput(plan *topology.Plan, arg string) (Source, error) {
+	name, path, named := strings.Cut(arg, "=")
+	if arg == "" {
+		return Source{}, errors.New("an input is empty; want FILE or PROCESS=FILE")
+	}
+	if !named {
+		return Source{Name: arg}, nil
+	}
+	process, err := plan.ProcessIndex(name)
+	if err != nil {
+		// Paths such as day=2026-01-01/events.json are common in data lakes.
+		if _, statErr := os.Stat(arg); statErr == nil || strings.ContainsAny(name, `/\`) {
+			return Source{Name: arg}, nil
+		}
+		return Source{}, fmt.Errorf("input %s: %w", arg, err)
+	}
+	if path == "" {
+		return Source{}, fmt.Errorf("input %s names no file", arg)
+	}
+	return Source{Processes: []int{process}, Name: path}, nil
+}
+
+// Topics are the topics of all the processes.
+func Topics(plan *topology.Plan, client *stream.Client) []Source {
+	var sources []Source
+	for p, process := range plan.Processes {
+		i := slices.IndexFunc(sources, func(s Source) bool { return s.Name == process.Topic })
+		if i < 0 {
+			i, sources = len(sources), append(sources, Source{Name: process.Topic, client: client})
+		}
+		sources[i].Processes = append(sources[i].Processes, p)
+	}
+	return sources
+}
+
+// Client is the connection of a source that is a topic, and otherwise nil.
+func (s Source) Client() *stream.Client { return s.client }
+
+func (s Source) feeds(process int) bool {
+	return s.Processes == nil || slices.Contains(s.Processes, process)
+}
+
+// chunk is some consecutive records of one source: a file's batch, or else records.
+type chunk struct {
+	// sequence orders the chunks of a scan.
+	sequence int64
+	feed     *feed
+	inBatch  bool
+	batch    input.Batch
+	records  []record.Record
+	// prefix is the place of a record up to its offset or line.
+	prefix string
+}
+
+// feed is a source being read.
+type feed struct {
+	Source
+	audience int
+	// size and done measure progress: bytes of a file, or offsets. size is -1 for a pipe.
+	size, done int64
+	records    int64
+	file       *input.File
+	// spans are the parts of a topic that remain.
+	spans    []span
+	warnings []string
+}
+
+// prepare finds out what can be wrong with a source before anything is read.
+func prepare(ctx context.Context, plan *topology.Plan, source Source, from *int64) (f *feed, err error) {
+	f = &feed{Source: source}
+	if f.Processes == nil {
+		for p := range plan.Processes {
+			f.Processes = append(f.Processes, p)
+		}
+	}
+	switch {
+	case f.client != nil:
+		err = f.findSpans(ctx, plan, from)
+	case f.Records == nil:
+		f.size, err = input.Size(f.Name)
+	}
+	return f, err
+}
+
+// fill gives c the next records. It returns io.EOF with the last ones.
+func (f *feed) fill(ctx context.Context, c *chunk, options input.Options) (err error) {
+	c.feed, c.records, c.inBatch = f, nil, false
+	switch {
+	case f.client != nil:
+		err = f.fetch(ctx, c)
+	case f.Records != nil:
+		c.records, c.prefix, err = f.Records, f.Name+":", io.EOF
+	case f.file == nil:
+		if f.file, err = input.Open(ctx, f.Name, options); err != nil {
+			break
+		}
+		fallthrough
+	default:
+		c.inBatch, c.prefix, err = true, f.file.Name+":", f.file.Fill(&c.batch)
+		f.done = f.file.Position()
+	}
+	f.records += int64(c.len())
+	return err
+}
+
+func (f *feed) close() {
+	if f.file != nil {
+		f.file.Close()
+	}
+}
+
+// allWarnings is for a feed that has been read to its end.
+func (f *feed) allWarnings() []string {
+	if f.file == nil {
+		return f.warnings
+	}
+	if f.records == 0 {
+		return append(f.file.Warnings(), f.file.Name+" holds no events")
+	}
+	return f.file.Warnings()
+}
+
+func (c *chunk) len() int {
+	if c.inBatch {
+		return c.batch.Len()
+	}
+	return len(c.records)
+}
+
+func (c *chunk) record(i int) (*record.Record, error) {
+	if c.inBatch {
+		return c.batch.Record(i)
+	}
+	return &c.records[i], nil
+}

@@ -1,0 +1,62 @@
+package replay
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"ringwatch/internal/plain"
+	"ringwatch/topology"
+)
+
+// Summary is what a replay read and decided.
+type Summary struct {
+	Scanned
+	// Properties are in the plan's order.
+	Properties []PropertySummary
+	// Judged says that some event was accepted, and so epochs First to Last were judged.
+	Judged      bool
+	First, Last int64
+}
+
+// PropertySummary counts a property's verdicts, and its instances that have none yet.
+type PropertySummary struct {
+	Name                      string
+	Satisfied, Violated, Open int
+}
+
+// Violated counts the violations.
+func (s Summary) Violated() int {
+	total := 0
+	for _, property := range s.Properties {
+		total += property.Violated
+	}
+	return total
+}
+
+// Write prints the counts as two tables, without the warnings.
+func (s Summary) Write(w io.Writer, plan *topology.Plan) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(table, "Read %s, skipped %d", plain.Count(int(s.Records), "event"), s.Skipped)
+	if s.Outside > 0 {
+		fmt.Fprintf(table, ", left out %d outside the time range", s.Outside)
+	}
+	if s.Judged {
+		fmt.Fprintf(table, "; judged %s to %s", plain.Stamp(plan, s.First), plain.Stamp(plan, s.Last))
+	}
+	fmt.Fprint(table, ".\n\nPROCESS\tREAD\tACCEPTED\tIGNORED\tSKIPPED\tMATCHED\n")
+	for _, process := range s.Processes {
+		var matched []string
+		for _, proposition := range process.Propositions {
+			matched = append(matched, fmt.Sprintf("%s %d", proposition.Name, proposition.Matches))
+		}
+		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%s\n", process.Process, process.Read, process.Accepted, process.Ignored,
+			process.Unreadable, strings.Join(matched, ", "))
+	}
+	fmt.Fprint(table, "\nPROPERTY\tVIOLATED\tSATISFIED\tOPEN\n")
+	for _, property := range s.Properties {
+		fmt.Fprintf(table, "%s\t%d\t%d\t%d\n", property.Name, property.Violated, property.Satisfied, property.Open)
+	}
+	return table.Flush()
+}

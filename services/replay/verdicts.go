@@ -1,0 +1,105 @@
+package replay
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"time"
+
+	"ringwatch/internal/spill"
+	"ringwatch/schemas"
+	"ringwatch/topology"
+)
+
+// verdictList counts verdicts and puts them in order, however many they are.
+// An item starts with its property and key in a form that sorts as they do.
+type verdictList struct {
+	plan   *topology.Plan
+	sorter *spill.Sorter
+	counts []PropertySummary
+	item   []byte
+	err    error
+}
+
+func newVerdictList(plan *topology.Plan) *verdictList {
+	list := &verdictList{plan: plan, sorter: spill.NewSorter(spill.ByRankAndData)}
+	for _, property := range plan.Properties {
+		list.counts = append(list.counts, PropertySummary{Name: property.Name})
+	}
+	return list
+}
+
+// A key ends in keyEnd, which sorts before any byte of a key once its zeros are escaped.
+var keyEnd, zero, escapedZero = []byte{0, 0}, []byte{0}, []byte{0, 1}
+
+func (l *verdictList) add(property int, v schemas.Verdict) {
+	switch count := &l.counts[property]; v.Verdict {
+	case schemas.Satisfied:
+		count.Satisfied++
+	case schemas.Violated:
+		count.Violated++
+	}
+	item := binary.BigEndian.AppendUint32(l.item[:0], uint32(property))
+	if v.Key != nil {
+		item = append(item, bytes.ReplaceAll([]byte(*v.Key), zero, escapedZero)...)
+	}
+	item = appendText(appendText(append(item, keyEnd...), string(v.Verdict)), v.ID)
+	for _, evidence := range v.Evidence {
+		item = appendText(appendText(binary.AppendVarint(item, evidence.Epoch), evidence.Process), evidence.Proposition)
+	}
+	if l.item = item; l.err == nil {
+		l.err = l.sorter.Add(v.Epoch, item)
+	}
+}
+
+func (l *verdictList) each(ctx context.Context, emit func(schemas.Verdict) error) error {
+	if l.err != nil {
+		return l.err
+	}
+	return spill.Merge([]*spill.Sorter{l.sorter}, func(epoch int64, item []byte) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return emit(l.decode(epoch, item))
+	})
+}
+
+func (l *verdictList) decode(epoch int64, item []byte) schemas.Verdict {
+	property := &l.plan.Properties[binary.BigEndian.Uint32(item)]
+	v := schemas.Verdict{
+		Property: property.Name, Epoch: epoch, Time: l.timeOf(epoch),
+		Severity: property.Severity, Labels: property.Labels, Evidence: []schemas.Evidence{},
+	}
+	if v.Labels == nil {
+		v.Labels = map[string]string{}
+	}
+	escaped, item, _ := bytes.Cut(item[4:], keyEnd)
+	if !property.Global {
+		v.Key = new(string(bytes.ReplaceAll(escaped, escapedZero, zero)))
+	}
+	v.Verdict, v.ID = schemas.Outcome(cutText(&item)), cutText(&item)
+	for len(item) > 0 {
+		at, size := binary.Varint(item)
+		item = item[size:]
+		v.Evidence = append(v.Evidence, schemas.Evidence{Epoch: at, Time: l.timeOf(at), Process: cutText(&item), Proposition: cutText(&item)})
+	}
+	return v
+}
+
+func (l *verdictList) timeOf(epoch int64) *time.Time {
+	if l.plan.Epoch == 0 {
+		return nil
+	}
+	return new(l.plan.StartOf(epoch))
+}
+
+func appendText(dst []byte, text string) []byte {
+	return append(binary.AppendUvarint(dst, uint64(len(text))), text...)
+}
+
+func cutText(item *[]byte) string {
+	length, size := binary.Uvarint(*item)
+	text := (*item)[size:][:length]
+	*item = (*item)[size+len(text):]
+	return string(text)
+}

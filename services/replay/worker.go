@@ -1,0 +1,154 @@
+package replay
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+
+	"ringwatch/internal/decode"
+	"ringwatch/internal/observe"
+)
+
+// worker observes chunks on one goroutine.
+type worker struct {
+	*scanner
+	// groups has the observers of each audience, which share one parse of a record.
+	groups           [][]*observe.Observer
+	sink             func(*Reading) error
+	chunk            chunk
+	seen             Reading
+	first, last      int64
+	skipped, outside int64
+	skips            []problem
+}
+
+func newWorker(s *scanner, sink func(*Reading) error) (*worker, error) {
+	w := &worker{scanner: s, sink: sink}
+	w.seen = Reading{chunk: &w.chunk, Events: make([]ProcessEvent, len(s.plan.Processes))}
+	w.first, w.last = s.options.epochs(s.plan)
+	for _, processes := range s.audiences {
+		group, err := observe.NewGroup(s.plan, processes, observe.Options{Registry: s.options.Registry})
+		if err != nil {
+			return nil, err
+		}
+		w.groups = append(w.groups, group)
+	}
+	return w, nil
+}
+
+var topField = regexp.MustCompile(`^event(?:\.(\w+)|\[("(?:[^"\\]|\\.)*")\])`)
+
+// fields lists the names that a feed's processes look for in an event.
+func (w *worker) fields(f *feed) []string {
+	var names []string
+	for _, observer := range w.groups[f.audience] {
+		for _, field := range observer.Stats().Fields {
+			if match := topField.FindStringSubmatch(field.Path); match != nil {
+				quoted, _ := strconv.Unquote(match[2])
+				names = append(names, match[1]+quoted)
+			}
+		}
+	}
+	return names
+}
+
+func (w *worker) run(ctx context.Context) {
+	for {
+		ok, readErr := w.next(ctx, &w.chunk, w.fields)
+		if !ok {
+			return
+		}
+		var err error
+		for i, count := 0, w.chunk.len(); i < count && err == nil; i++ {
+			err = w.take(ctx, i)
+		}
+		if err = cmp.Or(err, readErr); err != nil {
+			w.fail(problem{w.chunk.sequence, err})
+			return
+		}
+	}
+}
+
+// take shows one record to its processes. A process that cannot read it does
+// not keep it from the others, just as on a shared topic.
+func (w *worker) take(ctx context.Context, i int) error {
+	seen := &w.seen
+	var bad error
+	if seen.Record, bad = w.chunk.record(i); bad != nil {
+		return w.skip(ctx, bad)
+	}
+	seen.Events = seen.Events[:cap(seen.Events)]
+	count, outside := 0, false
+	for member, observer := range w.groups[w.chunk.feed.audience] {
+		event, p := &seen.Events[count], w.chunk.feed.Processes[member]
+		var accepted bool
+		var err error
+		if member == 0 {
+			accepted, err = observer.Observe(ctx, seen.Record, &event.Event)
+		} else {
+			accepted, err = observer.ObserveAgain(ctx, seen.Record, &event.Event)
+		}
+		if bad == nil && err != nil {
+			bad = err
+		}
+		if !accepted {
+			continue
+		}
+		if event.Process, event.Epoch = p, w.plan.EpochOf(event.Time); event.Epoch < w.first || event.Epoch > w.last {
+			outside = true
+			continue
+		}
+		count++
+	}
+	if bad != nil {
+		if err := w.skip(ctx, bad); err != nil {
+			return err
+		}
+	}
+	if seen.Events = seen.Events[:count]; count == 0 {
+		if outside {
+			w.outside++
+		}
+		return nil
+	}
+	if w.options.OnEvent != nil {
+		w.hook()
+	}
+	return w.sink(seen)
+}
+
+func (w *worker) hook() {
+	w.hooking.Lock()
+	defer w.hooking.Unlock()
+	for _, event := range w.seen.Events {
+		w.options.OnEvent(Event{Process: event.Process, Place: w.seen.Place(), Record: w.seen.Record, Event: event.Event})
+	}
+}
+
+// UnreadableError is an event that Options.SkipBad would have skipped.
+type UnreadableError struct {
+	Place string
+	Err   error
+}
+
+func (e *UnreadableError) Error() string { return e.Place + ": " + e.Err.Error() }
+
+func (e *UnreadableError) Unwrap() error { return e.Err }
+
+// skip counts a bad record, or returns the error that ends the scan.
+func (w *worker) skip(ctx context.Context, cause error) error {
+	if errors.Is(cause, decode.ErrUnavailable) || (ctx.Err() != nil && errors.Is(cause, ctx.Err())) {
+		return cause
+	}
+	if !w.options.SkipBad {
+		return &UnreadableError{w.seen.Place(), cause}
+	}
+	if w.skipped++; len(w.skips) < maxSkipsShown {
+		// The cause is put into words now, since it may share memory with the record.
+		w.skips = append(w.skips, problem{w.chunk.sequence, fmt.Errorf("%s: %s", w.seen.Place(), cause.Error())})
+	}
+	return nil
+}

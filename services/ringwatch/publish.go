@@ -1,0 +1,82 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"ringwatch/internal/plain"
+	"ringwatch/services/publish"
+	"ringwatch/services/replay"
+)
+
+func init() { commands = append(commands, newPublishCommand) }
+
+func newPublishCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "publish SPEC INPUT...",
+		Short: "Write files to the processes' topics in time order",
+		Long: `Write files to the processes' topics in time order, creating missing topics.
+
+` + inputHelp + `
+
+Nothing is written until every file has been read. Publish history before the
+monitors start: one that is following the clock rejects old events as late.`,
+		Example: "  ringwatch publish spec.yaml events.csv --brokers localhost:9092",
+		Args:    argCount(2, -1),
+	}
+	partitions := cmd.Flags().Int("partitions", 1, "partitions of each topic that has to be created")
+	readOptions, dial := addInputFlags(cmd), addKafkaFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		plan, err := loadPlan(args[0])
+		if err != nil {
+			return err
+		}
+		options := publish.Options{Partitions: *partitions}
+		if *partitions < 1 || *partitions > maxEventPartitions {
+			return fmt.Errorf("--partitions must be from 1 to %d", maxEventPartitions)
+		}
+		if options.Read, err = readOptions(plan); err != nil {
+			return err
+		}
+		sources, err := replay.Files(plan, args[1:])
+		if err != nil {
+			return err
+		}
+		client, err := dial(cmd.Context())
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		reading, writing := newProgress(cmd, "reading"), newProgress(cmd, "writing")
+		options.Read.Progress = reading.show
+		options.Progress = func(done, total int64) {
+			reading.end()
+			writing.show(done, total)
+		}
+		summary, err := publish.Run(cmd.Context(), plan, client, sources, options)
+		reading.end()
+		if writing.end(); err != nil {
+			return explainStop(cmd, err)
+		}
+		printWarnings(cmd, summary.Warnings)
+		printPublished(cmd, summary)
+		return nil
+	}
+	return cmd
+}
+
+// maxEventPartitions catches a slip of the finger; a broker holds about this many in all.
+const maxEventPartitions = 4000
+
+func printPublished(cmd *cobra.Command, summary publish.Summary) {
+	for _, topic := range summary.Topics {
+		created := ""
+		if topic.Created {
+			created = " (created)"
+		}
+		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s%s\n", topic.Name, plain.Count(int(topic.Records), "record"), created)
+	}
+	fmt.Fprintf(cmd.ErrOrStderr(), "Read %s, skipped %d, published %d; any others were accepted by no process.\n",
+		plain.Count(int(summary.Records), "event"), summary.Skipped, summary.Published)
+}
