@@ -63,7 +63,7 @@ func (j *Judge) Snapshot(full bool, w io.Writer) error {
 	}
 	e.numbers(snapshotVersion, int64(j.plan.Fingerprint), j.sequence, kind, j.start)
 	for i := range j.inboxes {
-		e.numbers(j.inboxes[i].frontier)
+		e.numbers(j.Needed(i))
 	}
 	e.numbers(int64(len(j.properties)))
 	for _, p := range j.properties {
