@@ -1,0 +1,160 @@
+// Package explain finds the events behind a verdict, and tells why it came.
+package explain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"ringwatch/internal/plain"
+	"ringwatch/internal/stream"
+	"ringwatch/schemas"
+	"ringwatch/services/replay"
+	"ringwatch/topology"
+)
+
+// Query chooses verdicts. Its zero fields choose all.
+type Query struct {
+	// ID is a verdict's id, or the start of it.
+	ID       string
+	Key      *string
+	Property string
+	// Limit is how many verdicts, the latest, are explained.
+	Limit int
+}
+
+// Input is where the events are.
+type Input struct {
+	Sources []replay.Source
+	Options replay.Options
+	// Client, if the sources are topics, adds the verdicts that the monitors published.
+	Client *stream.Client
+}
+
+// Result is the stories of the chosen verdicts, oldest first.
+type Result struct {
+	Stories []Story
+	// Earlier says that there are verdicts beyond the query's limit.
+	Earlier bool
+}
+
+// Run reads the events once to find the verdicts, and again to gather what led to them.
+func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Result, error) {
+	if query.Property != "" {
+		if _, err := plan.PropertyIndex(query.Property); err != nil {
+			return Result{}, err
+		}
+	}
+	events, err := newRereader(plan, input)
+	if err != nil {
+		return Result{}, err
+	}
+	defer events.close()
+	chosen := selection{plan: plan, query: query}
+	if input.Client != nil {
+		if err := chosen.readTopic(ctx, input); err != nil {
+			return Result{}, err
+		}
+	}
+	// A monitor's time goes on with the wall clock, where a replay's ends at the last event.
+	published := slices.Clone(chosen.verdicts)
+	summary, err := events.replay(ctx, nil, chosen.offer)
+	if err != nil {
+		return Result{}, err
+	}
+	if last := len(published) - 1; last >= 0 && published[last].Epoch > summary.Last && events.Options.Until == nil {
+		events.Options.Until = new(published[last].Epoch * max(1, int64(plan.Epoch)))
+		chosen.verdicts = published
+		if summary, err = events.replay(ctx, nil, chosen.offer); err != nil {
+			return Result{}, err
+		}
+	}
+	switch {
+	case len(chosen.verdicts) == 0:
+		return chosen.explainNothing(ctx, events, summary)
+	case query.ID != "" && len(chosen.verdicts) > 1:
+		return Result{}, fmt.Errorf("more than one verdict's id begins with %s; give more of it", query.ID)
+	}
+	stories, err := gather(ctx, events, chosen.verdicts, summary.First)
+	return Result{stories, chosen.dropped}, err
+}
+
+// selection keeps the latest verdicts that match a query, by epoch.
+type selection struct {
+	plan     *topology.Plan
+	query    Query
+	verdicts []schemas.Verdict
+	dropped  bool
+}
+
+func (s *selection) offer(v schemas.Verdict) error {
+	q := s.query
+	if !strings.HasPrefix(v.ID, q.ID) || q.Property != "" && v.Property != q.Property || q.Key != nil && !sameKey(v.Key, q.Key) ||
+		slices.ContainsFunc(s.verdicts, func(kept schemas.Verdict) bool { return kept.ID == v.ID }) {
+		return nil
+	}
+	at := len(s.verdicts)
+	for at > 0 && isAfter(s.verdicts[at-1], v) {
+		at--
+	}
+	// With an id, a second match is kept to be reported.
+	if s.verdicts = slices.Insert(s.verdicts, at, v); len(s.verdicts) > q.Limit && (q.ID == "" || len(s.verdicts) > 2) {
+		s.verdicts, s.dropped = slices.Delete(s.verdicts, 0, 1), true
+	}
+	return nil
+}
+
+// isAfter orders by epoch, but open instances first, so that a limit drops them before any verdict.
+func isAfter(a, b schemas.Verdict) bool {
+	if aOpen, bOpen := a.Verdict == schemas.Inconclusive, b.Verdict == schemas.Inconclusive; aOpen != bOpen {
+		return bOpen
+	}
+	return a.Epoch > b.Epoch
+}
+
+// sameKey compares keys as the verdict topic spells them.
+func sameKey(a, b *string) bool {
+	if a == nil || b == nil {
+		return a == b
+	}
+	return *a == *b || schemas.KeyText(*a) == schemas.KeyText(*b)
+}
+
+func (s *selection) readTopic(ctx context.Context, input Input) error {
+	from, until := input.Options.From, input.Options.Until
+	err := input.Client.Scan(ctx, s.plan.VerdictTopic(), false, func(batch stream.Batch) error {
+		for _, record := range batch.Records {
+			v, err := schemas.DecodeVerdict(record.Value)
+			// A partial verdict is followed by its final one, so only its own id finds it.
+			if err != nil || v.Partial && s.query.ID == "" ||
+				from != nil && v.Epoch < s.plan.EpochOf(*from) || until != nil && v.Epoch > s.plan.EpochOf(*until) {
+				continue
+			}
+			if _, err := s.plan.PropertyIndex(v.Property); err == nil {
+				_ = s.offer(v)
+			}
+		}
+		return nil
+	})
+	if errors.Is(err, stream.ErrNoTopic) {
+		return nil
+	}
+	return err
+}
+
+// explainNothing shows the events of a key that has no verdict, and otherwise says what was not found.
+func (s *selection) explainNothing(ctx context.Context, events *rereader, summary replay.Summary) (Result, error) {
+	switch q := s.query; {
+	case q.ID != "":
+		return Result{}, fmt.Errorf("no verdict has the id %s; a deadline that ran out after the last event needs --until", plain.Text(q.ID))
+	case q.Key == nil:
+		return Result{}, fmt.Errorf("%s has no verdict and no open instance", q.Property)
+	}
+	stories, err := gather(ctx, events, []schemas.Verdict{{Key: s.query.Key, Property: s.query.Property, Epoch: summary.Last}}, summary.First)
+	if err == nil && len(stories[0].Timeline) == 0 {
+		err = fmt.Errorf("no event with the key %s made a proposition true", plain.Key(s.query.Key))
+	}
+	return Result{Stories: stories}, err
+}

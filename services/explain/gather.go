@@ -1,0 +1,171 @@
+package explain
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"ringwatch/internal/observe"
+	"ringwatch/schemas"
+	"ringwatch/services/replay"
+)
+
+// A timeline has the events that the evidence cites, the last ones before the
+// verdict, and the first ones after it.
+const (
+	maxCited  = 64
+	maxBefore = 20
+	maxAfter  = 5
+	// maxContent is characters of an event: a screenful.
+	maxContent = 1000
+	// maxMarks bounds the pairs of proposition and epoch kept for all stories,
+	// to some tens of megabytes. A longer life is told from its evidence alone.
+	maxMarks = 1 << 20
+)
+
+// Event is a source event in a timeline.
+type Event struct {
+	Epoch int64 `json:"epoch"`
+	// Time is nil where epochs are steps.
+	Time    *time.Time `json:"time"`
+	Process string     `json:"process"`
+	// Propositions are those of the rule that the event made true.
+	Propositions []string `json:"propositions"`
+	// Cited says that the verdict rests on it.
+	Cited   bool   `json:"cited"`
+	Place   string `json:"place"`
+	Content string `json:"content"`
+
+	at int64
+}
+
+func compareEvents(a, b Event) int {
+	return cmp.Or(cmp.Compare(a.at, b.at), strings.Compare(a.Process, b.Process),
+		cmp.Compare(len(a.Place), len(b.Place)), strings.Compare(a.Place, b.Place))
+}
+
+// mark says that a proposition was true in an epoch.
+type mark struct {
+	name  string
+	epoch int64
+}
+
+// gatherer collects what one verdict's story needs. A verdict with no outcome
+// stands for a key that has none.
+type gatherer struct {
+	verdict schemas.Verdict
+	// atoms are the rule's propositions, or nil for all.
+	atoms []string
+	// marks is the instance's life up to the verdict, or nil if that is too long.
+	marks                map[mark]bool
+	cited, before, after []Event
+	seen                 int
+	// previous is the epoch of the verdict before this one for its rule and key.
+	previous   *int64
+	reproduced bool
+}
+
+func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, firstEpoch int64) (stories []Story, err error) {
+	plan := events.plan
+	observers := make([]*observe.Observer, len(plan.Processes))
+	for i := range observers {
+		if observers[i], err = observe.New(plan, i, observe.Options{Registry: events.Options.Registry}); err != nil {
+			return nil, err
+		}
+	}
+	gatherers := make([]*gatherer, len(verdicts))
+	for i, v := range verdicts {
+		gatherers[i] = &gatherer{verdict: v, marks: map[mark]bool{}}
+		if index, err := plan.PropertyIndex(v.Property); err == nil {
+			gatherers[i].atoms = append([]string{}, plan.Properties[index].Formula.Atoms()...)
+		}
+	}
+	onEvent := func(e replay.Event) {
+		var key *string
+		if e.HasKey {
+			key = new(string(e.Key))
+		}
+		var event *Event
+		for _, g := range gatherers {
+			if g.verdict.Key != nil && !sameKey(g.verdict.Key, key) {
+				continue
+			}
+			if event == nil {
+				process := &plan.Processes[e.Process]
+				event = &Event{
+					at: e.Time, Epoch: plan.EpochOf(e.Time), Process: process.Name, Propositions: process.Names(e.Bits),
+					Place: events.rename.Replace(e.Place),
+				}
+				if plan.Epoch != 0 {
+					event.Time = new(time.Unix(0, e.Time).UTC())
+				}
+				if len(event.Propositions) > 0 {
+					event.Content = observers[e.Process].Show(ctx, e.Record, maxContent)
+				}
+			}
+			g.addEvent(*event, maxMarks/len(gatherers))
+		}
+	}
+	_, err = events.replay(ctx, onEvent, func(v schemas.Verdict) error {
+		for _, g := range gatherers {
+			g.addVerdict(v)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, g := range gatherers {
+		stories = append(stories, g.story(plan, firstEpoch))
+	}
+	return stories, nil
+}
+
+func (g *gatherer) addEvent(e Event, markLimit int) {
+	e.Propositions = slices.DeleteFunc(slices.Clone(e.Propositions),
+		func(name string) bool { return g.atoms != nil && !slices.Contains(g.atoms, name) })
+	if len(e.Propositions) == 0 {
+		return
+	}
+	g.seen++
+	for _, name := range e.Propositions {
+		if len(g.marks) >= markLimit {
+			g.marks = nil
+		}
+		if g.marks != nil && e.Epoch <= g.verdict.Epoch {
+			g.marks[mark{name, e.Epoch}] = true
+		}
+	}
+	e.Cited = slices.ContainsFunc(g.verdict.Evidence, func(evidence schemas.Evidence) bool {
+		return evidence.Epoch == e.Epoch && slices.Contains(e.Propositions, evidence.Proposition)
+	})
+	switch {
+	case e.Cited:
+		g.cited = insert(g.cited, e)
+		g.cited = g.cited[:min(len(g.cited), maxCited)]
+	case e.Epoch > g.verdict.Epoch:
+		g.after = insert(g.after, e)
+		g.after = g.after[:min(len(g.after), maxAfter)]
+	default:
+		g.before = insert(g.before, e)
+		g.before = slices.Delete(g.before, 0, max(0, len(g.before)-maxBefore))
+	}
+}
+
+func insert(sorted []Event, e Event) []Event {
+	at, _ := slices.BinarySearchFunc(sorted, e, compareEvents)
+	return slices.Insert(sorted, at, e)
+}
+
+// addVerdict sees the replay's verdicts in the order of their epochs.
+func (g *gatherer) addVerdict(v schemas.Verdict) {
+	switch {
+	case v.Property != g.verdict.Property || !sameKey(v.Key, g.verdict.Key):
+	case v.Epoch == g.verdict.Epoch && v.Verdict == g.verdict.Verdict:
+		g.reproduced = true
+	case v.Epoch < g.verdict.Epoch:
+		g.previous = &v.Epoch
+	}
+}
