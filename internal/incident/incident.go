@@ -4,7 +4,6 @@ package incident
 
 import (
 	"crypto/sha256"
-	"slices"
 
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -32,26 +31,18 @@ func digestOf(text string) digest {
 	return digest(sum[:])
 }
 
-// latest is the newest incident of one property and key.
-type latest struct {
-	number int64
-	// epoch is the final verdict's, or until then the greatest partial one's.
-	epoch int64
-	final bool
-}
-
 // Tracker relates each verdict to earlier ones. It is for one goroutine.
 type Tracker struct {
 	// onceOnly names the properties whose instances never begin again.
 	onceOnly  map[string]bool
 	ids       recent[struct{}]
-	instances recent[latest]
+	instances recent[history]
 	opened    int64
 }
 
 // NewTracker remembers at least the last memory verdicts, and at most twice as many.
 func NewTracker(plan *topology.Plan, memory int) *Tracker {
-	t := &Tracker{onceOnly: map[string]bool{}, ids: recent[struct{}]{limit: memory}, instances: recent[latest]{limit: memory}}
+	t := &Tracker{onceOnly: map[string]bool{}, ids: recent[struct{}]{limit: memory}, instances: recent[history]{limit: memory}}
 	for _, property := range plan.Properties {
 		t.onceOnly[property.Name] = !property.Repeat && property.RetireAfter == 0
 	}
@@ -78,46 +69,22 @@ func (t *Tracker) Add(v *schemas.Verdict) (Relation, int64) {
 		name += "\x00" + *v.Key
 	}
 	instance := digestOf(name)
-	last, known := t.instances.get(instance)
-	relation := Opens
-	if known {
-		relation = t.relate(last, v)
+	past, _ := t.instances.get(instance)
+	add := past.addFinal
+	if v.Partial {
+		add = past.addPartial
 	}
-	switch {
-	case relation != Echoes:
-		if relation == Opens {
-			last.number = t.open()
-		}
-		last.epoch, last.final = v.Epoch, !v.Partial
-	case !last.final:
-		last.epoch = max(last.epoch, v.Epoch)
+	relation, number := add(spanOf(v, t.opened), t.onceOnly[v.Property])
+	if relation == Opens {
+		t.open()
 	}
-	t.instances.put(instance, last)
-	return relation, last.number
+	t.instances.put(instance, past)
+	return relation, number
 }
 
 func (t *Tracker) open() int64 {
 	t.opened++
 	return t.opened - 1
-}
-
-func (t *Tracker) relate(last latest, v *schemas.Verdict) Relation {
-	onceOnly := t.onceOnly[v.Property]
-	switch {
-	case v.Partial && (!last.final || onceOnly || restsOnEpochsUpTo(v, last.epoch)):
-		return Echoes
-	case !v.Partial && !last.final && (onceOnly || v.Epoch <= last.epoch):
-		// Full knowledge never decides later than partial knowledge did.
-		return Confirms
-	}
-	return Opens
-}
-
-// restsOnEpochsUpTo spots the report of a monitor that was behind: it says
-// nothing about what happened after the epoch of the final verdict.
-func restsOnEpochsUpTo(v *schemas.Verdict, epoch int64) bool {
-	after := func(e schemas.Evidence) bool { return e.Epoch > epoch }
-	return v.Epoch <= epoch || len(v.Evidence) > 0 && !slices.ContainsFunc(v.Evidence, after)
 }
 
 // recent is a map that forgets its older half when the newer one is full.

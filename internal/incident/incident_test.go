@@ -43,6 +43,9 @@ func TestReportsOfOneViolationAreOneIncident(t *testing.T) {
 		{"a monitor that was behind", "once", []report{final(5), partial(9)}, []Relation{Opens, Echoes}},
 		{"violated again", "repeats", []report{partial(7), partial(9), final(8), final(9), partial(20, 20), final(20)},
 			[]Relation{Opens, Echoes, Confirms, Opens, Opens, Confirms}},
+		{"violated twice in one outage", "repeats", []report{partial(7, 2), partial(20, 15), partial(8, 2), partial(21, 15), final(7), final(20)},
+			[]Relation{Opens, Opens, Echoes, Echoes, Confirms, Confirms}},
+		{"heard of out of order", "repeats", []report{partial(20, 20), partial(7, 7), final(20), final(7)}, []Relation{Opens, Opens, Confirms, Confirms}},
 		{"behind, by its epoch", "repeats", []report{final(5), partial(5)}, []Relation{Opens, Echoes}},
 		{"behind, by its evidence", "repeats", []report{final(5), partial(9, 3)}, []Relation{Opens, Echoes}},
 		{"a stray partial hides no later violation", "repeats", []report{final(5), partial(9), final(30)}, []Relation{Opens, Opens, Opens}},
@@ -97,6 +100,20 @@ func TestMemoryIsBounded(t *testing.T) {
 		}
 		if got, _ := tracker.Add(final(95-distance).verdict("repeats", nil)); got != want {
 			t.Errorf("%d verdicts back: got %v, want %v", distance, got, want)
+		}
+	}
+}
+
+func TestALongOutageStillGivesOneIncidentAViolation(t *testing.T) {
+	tracker, opened := NewTracker(plan, 1000), 0
+	for _, isPartial := range []bool{true, false} {
+		for epoch := range int64(3 * maxUnconfirmed) {
+			if relation, _ := tracker.Add(report{isPartial, epoch, []int64{epoch}}.verdict("repeats", nil)); relation == Opens {
+				opened++
+			}
+		}
+		if want := map[bool]int{true: maxUnconfirmed, false: 3 * maxUnconfirmed}[isPartial]; opened != want {
+			t.Errorf("%d incidents, want %d", opened, want)
 		}
 	}
 }
