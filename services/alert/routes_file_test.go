@@ -55,7 +55,7 @@ func TestMistakesInARoutesFileNameTheirPlaceAndNoSecret(t *testing.T) {
 		`a: {slack: "http://h", routes: [{property: shps}]}`:         `did you mean "ships"?`,
 		`a: {slack: "http://h", routes: [{severity: []}]}`:           "severity is an empty list",
 		"a:\n    webhook: http://h\n    secret: !s3cret":             ":5:13: YAML reads a leading",
-		"a:\n    webhook: http://h\n    secret: \"s3cret\" trailing": "did not find expected key",
+		"a:\n    webhook: http://h\n    secret: \"s3cret\" trailing": ":5:22: YAML does not read this value as text",
 		"a:\n    webhook: http://h\n    secret: *s3cret":             "unknown anchor",
 		`a: {"https://h/s3cret"}`:                                    ":3:7: unknown field",
 	} {
