@@ -85,10 +85,7 @@ func (b *bench) replayOf(data *dataset, copies int) contestant {
 			return cost{}, err
 		}
 		command := []string{binary, "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}
-		for i, service := range services {
-			command = append(command, service+"="+data.files[i])
-		}
-		result, err := measure(ctx, command...)
+		result, err := measure(ctx, append(command, data.inputs()...)...)
 		if err != nil {
 			return cost{}, err
 		}

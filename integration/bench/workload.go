@@ -129,6 +129,15 @@ type dataset struct {
 	settled time.Time
 }
 
+// inputs are the files as replay takes them.
+func (d *dataset) inputs() []string {
+	var inputs []string
+	for i, service := range services {
+		inputs = append(inputs, service+"="+d.files[i])
+	}
+	return inputs
+}
+
 // dataset writes a workload's files, unless an earlier row has.
 func (b *bench) dataset(w workload) (data *dataset, err error) {
 	if known := b.datasets[w]; known != nil {
