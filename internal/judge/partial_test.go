@@ -57,7 +57,7 @@ func TestPartialIsNotRepeatedAfterARestore(t *testing.T) {
 	first := partialsOf(j)
 	must(t, j.Snapshot(false, &saved))
 	must(t, restored.Restore(&saved))
-	restored.Add(0, factsOf(events, 0, restored.Needed(0), 50))
+	feed(t, restored, events, 50, 10, 50)
 	again, final := partialsOf(restored), feed(t, restored, events, 50, 50, 50)
 	if len(first) != 1 || len(again) != 0 || len(final) != 1 || final[0].Partial || final[0].ID == first[0].ID {
 		t.Errorf("first %v, again %v, final %v", first, again, final)

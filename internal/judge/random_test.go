@@ -132,8 +132,10 @@ func TestBatchingOrderDuplicatesAndRestoresChangeNothing(t *testing.T) {
 			}
 			if must(t, j.Snapshot(r.IntN(5) == 0, &saved)); r.IntN(3) == 0 {
 				must(t, j.Restore(bytes.NewReader(saved.Bytes())))
-				for process, frontier := range frontiers {
-					j.Add(process, factsOf(events, process, max(j.Needed(process), 0)-r.Int64N(3), frontier))
+				// The facts come again a little at a time, starting with some that are not needed.
+				for process := range frontiers {
+					frontiers[process] = j.Needed(process)
+					j.Add(process, factsOf(events, process, max(frontiers[process], 0)-r.Int64N(3), frontiers[process]))
 				}
 			}
 		}

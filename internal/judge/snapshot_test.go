@@ -51,9 +51,33 @@ func TestGoldenSnapshot(t *testing.T) {
 	events := eventsOf(t, goldenEvents)
 	restored := newJudge(t, goldenPlan(t, "always (a => <>[0, 30] b); description: Respelled.; labels: {team: x}"))
 	must(t, restored.Restore(bytes.NewReader(golden)))
-	restored.Add(2, factsOf(events, 2, restored.Needed(2), 25))
 	if got, want := feed(t, restored, events, 99, 99, 99), feed(t, j, events, 99, 99, 99); got.String() != want.String() || len(want) < 5 {
 		t.Errorf("\n got %s\nwant %s", got, want)
+	}
+}
+
+// A restored judge has lost its queued facts, so it must not take their absence for "false".
+func TestRestoreWaitsForTheFactsThatWereQueued(t *testing.T) {
+	plan, events := planOf(t, "G(a -> F[0,10] b)"), eventsOf(t, "a:met@1 b:met@8 a:missed@2")
+	j, restored := newJudge(t, plan), newJudge(t, plan)
+	feed(t, j, events, 5, 50, 50)
+	var saved bytes.Buffer
+	must(t, j.Snapshot(true, &saved))
+	must(t, restored.Restore(&saved))
+	if j.Buffered(1) == 0 || restored.Needed(1) != 5 {
+		t.Fatalf("%d facts were queued, and are needed again from %d", j.Buffered(1), restored.Needed(1))
+	}
+	for _, step := range []struct {
+		frontiers []int64
+		want      string
+	}{
+		{[]int64{50, 5, 5}, ""},
+		{[]int64{50, 8, 5}, ""},
+		{[]int64{50, 50, 5}, "missed violated@12 a@2"},
+	} {
+		if got := append(feed(t, restored, events, step.frontiers...), partialsOf(restored)...); got.String() != step.want {
+			t.Errorf("at %v: got %q, want %q", step.frontiers, got, step.want)
+		}
 	}
 }
 
