@@ -212,7 +212,7 @@ func TestAnUnreachableBrokerIsNamed(t *testing.T) {
 	t.Parallel()
 	spec, first, second := shopSpec(t, "shop"), kafkatest.FreeAddress(), kafkatest.FreeAddress()
 	var commands []*kafkatest.Process
-	for _, command := range []string{"provision", "verdicts"} {
+	for _, command := range []string{"provision", "verdicts", "run"} {
 		commands = append(commands, kafkatest.Start(t, command, spec, brokersFlag([]string{first, second})))
 	}
 	for _, p := range commands {

@@ -16,6 +16,7 @@ func TestSecurity(t *testing.T) {
 	t.Parallel()
 	cluster := startSecureCluster(t)
 	t.Run("connecting", func(t *testing.T) { testConnecting(t, cluster) })
+	t.Run("least ACLs", func(t *testing.T) { testLeastACLs(t, cluster) })
 }
 
 func testConnecting(t *testing.T, cluster *secureCluster) {

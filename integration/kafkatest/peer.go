@@ -1,6 +1,7 @@
 package kafkatest
 
 import (
+	"context"
 	"fmt"
 	"testing"
 
@@ -21,7 +22,7 @@ func NewPeer(t testing.TB, brokers []string, options ...kgo.Opt) *Peer {
 	t.Helper()
 	client, err := kgo.NewClient(append([]kgo.Opt{
 		kgo.SeedBrokers(brokers...), kgo.RecordPartitioner(kgo.ManualPartitioner()), kgo.ProducerLinger(0),
-		kgo.UnknownTopicRetries(-1), kgo.RecordDeliveryTimeout(Patience), kgo.MetadataMinAge(Patience / 1000),
+		kgo.UnknownTopicRetries(-1), kgo.MetadataMinAge(Patience / 1000),
 	}, options...)...)
 	need(t, err)
 	t.Cleanup(client.Close)
@@ -36,7 +37,9 @@ func NewTransactor(t testing.TB, brokers []string) *Peer {
 // Send produces records and waits for them.
 func (p *Peer) Send(records ...*kgo.Record) {
 	p.t.Helper()
-	need(p.t, p.ProduceSync(p.t.Context(), records...).FirstErr())
+	ctx, cancel := context.WithTimeout(p.t.Context(), Patience)
+	defer cancel()
+	need(p.t, p.ProduceSync(ctx, records...).FirstErr())
 }
 
 // Begin opens a transaction and sends records in it.
