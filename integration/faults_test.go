@@ -3,104 +3,17 @@
 package integration
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"sync"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kgo"
-
 	"ringwatch/integration/kafkatest"
+	"ringwatch/services/status"
+	"ringwatch/topology"
 )
-
-const (
-	liveSettings    = "lateness: 1s\nidle_after: 1s\npartial_after: 2s"
-	eventPartitions = 4
-	// frozenFor is longer than idle_after and the session timeout.
-	frozenFor = 5 * time.Second
-)
-
-// pick gives the figure for the short form of a test, or for -heavy.
-func pick(short, long int) int {
-	if *heavy {
-		return long
-	}
-	return short
-}
-
-// startLoad runs a shop by the wall clock. Events land in any partition, a
-// little out of order. The function returned ends the load and flushes it.
-func (s *system) startLoad() (finish func()) {
-	s.createTopics(eventPartitions)
-	ctx, cancel := context.WithCancel(s.t.Context())
-	random := rand.New(rand.NewPCG(5, 9))
-	const beat, horizon = 50 * time.Millisecond, 100
-	var due [horizon][]func(time.Time) *kgo.Record
-	var load sync.WaitGroup
-	load.Go(func() {
-		ticker := time.NewTicker(beat)
-		defer ticker.Stop()
-		for now, orders := 0, 0; ctx.Err() == nil; now++ {
-			<-ticker.C
-			plan := func(kind, order string, beats int) {
-				slot := &due[(now+beats)%horizon]
-				*slot = append(*slot, func(at time.Time) *kgo.Record { return s.event(kind, order, at) })
-			}
-			// Lulls let partitions go idle, and break the global rule.
-			for i := 0; i < pick(5, 50) && now%200 < 150; i++ {
-				order := fmt.Sprint("order-", orders)
-				orders++
-				plan("placed", order, 0)
-				// Some delays are just beyond a deadline, and some steps never come.
-				paidAfter := random.IntN(22)
-				if random.IntN(50) > 0 {
-					plan("paid", order, paidAfter)
-				}
-				if random.IntN(50) > 0 {
-					plan("shipped", order, paidAfter+random.IntN(43))
-				}
-			}
-			for _, event := range due[now%horizon] {
-				record := event(time.Now().Add(-time.Duration(random.IntN(100)) * time.Millisecond))
-				record.Partition = random.Int32N(eventPartitions)
-				// What the broker never got is in neither the verdicts nor the replay.
-				s.peer.Produce(s.t.Context(), record, nil)
-			}
-			due[now%horizon] = nil
-		}
-	})
-	s.t.Cleanup(load.Wait)
-	return func() {
-		cancel()
-		load.Wait()
-		check(s.t, s.peer.Flush(patient(s.t)))
-	}
-}
-
-// awaitWork returns once a process's monitors have committed new offsets, so
-// that the next fault hits a monitor at work, not one that is still joining.
-func (s *system) awaitWork(process string) {
-	s.t.Helper()
-	committed := func() (sum int64) {
-		offsets, err := s.client.Committed(patient(s.t), s.name+".monitor."+process, s.topic(process))
-		check(s.t, err)
-		for _, offset := range offsets {
-			sum += offset
-		}
-		return sum
-	}
-	before := committed()
-	s.eventually(func() error {
-		if committed() <= before {
-			return errors.New("the monitors of " + process + " commit nothing")
-		}
-		return nil
-	})
-}
 
 // fleet is the monitors of a system under faults.
 type fleet struct {
@@ -154,8 +67,23 @@ func (f *fleet) freeze() {
 	f.t.Helper()
 	_, slot := f.victim()
 	(*slot).Signal(syscall.SIGSTOP)
-	time.Sleep(frozenFor)
+	time.Sleep(longAbsence)
 	(*slot).Signal(syscall.SIGCONT)
+}
+
+// usurp freezes a process's only instance until a new one has its work, and
+// then wakes it, so that two copies of one monitor run.
+func (f *fleet) usurp() {
+	f.t.Helper()
+	process, slot := f.victim()
+	former := *slot
+	former.Signal(syscall.SIGSTOP)
+	usurper := f.run("--process", process)
+	f.instances[process] = append(f.instances[process], usurper)
+	awaitText(f.t, usurper.Log, "msg=monitoring")
+	f.awaitWork(process)
+	former.Signal(syscall.SIGCONT)
+	f.awaitWork(process)
 }
 
 func TestCrashesLoseNoVerdictAndInventNone(t *testing.T) {
@@ -164,8 +92,9 @@ func TestCrashesLoseNoVerdictAndInventNone(t *testing.T) {
 		f := newFleet(newSystem(t, brokers, liveSettings))
 		finish := f.startLoad()
 		f.scale(1)
-		f.crash(pick(2, 25))
+		f.crash(pick(1, 25))
 		f.freeze()
+		f.usurp()
 		f.scale(1)
 		restartBroker()
 		f.crash(pick(2, 25))
@@ -238,4 +167,41 @@ func TestLosingALeaderKeepsTheVerdicts(t *testing.T) {
 		cluster.Kill(lost)
 		f.scale(3)
 	})
+}
+
+// This one measures time, so it is left to -heavy.
+func TestADeadInstancesShardsMoveWithin15Seconds(t *testing.T) {
+	if !*heavy {
+		t.Skip("needs -heavy")
+	}
+	s := newSystem(t, kafkatest.Apache(t), liveSettings, "shards: 8")
+	s.timing = nil
+	plan, err := topology.Load(s.spec)
+	check(t, err)
+	finish := s.startLoad()
+	s.run("--process=orders", "--process=shipping")
+	survivor := s.run("--process=payments")
+	for range 5 {
+		doomed := s.run("--process=payments")
+		awaitText(t, doomed.Log, "msg=monitoring")
+		s.awaitWork("payments")
+		s.kill(doomed)
+		killed := time.Now()
+		s.eventually(func() error {
+			report, err := status.Read(patient(t), s.client, plan)
+			for _, m := range report.Monitors {
+				moved := m.State == status.Running && m.HeardAt.After(killed) && strings.HasSuffix(m.Host, fmt.Sprint("/", survivor.PID()))
+				if m.Process == "payments" && !moved {
+					return fmt.Errorf("shard %d is %s on %s", m.Shard, m.State, m.Host)
+				}
+			}
+			return err
+		})
+		took := time.Since(killed)
+		if t.Logf("the shards were at work again after %.1f s", took.Seconds()); took > 15*time.Second {
+			t.Fail()
+		}
+	}
+	finish()
+	s.wantReplay()
 }

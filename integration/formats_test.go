@@ -111,7 +111,9 @@ func avroFormats() map[string]topicFormat {
 	// The later version has a new first field, so only the writer's schema can read it.
 	later := strings.Replace(first, `"fields": [`, `"fields": [{"name": "note", "type": "string", "default": "new"},`, 1)
 	codecs := []*goavro.Codec{orFail(goavro.NewCodec(first)), orFail(goavro.NewCodec(later))}
-	datum := func(version int, e scenarioEvent) []byte { return orFail(codecs[version].BinaryFromNative(nil, e.avro())) }
+	datum := func(version int, e scenarioEvent) []byte {
+		return orFail(codecs[version].BinaryFromNative(nil, e.avro()))
+	}
 	fromFile := []string{"format: avro", "schema: " + scenarioFile("event.avsc")}
 	return map[string]topicFormat{
 		"avro from the registry": {

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -28,14 +29,19 @@ type system struct {
 	name, spec string
 	client     *stream.Client
 	peer       *kafkatest.Peer
+	// timing are flags that make monitors quicker than by default.
+	timing []string
 	// running monitors must not exit by themselves.
 	running map[*kafkatest.Process]bool
+	// punctual has the places of events that must not be rejected.
+	punctual sync.Map
 }
 
 func newSystem(t *testing.T, brokers []string, settings ...string) *system {
 	name := kafkatest.Name()
 	return &system{
 		t: t, brokers: brokers, name: name, spec: shopSpec(t, name, settings...),
+		timing: []string{"--session-timeout=3s", "--checkpoint-every=500ms"},
 		client: kafkatest.Dial(t, brokers), peer: kafkatest.NewPeer(t, brokers), running: map[*kafkatest.Process]bool{},
 	}
 }
@@ -71,7 +77,7 @@ func (s *system) tickAll(at time.Time) {
 }
 
 func (s *system) runArgs(flags ...string) []string {
-	return append([]string{"run", s.spec, brokersFlag(s.brokers), "--session-timeout=3s", "--checkpoint-every=500ms"}, flags...)
+	return slices.Concat([]string{"run", s.spec, brokersFlag(s.brokers)}, s.timing, flags)
 }
 
 func (s *system) run(flags ...string) *kafkatest.Process {
@@ -188,17 +194,22 @@ func (s *system) await(description string) (found schemas.Verdict) {
 // each of them once, no other, and no reject.
 func (s *system) wantExactly(descriptions ...string) {
 	s.t.Helper()
-	for _, description := range descriptions {
-		s.await(description)
+	compare := func() error {
+		surplus := map[string]int{}
+		for _, v := range s.verdicts() {
+			surplus[describe(v)]++
+		}
+		for _, description := range descriptions {
+			surplus[description]--
+		}
+		if maps.DeleteFunc(surplus, func(_ string, n int) bool { return n == 0 }); len(surplus) > 0 {
+			return fmt.Errorf("the surplus of each verdict is %.1000s", fmt.Sprint(surplus))
+		}
+		return nil
 	}
+	s.eventually(compare)
 	s.stopAll()
-	var got []string
-	for _, v := range s.verdicts() {
-		got = append(got, describe(v))
-	}
-	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(descriptions))) {
-		s.t.Errorf("the verdicts are %q, want %q", got, descriptions)
-	}
+	check(s.t, compare())
 	if rejects := s.rejects(); len(rejects) > 0 {
 		s.t.Errorf("rejected: %+v", rejects)
 	}
@@ -257,7 +268,13 @@ func (s *system) wantReplay() {
 	s.stopAll()
 	check(s.t, compare())
 	s.t.Logf("%d events accepted and %d rejected; %d verdict ids equal the replay's, in %d records", accepted, rejected, len(want), len(s.verdicts()))
-	if accepted < rejected || len(want) < 100 {
+	// Or a monitor could agree with the replay by rejecting whatever it was slow to read.
+	for where, reject := range s.rejects() {
+		if _, ok := s.punctual.Load(where); ok {
+			s.t.Fatalf("an event that was on the topic in time is rejected: %+v", reject)
+		}
+	}
+	if len(want) < 100 {
 		s.t.Error("too little was judged for the comparison to mean anything")
 	}
 }
