@@ -15,7 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import fastavro
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import (
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
 from confluent_kafka.schema_registry import (
     SchemaRegistryClient,
     header_schema_id_serializer,
@@ -44,7 +50,11 @@ def encoders(args: argparse.Namespace) -> tuple[Encoder, Encoder]:
         return (
             lambda event, context: avro_key(event["order_id"], context),
             lambda event, context: avro_value(
-                event | {"at": datetime.fromisoformat(event["at"]), "amount": Decimal(str(event["amount"]))},
+                event
+                | {
+                    "at": datetime.fromisoformat(event["at"]),
+                    "amount": Decimal(str(event["amount"])),
+                },
                 context,
             ),
         )
@@ -54,21 +64,35 @@ def encoders(args: argparse.Namespace) -> tuple[Encoder, Encoder]:
     key = ProtobufSerializer(key_class, registry, conf)
     value = ProtobufSerializer(value_class, registry, conf)
     return (
-        lambda event, context: key(key_class(id=event["order_id"]), context),
-        lambda event, context: value(json_format.ParseDict(event, value_class()), context),
+        lambda event, context: key(
+            json_format.ParseDict({"id": event["order_id"]}, key_class()), context
+        ),
+        lambda event, context: value(
+            json_format.ParseDict(event, value_class()), context
+        ),
     )
 
 
 def produce(args: argparse.Namespace) -> None:
     """Commit each event, after an aborted one that would change the verdicts."""
     encode_key, encode_value = encoders(args)
-    producer = Producer({"bootstrap.servers": args.brokers, "transactional.id": args.topic, "compression.type": "zstd"})
+    producer = Producer(
+        {
+            "bootstrap.servers": args.brokers,
+            "transactional.id": args.topic,
+            "compression.type": "zstd",
+        }
+    )
     producer.init_transactions(TIMEOUT_SECONDS)
 
     def send(event: Event) -> None:
         headers: list[tuple[str, str | bytes | None]] = []
-        key = encode_key(event, SerializationContext(args.topic, MessageField.KEY, headers))
-        value = encode_value(event, SerializationContext(args.topic, MessageField.VALUE, headers))
+        key = encode_key(
+            event, SerializationContext(args.topic, MessageField.KEY, headers)
+        )
+        value = encode_value(
+            event, SerializationContext(args.topic, MessageField.VALUE, headers)
+        )
         producer.begin_transaction()
         producer.produce(args.topic, value, key, headers=headers)
         if producer.flush(TIMEOUT_SECONDS):
@@ -89,11 +113,17 @@ def decode_verdict(value: bytes, args: argparse.Namespace) -> Any:
     if args.registry:
         if body.read(1) != b"\0":
             sys.exit("a verdict has no registry id")
-        text = SchemaRegistryClient({"url": args.registry}).get_schema(int.from_bytes(body.read(4))).schema_str
+        text = (
+            SchemaRegistryClient({"url": args.registry})
+            .get_schema(int.from_bytes(body.read(4)))
+            .schema_str
+        )
         schema = json.loads(text or "")
     else:
         schema = json.loads(args.schema.read_text())
-        fingerprint = fastavro.schema.fingerprint(fastavro.schema.to_parsing_canonical_form(schema), "CRC-64-AVRO")
+        fingerprint = fastavro.schema.fingerprint(
+            fastavro.schema.to_parsing_canonical_form(schema), "CRC-64-AVRO"
+        )
         if body.read(10).hex() != "c301" + fingerprint:
             sys.exit("a verdict does not begin with its schema's fingerprint")
     verdict = fastavro.schemaless_reader(body, schema, None)
@@ -103,7 +133,13 @@ def decode_verdict(value: bytes, args: argparse.Namespace) -> Any:
 
 
 def verdicts(args: argparse.Namespace) -> None:
-    consumer = Consumer({"bootstrap.servers": args.brokers, "group.id": args.topic, "enable.partition.eof": True})
+    consumer = Consumer(
+        {
+            "bootstrap.servers": args.brokers,
+            "group.id": args.topic,
+            "enable.partition.eof": True,
+        }
+    )
     consumer.assign([TopicPartition(args.topic, 0, 0)])
     while message := consumer.poll(TIMEOUT_SECONDS):
         if error := message.error():
@@ -121,7 +157,9 @@ def main() -> None:
     parser.add_argument("--brokers", required=True)
     parser.add_argument("--topic", required=True)
     parser.add_argument("--registry")
-    parser.add_argument("--schema", type=Path, help="an .avsc file or a Protobuf descriptor set")
+    parser.add_argument(
+        "--schema", type=Path, help="an .avsc file or a Protobuf descriptor set"
+    )
     parser.add_argument("--id-in-header", action="store_true")
     args = parser.parse_args()
     commands[args.command](args)

@@ -1,10 +1,15 @@
 package integration
 
 import (
+	"encoding/json"
 	"fmt"
+	"net/http"
 	"os/exec"
 	"strings"
 	"testing"
+
+	"github.com/twmb/franz-go/pkg/sr"
+	"github.com/twmb/franz-go/pkg/sr/srfake"
 
 	"ringwatch/integration/kafkatest"
 	"ringwatch/internal/testenv"
@@ -28,6 +33,25 @@ func outsideClient(t *testing.T, input string, args ...string) string {
 	return client.Output()
 }
 
+// answerWithGUIDs answers a registration as Confluent's registry does from version 8, with the
+// schema's GUID beside its id. A serializer needs it to put the id in a header.
+func answerWithGUIDs(registry *srfake.Registry) {
+	registry.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		subject, registers := strings.CutSuffix(strings.TrimPrefix(r.URL.Path, "/subjects/"), "/versions")
+		var schema sr.Schema
+		if r.Method != http.MethodPost || !registers || json.NewDecoder(r.Body).Decode(&schema) != nil {
+			return false
+		}
+		_, version, err := registry.RegisterSchema(subject, schema)
+		if err != nil {
+			http.Error(w, err.Error(), http.StatusUnprocessableEntity)
+			return true
+		}
+		registered, _ := registry.GetSchema(subject, version)
+		return json.NewEncoder(w).Encode(registered) == nil
+	})
+}
+
 func TestPythonSerializersAndTransactionsOnApacheKafka(t *testing.T) {
 	t.Parallel()
 	needPythonClients(t)
@@ -45,6 +69,7 @@ func TestPythonSerializersAndTransactionsOnApacheKafka(t *testing.T) {
 			brokers := kafkatest.Apache(t)
 			s := newScenario(t, kafkatest.Name(), "event", "format: "+c.format, "key_format: "+c.format, "key: "+c.key)
 			registry := s.startRegistry()
+			answerWithGUIDs(registry)
 			kafkatest.NewPeer(t, brokers).CreateTopic(s.topic(), 1)
 			outsideClient(t, scenarioLines(scenarioEvent.json),
 				append([]string{"produce", brokersFlag(brokers), "--topic", s.topic(), "--registry", registry.URL()}, c.args...)...)
