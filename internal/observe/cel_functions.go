@@ -27,6 +27,8 @@ const (
 	fnBoolean    = "@boolean"
 	fnTime       = "@time"
 	fnTimeOrSpan = "@timeOrSpan"
+	fnSpelled    = "@spelled"
+	fnAffordable = "@affordable"
 	// ours precedes the name of an operator to give its replacement.
 	ours = "@@"
 )
@@ -67,6 +69,8 @@ func functions(c *clock, members map[string]*FieldStats) []cel.EnvOption {
 		}),
 		unary(fnOpened, cel.DynType, opened),
 		unary(fnNumber, cel.DynType, func(v ref.Val) ref.Val { return typed(v, cell.number) }),
+		unary(fnSpelled, cel.DynType, spelled),
+		cel.Function(fnAffordable, cel.Overload(fnAffordable, []*cel.Type{cel.DynType, cel.DynType, cel.DynType}, cel.DynType, cel.FunctionBinding(affordable))),
 		unary(fnBoolean, cel.BoolType, boolean),
 		unary(fnTime, cel.TimestampType, c.timeOf),
 		unary(fnTimeOrSpan, cel.DynType, func(v ref.Val) ref.Val {
@@ -110,6 +114,19 @@ func plain(v ref.Val) ref.Val { return typed(v, func(c cell) ref.Val { return c 
 
 func opened(v ref.Val) ref.Val { return typed(v, cell.opened) }
 
+// spelled prepares the argument of string(). A double is spelled as it is in a key, so that 1234567.0 and 1234567 agree.
+func spelled(v ref.Val) ref.Val {
+	f, isDouble := v.(types.Double)
+	if !isDouble {
+		return plain(v)
+	}
+	text, err := appendDoubleKey(nil, float64(f))
+	if err != nil {
+		return types.WrapErr(err)
+	}
+	return types.String(text)
+}
+
 func boolean(v ref.Val) ref.Val {
 	switch v = typed(v, cell.boolean); v.(type) {
 	case types.Bool, *types.Err:
@@ -130,9 +147,14 @@ func member(container, name ref.Val) ref.Val {
 		}
 	case traits.Lister:
 		if index := typed(name, cell.number); isNumber(index) {
-			if i, ok := index.ConvertToType(types.IntType).(types.Int); ok && i >= 0 && i < container.Size().(types.Int) {
+			if i, ok := index.ConvertToType(types.IntType).(types.Int); ok && i < container.Size().(types.Int) {
 				return container.Get(index)
 			}
+		}
+	case *types.Err:
+	default:
+		if isNumber(name) {
+			return types.NewErr("%s is not a list", describe(nativeOf(container)))
 		}
 	}
 	return missing()
@@ -200,17 +222,4 @@ func (c *connective) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 		return b
 	}
 	return a
-}
-
-// costs adds the work of `in` to cel-go's own account.
-type costs struct{}
-
-func (costs) CallCost(function, _ string, args []ref.Val, _ ref.Val) *uint64 {
-	if function != ours+operators.In {
-		return nil
-	}
-	if list, ok := args[1].(traits.Lister); ok {
-		return new(uint64(list.Size().(types.Int)) + 1)
-	}
-	return nil
 }

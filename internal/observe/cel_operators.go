@@ -15,7 +15,16 @@ import (
 // comparing unlike types is an error instead of false.
 
 func mismatch(verb string, a, b ref.Val) ref.Val {
-	return types.NewErr("cannot %s %s with %s", verb, describe(nativeOf(a)), describe(nativeOf(b)))
+	hint := ""
+	if isQuotedNumber(a) && isNumber(b) || isQuotedNumber(b) && isNumber(a) {
+		hint = "; convert one with int(), double() or string()"
+	}
+	return types.NewErr("cannot %s %s with %s%s", verb, describe(nativeOf(a)), describe(nativeOf(b)), hint)
+}
+
+func isQuotedNumber(v ref.Val) bool {
+	text, ok := v.(types.String)
+	return ok && isSimpleDecimal(string(text))
 }
 
 // meet converts a to the type of b where that loses nothing of what a means.
@@ -82,7 +91,39 @@ func (c *clock) equal(a, b ref.Val) ref.Val {
 	if !ok {
 		return mismatch("compare", a, b)
 	}
+	switch x.(type) {
+	case traits.Lister, traits.Mapper:
+		return c.equalMembers(x, y)
+	}
 	return x.Equal(y)
+}
+
+// equalMembers compares two lists or two objects, whose members follow the rules of equal.
+// Here null is a value like any other, and members that differ hide a type error elsewhere.
+func (c *clock) equalMembers(a, b ref.Val) ref.Val {
+	if a.(traits.Sizer).Size() != b.(traits.Sizer).Size() {
+		return types.False
+	}
+	var result ref.Val = types.True
+	for i, it := types.IntZero, a.(traits.Iterable).Iterator(); it.HasNext() == types.True; i++ {
+		var x, y ref.Val
+		if members, isObject := b.(traits.Mapper); isObject {
+			name, found := it.Next(), false
+			if y, found = find(members, name); !found {
+				return types.False
+			}
+			x = a.(traits.Mapper).Get(name)
+		} else {
+			x, y = it.Next(), b.(traits.Lister).Get(i)
+		}
+		switch same := c.equal(x, y); {
+		case same == types.False || isMissing(same) && isAbsent(x) != isAbsent(y):
+			return types.False
+		case types.IsError(same) && !isMissing(same) && (result == types.True || same.(*types.Err).Error() < result.(*types.Err).Error()):
+			result = same // the least, as an object's members come in no fixed order
+		}
+	}
+	return result
 }
 
 func (c *clock) notEqual(a, b ref.Val) ref.Val {
@@ -206,6 +247,10 @@ func (c *clock) calculate(operator string, a, b ref.Val) ref.Val {
 		}
 	}
 	if isNumber(x) && isNumber(y) {
+		// For doubles too, where CEL would give an infinity.
+		if operator == operators.Divide && y.Equal(types.IntZero) == types.True {
+			return types.NewErr("division by zero")
+		}
 		x, y = promote(operator, x, y)
 	}
 	result := apply(operator, x, y)
@@ -231,7 +276,7 @@ func promote(operator string, a, b ref.Val) (x, y ref.Val) {
 	m, aIsWhole := whole(a)
 	n, bIsWhole := whole(b)
 	switch {
-	case aIsWhole && bIsWhole && (operator != operators.Divide || n != 0 && m%n == 0):
+	case aIsWhole && bIsWhole && (operator != operators.Divide || m%n == 0):
 		return m, n
 	case operator == operators.Modulo && a.Type() == types.UintType && bIsWhole && n > 0:
 		return a, types.Uint(n)

@@ -212,6 +212,8 @@ func (r *rewriter) rewriteCall(call ast.CallExpr) ast.Expr {
 		conversion = fnOpened
 	case "type":
 		conversion = fnText
+	case "string":
+		conversion = fnSpelled
 	}
 	if !call.IsMemberFunction() {
 		return r.call(function, r.each(conversion, args)...)
@@ -229,7 +231,14 @@ func (r *rewriter) rewriteCall(call ast.CallExpr) ast.Expr {
 	case function == "join":
 		conversion = fnOpened
 	}
-	return r.factory.NewMemberCall(r.id(), function, r.through(conversion, target), r.each(fnPlain, args)...)
+	target = r.through(conversion, target)
+	switch {
+	case function == "replace":
+		target = r.call(fnAffordable, target, r.through(fnPlain, args[0]), r.through(fnPlain, args[1]))
+	case function == "join" && len(args) == 1:
+		target = r.call(fnAffordable, target, r.text(""), r.through(fnPlain, args[0]))
+	}
+	return r.factory.NewMemberCall(r.id(), function, target, r.each(fnPlain, args)...)
 }
 
 func (r *rewriter) rewriteHas(e ast.Expr) ast.Expr {

@@ -101,6 +101,10 @@ type adapter struct{}
 
 func (a adapter) NativeToValue(native any) ref.Val {
 	switch x := native.(type) {
+	case string:
+		return types.String(composed(x))
+	case cell:
+		return cell{composed(x.text), x.decimalComma}
 	case ref.Val:
 		return x
 	case error:

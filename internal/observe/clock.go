@@ -79,14 +79,8 @@ func (c *clock) read(v *value) (t int64, err error) {
 			return 0, x
 		case uint64:
 			t, err = c.readText(strconv.FormatUint(x, 10), false)
-		case time.Time:
-			if t, err = nanoseconds(x); c.steps {
-				err = errNotAStep
-			}
 		default:
-			if err = errors.New("not a time"); c.steps {
-				err = errNotAStep
-			}
+			t, err = c.readTree(x)
 		}
 	}
 	if err != nil {
@@ -96,6 +90,23 @@ func (c *clock) read(v *value) (t int64, err error) {
 }
 
 var errNotAStep = errors.New("not a whole step number, which `epoch: step` needs")
+
+func (c *clock) readTree(tree any) (int64, error) {
+	if c.steps {
+		return 0, errNotAStep
+	}
+	switch x := tree.(type) {
+	case time.Time:
+		return nanoseconds(x)
+	case []any:
+		if t, ok := parseParts(x, c.zone); ok {
+			return nanoseconds(t)
+		}
+	case map[string]any:
+		return 0, fmt.Errorf("not a time; name one of its fields, %s", someNames(x))
+	}
+	return 0, errors.New("not a time")
+}
 
 func (c *clock) readText(text string, decimalComma bool) (int64, error) {
 	if c.layouts != nil && !c.steps {
@@ -108,6 +119,9 @@ func (c *clock) readText(text string, decimalComma bool) (int64, error) {
 	}
 	if n, ok := parseInt(text); ok {
 		return c.scale(n, "", n < 0)
+	}
+	if t, ok := parseNumeric(text, c.zone); ok && !c.steps {
+		return nanoseconds(t)
 	}
 	if numeral, ok := cellNumeral(text, decimalComma); ok {
 		return c.readNumeral(numeral)
@@ -204,8 +218,13 @@ func (c *clock) readByLayout(text string) (int64, error) {
 			continue
 		}
 		// Go takes an abbreviation that it does not know for UTC.
-		if name, offset := t.Zone(); offset == 0 && t.Location() != c.zone && name != "" && !isUTC(name) {
+		name, offset := t.Zone()
+		if offset == 0 && t.Location() != c.zone && name != "" && !isUTC(strings.TrimRight(name, "+-0")) {
 			return 0, unknownZone(name)
+		}
+		// It also reads the time of day beside GMT+1 as one in UTC, unless the layout has an offset too.
+		if strings.HasPrefix(name, "GMT") && t.Location() != c.zone && !strings.Contains(layout, "07") {
+			t = t.Add(-time.Duration(offset) * time.Second)
 		}
 		return nanoseconds(t)
 	}

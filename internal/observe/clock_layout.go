@@ -37,7 +37,8 @@ func layoutsOf(format string) ([]string, error) {
 	sample := time.Date(2031, time.November, 23, 0, 0, 0, 0, time.UTC)
 	back, err := time.Parse(layout, sample.Format(layout))
 	if err != nil || !back.Equal(sample) || strings.Contains(layout, "%") || strings.Contains(layout, ":01") {
-		return nil, fmt.Errorf(`time_format %q is not s, ms, us, ns, or a layout with year, month and day such as "dd/MM/yyyy HH:mm:ss"`, format)
+		return nil, fmt.Errorf(`time_format %q is not s, ms, us, ns, or a layout with year, month and day such as "dd/MM/yyyy HH:mm:ss"`+
+			" (MM is the month, mm the minute, HH the hour up to 23, and hh needs a for AM or PM)", format)
 	}
 	loose := fixedFraction.ReplaceAllString(paddedPart.ReplaceAllString(layout, "$1"), "05")
 	return []string{layout, loose, strings.Replace(loose, "Z0700", "Z07:00", 1), strings.Replace(loose, ":05", "", 1)}, nil

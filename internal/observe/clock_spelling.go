@@ -165,11 +165,12 @@ func (c *civil) setTime(parts []string) bool {
 	c.minute, _ = strconv.Atoi(parts[2])
 	c.second, _ = strconv.Atoi(parts[3])
 	c.nanos = fractionNanos(parts[4])
-	if parts[5] == "" {
-		return true
-	}
-	onTheDial := c.hour <= 12
-	if c.hour %= 12; strings.EqualFold(parts[5], "p") {
+	return parts[5] == "" || c.setHalfDay(strings.EqualFold(parts[5], "p"))
+}
+
+func (c *civil) setHalfDay(afternoon bool) (onTheDial bool) {
+	onTheDial = c.hour <= 12
+	if c.hour %= 12; afternoon {
 		c.hour += 12
 	}
 	return onTheDial
@@ -220,17 +221,26 @@ func (c *civil) setDate(date string) error {
 		return errAmbiguousDate
 	case named:
 		c.year, c.day = numbers[yearAt], numbers[1-yearAt]
-	case yearAt == 0:
-		c.year, c.month, c.day = numbers[0], numbers[1], numbers[2]
-	case numbers[0] > 12 || numbers[0] == numbers[1] || strings.Count(date, ".") >= 2 && numbers[1] <= 12:
-		// Those who write dots put the day first.
-		c.day, c.month, c.year = numbers[0], numbers[1], numbers[2]
-	case numbers[1] > 12:
-		c.month, c.day, c.year = numbers[0], numbers[1], numbers[2]
-	default:
+	case !c.setNumbers(numbers[0], numbers[1], numbers[2], yearAt == 0, strings.Count(date, ".") >= 2):
 		return errAmbiguousDate
 	}
 	return nil
+}
+
+// setNumbers takes a date whose year is first or last, and fails if the others could be in either order.
+func (c *civil) setNumbers(first, second, third int, yearFirst, dotted bool) bool {
+	switch {
+	case yearFirst:
+		c.year, c.month, c.day = first, second, third
+	case first > 12 || first == second || dotted && second <= 12:
+		// Those who write dots put the day first.
+		c.day, c.month, c.year = first, second, third
+	case second > 12:
+		c.month, c.day, c.year = first, second, third
+	default:
+		return false
+	}
+	return true
 }
 
 func abbreviates(word, name string) bool {

@@ -82,19 +82,21 @@ func (v *variables) ResolveName(name string) (any, bool) {
 	}
 }
 
+var wrongType = regexp.MustCompile(`^(no such overload|type conversion error|got '.*', expected iterable type)`)
+
 // evaluate runs cel-go. The result is nil where a field is missing.
 func (e *expression) evaluate(values []value) (ref.Val, error) {
 	e.variables.values = values
 	result, _, err := e.program.Eval(&e.variables)
 	if _, tooCostly := errors.AsType[interpreter.EvalCancelledError](err); tooCostly {
-		err = fmt.Errorf("evaluation costs more than the limit of %d steps", maxCost)
+		err = errTooCostly
 	}
 	switch {
 	case err == nil:
 		return result, nil
 	case errors.Is(err, errMissing):
 		return nil, nil
-	case strings.HasPrefix(err.Error(), "no such overload") || strings.HasPrefix(err.Error(), "type conversion error"):
+	case wrongType.MatchString(err.Error()):
 		err = fmt.Errorf("wrong type%s", e.describeFields(values))
 	}
 	// The message is copied, since it may quote the record's memory or the whole of a long text.
@@ -192,7 +194,16 @@ func parse(source topology.Expression, label string, use role) (*cel.Ast, error)
 		}
 	}
 	parsed, issues := env.Parse(source.Text)
+	if issues.Err() == nil {
+		ast.PostOrderVisit(parsed.NativeRep().Expr(), ast.NewExprVisitor(composeLiteral))
+	}
 	return parsed, issues.Err()
+}
+
+func composeLiteral(e ast.Expr) {
+	if text, ok := textLiteral(e); ok {
+		e.SetKindCase(ast.NewExprFactory().NewLiteral(e.ID(), types.String(composed(text))))
+	}
 }
 
 func checkResult(checked *cel.Ast, use role) error {

@@ -20,6 +20,13 @@ var (
 	expecting  = regexp.MustCompile(` expecting \{.*\}$`)
 )
 
+// elsewhere gives CEL's way to write some functions of other languages.
+var elsewhere = map[string]string{
+	"toLowerCase": "lowerAscii", "lower": "lowerAscii", "toUpperCase": "upperAscii", "upper": "upperAscii",
+	"len": "size", "length": "size", "str": "string", "toString": "string(x)", "any": "exists", "some": "exists", "every": "all",
+	"includes": "contains for text, or `item in list`", "equals": "==", "abs": "math.abs", "now": "timestamp for the record's own time",
+}
+
 // explainIssue places one of cel-go's complaints in the spec, with a hint for the common slips.
 func explainIssue(source topology.Expression, label string, issue *cel.Error) error {
 	position := source.At(max(issue.Location.Line(), 1), max(issue.Location.Column(), 0)+1)
@@ -27,6 +34,14 @@ func explainIssue(source topology.Expression, label string, issue *cel.Error) er
 	switch name := undeclared.FindStringSubmatch(message); {
 	case name != nil:
 		message = explainName(name[1], source.Text)
+	case strings.Contains(message, "(type(type)") || strings.Contains(message, " type(type))"):
+		message = "`type` is a name of CEL's own; write event.type for the field"
+	case strings.HasPrefix(message, "unsupported syntax") && strings.Contains(message, "?"):
+		message += "; a missing field makes a condition false, and has(event.x) tests for one"
+	case message == "invalid matches argument":
+		message = "matches needs a valid regular expression, in RE2 syntax"
+	case strings.Contains(message, "overload for 'contains'"):
+		message += "; contains is for text, and `item in list` for lists"
 	case !strings.HasPrefix(message, "syntax error"):
 	case strings.ContainsAny(source.Text, "“”‘’"):
 		message += `; use straight quotes`
@@ -40,6 +55,9 @@ func explainIssue(source topology.Expression, label string, issue *cel.Error) er
 
 func explainName(name, text string) string {
 	if strings.Contains(text, name+"(") {
+		if instead := elsewhere[name]; instead != "" {
+			return fmt.Sprintf("unknown function %q; write %s", name, instead)
+		}
 		known := []string{"has", "exists", "exists_one", "all", "filter", "map"}
 		if env, err := language(); err == nil {
 			known = slices.AppendSeq(known, maps.Keys(env.Functions()))

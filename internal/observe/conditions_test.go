@@ -80,7 +80,7 @@ func TestTypes(t *testing.T) {
 		event.code > 1 || event.ok => true
 		event.code == 200 => error: proposition p (event.code == 200): cannot compare the text "200" with the number 200
 		event.amount != "150" => error: cannot compare the number 150 with the text "150"
-		event.code > 100 => error: cannot compare
+		event.code > 100 => error: convert one with int(), double() or string()
 		event.code in [200, 201] => error: cannot compare
 		event.ok == "true" => error: cannot compare
 		event.tags == "a" => error: cannot compare a list
@@ -93,7 +93,19 @@ func TestTypes(t *testing.T) {
 		event.type * 2 == 1 => error: cannot multiply
 		int(event.type) == 1 => error: wrong type: event.type is the text "Paid"
 		timestamp(event.type) > timestamp => error: not a time
-		event.amount % 0 == 1 => error: by zero`)
+		event.amount % 0 == 1 => error: by zero
+		event.amount / 0 > 1 => error: division by zero
+		event.price / 0.0 > 1 => error: division by zero
+		event.tags == [1, 2] => error: cannot compare the text "a" with the number 1
+		event.counts != {"7": "1"} => error: cannot compare the number 1 with the text "1"
+		event.counts == {"7": 1.0} && event.counts != {"8": 1} && event.items == event.items && event.tags != ["a"] => true
+		event.items[1] == {"sku": "B", "gift": true, "n": 1} => false
+		event.tags in [["b", "a"], ["a", "b"]] => true
+		event.code[0] == "2" => error: the text "200" is not a list
+		event.tags[-1] == "b" => error: out of range
+		event.amount.exists(i, i == 1) => error: wrong type: event.amount is the number 150
+		string(event.amount * 10000.0) == "1500000" && string(event.price) == "19.99" && string(event.ok) == "true" => true
+		event.type.replace("a", event.code) == "P200id" && event.tags.join(event.code) == "a200b" => true`)
 }
 
 func TestCellsTakeTheTypeTheyMeet(t *testing.T) {
@@ -168,6 +180,27 @@ func TestDecodedValues(t *testing.T) {
 		event.bad == "x" => error: event.bad: the text is not UTF-8`)
 }
 
+func TestAccentsCompareAlikeHoweverTheyAreEncoded(t *testing.T) {
+	spellings := []string{"Z\u00fcrich", "Zu\u0308rich"}
+	for _, inEvent := range spellings {
+		with := strings.NewReplacer("CITY", inEvent).Replace
+		for _, rec := range []*record.Record{
+			jsonRecord(with(`{"city":"CITY","stops":["CITY"]}`)),
+			rowRecord("city;stops", with(`CITY;["CITY"]`), false),
+			{Timestamp: newYear, Decoded: map[string]any{"city": inEvent, "stops": []any{inEvent}}},
+		} {
+			expect(t, "key", keyText(t, observerOf(t, "true", "key: event.city"), rec), spellings[0])
+			for _, inSpec := range spellings {
+				expectConditions(t, withHeaders(rec, "city", inEvent),
+					strings.ReplaceAll(`event.city == "CITY" && headers.city in ["CITY"] && "CITY" in event.stops => true`, "CITY", inSpec))
+			}
+		}
+		for _, rec := range []*record.Record{jsonRecord(with(`{"CITY":1}`)), rowRecord(inEvent, "1", false)} {
+			expectConditions(t, rec, `event["Zürich"] == 1 => true`)
+		}
+	}
+}
+
 func TestExpressionErrorsHaveTheirPlace(t *testing.T) {
 	for _, c := range cases(`
 		event.type = 'x' => spec.yaml:8:22: proposition p: syntax error
@@ -180,7 +213,11 @@ func TestExpressionErrorsHaveTheirPlace(t *testing.T) {
 		event.amount + 1 => must be true or false
 		'Paid' => must be true or false
 		size(event.a) == 'x' => no matching overload
-		event.a.matches('(') => invalid matches argument
+		event.a.matches('(') => needs a valid regular expression
+		type == 'x' => write event.type
+		event.a.toLowerCase() == 'x' => write lowerAscii
+		event.a.contains(1) => item in list
+		event.?a == 1 => has(event.x)
 		timestamp > timestamp('03/04/2026') => ambiguous
 		timestamp - timestamp > duration('7 days') => invalid duration
 		has(1) => has() takes a field`) {
@@ -196,9 +233,17 @@ func TestExpressionErrorsHaveTheirPlace(t *testing.T) {
 
 func TestLimits(t *testing.T) {
 	numbers := func(n int) string { return `{"a":[` + strings.Repeat("1,", n) + `2]}` }
+	const tooCostly = "error: costs more than the limit"
+	long := `{"s":"` + strings.Repeat("ab", 500_000) + `",` + numbers(5000)[1:]
 	for _, c := range []struct{ condition, value, want string }{
+		{`event.s.replace("a", "cc").endsWith("b") && event.a == event.a`, long, "true"},
+		{`size(event.a.map(x, event.s + event.s)) > 0`, long, tooCostly},
+		{`event.a.all(x, size(event.s) > 0)`, long, tooCostly},
+		{`event.a.all(x, event.a == event.a)`, long, tooCostly},
+		{`event.s.replace("a", event.s) != ""`, long, tooCostly},
+		{`event.a.map(x, "").join(event.s) != ""`, long, tooCostly},
 		{`event.a.exists(x, x == 2)`, numbers(100_000), "true"},
-		{`event.a.all(x, !(3 in event.a))`, numbers(5000), "error: costs more than the limit"},
+		{`event.a.all(x, !(3 in event.a))`, numbers(5000), tooCostly},
 		{`has(event.a)`, strings.Repeat(`{"a":`, decode.MaxDepth) + "1" + strings.Repeat("}", decode.MaxDepth), "true"},
 		{`has(event.a)`, strings.Repeat("[", 1<<20), "error: nested more than 128 deep"},
 		{`has(event.a)`, `{"a":"` + strings.Repeat("x", MaxRecordBytes) + `"}`, "error: over the limit of 16 MiB"},
@@ -206,4 +251,27 @@ func TestLimits(t *testing.T) {
 		got, _ := outcomeText(t, observerOf(t, c.condition), jsonRecord(c.value))
 		expect(t, c.condition, got, c.want)
 	}
+}
+
+// FuzzCondition wants no expression to panic, and the direct tests to agree with cel-go on any event.
+func FuzzCondition(f *testing.F) {
+	f.Add(`event.amount > 100 && event.type in ["Paid"] || !has(event.coupon)`, order)
+	f.Add(`event.items.exists(i, i.sku.replace("A", "b") == event.tags[1]) && event.customer != {"tier": 2}`, order)
+	f.Add(`timestamp(event.end) - event.at > duration("1m") ? string(event.price / 2) < "a" : math.abs(-1) == 1`, order)
+	f.Fuzz(func(t *testing.T, condition, event string) {
+		plan, err := planOf(condition)
+		if err != nil {
+			return
+		}
+		o, err := New(plan, 0, Options{})
+		if err != nil {
+			return
+		}
+		direct, _ := outcomeText(t, o, jsonRecord(event))
+		o.propositions[0].direct = leaveToCEL
+		general, _ := outcomeText(t, o, jsonRecord(event))
+		if strings.Contains(general, "internal error") || direct != general && !strings.HasPrefix(direct, "error: ") {
+			t.Errorf("directly %s, and through cel-go %s", direct, general)
+		}
+	})
 }

@@ -206,8 +206,10 @@ func FuzzTime(f *testing.F) {
 	f.Add("Sat Jan 31 2026 10:05:07 GMT+0100 (CET)")
 	f.Add("2026-01-31T10:05:07.5+01:00")
 	f.Add("-1.5e9")
+	f.Add("1/31/2026 9:05:07.5 PM")
 	c, _ := newClock(false, "", nil)
 	f.Fuzz(func(t *testing.T, text string) {
+		checkNumeric(t, text)
 		if _, err := c.read(&value{kind: kindText, s: text}); err != nil && len(err.Error()) > 600 {
 			t.Errorf("the message for %q is too long: %v", text, err)
 		}
@@ -215,6 +217,9 @@ func FuzzTime(f *testing.F) {
 }
 
 const typical = `{"type":"PaymentCaptured","order_id":"order-00123456","at":"2026-01-01T00:00:03.125Z","amount":149.99,"currency":"EUR","tenant":"eu","attempt":1,"n":7}`
+
+// shopEvent is one of those that integration/bench generates.
+const shopEvent = `{"type":"PaymentCaptured","customer":"customer-123456","order_id":"order-00123456","amount":149.99,"currency":"EUR","region":"eu-west","at":1767225603125}`
 
 func typicalObserver(t testing.TB, condition string) *Observer {
 	return observerOf(t, condition, "time: event.at", "key: event.order_id")
@@ -247,7 +252,7 @@ func BenchmarkObserve(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			var event Event
 			var ours, theirs []time.Duration
-			for ctx, line := b.Context(), []byte(typical); b.Loop(); {
+			for ctx, line := b.Context(), []byte(shopEvent); b.Loop(); {
 				began := time.Now()
 				for range batch {
 					if accepted, err := o.Observe(ctx, rec, &event); !accepted || event.Bits[0] != 1 {
@@ -269,7 +274,7 @@ func BenchmarkObserve(b *testing.B) {
 	}
 	const paid = `event.type == "PaymentCaptured"`
 	run("one test", typicalObserver(b, paid), jsonRecord(typical))
-	run("one test, numeric time", typicalObserver(b, paid), jsonRecord(strings.Replace(typical, `"2026-01-01T00:00:03.125Z"`, `1767225603125,"id":"a1b2c"`, 1)))
+	run("shop workload", typicalObserver(b, paid), jsonRecord(shopEvent))
 	run("three tests", typicalObserver(b, paid+` && event.amount > 100 && event.tenant in ["eu", "us"]`), jsonRecord(typical))
 	run("row", typicalObserver(b, paid), rowRecord("type;order_id;at", "PaymentCaptured;order-00123456;2026-01-01T00:00:03.125Z", false))
 	run("row with a spelled time", typicalObserver(b, paid), rowRecord("type;order_id;at", "PaymentCaptured;order-00123456;31.01.2026 10:00:03", false))

@@ -282,11 +282,11 @@ func unquote(literal string) value {
 		return broken(errNotUTF8)
 	}
 	if strings.IndexByte(literal, '\\') < 0 {
-		return value{kind: kindText, s: literal[1 : len(literal)-1]}
+		return value{kind: kindText, s: composed(literal[1 : len(literal)-1])}
 	}
 	var text string
 	if err := json.Unmarshal([]byte(literal), &text); err != nil {
 		return broken(err)
 	}
-	return value{kind: kindText, s: text}
+	return value{kind: kindText, s: composed(text)}
 }

@@ -2,9 +2,7 @@ package observe
 
 import (
 	"fmt"
-	"maps"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -47,8 +45,7 @@ func appendKey(dst []byte, v *value) ([]byte, error) {
 	case []any:
 		return appendCompositeKey(dst, x)
 	case map[string]any:
-		names := slices.Sorted(maps.Keys(x))
-		return nil, fmt.Errorf("an object is not a key; name one of its fields, %.40q", names[:min(len(names), 10)])
+		return nil, fmt.Errorf("an object is not a key; name one of its fields, %s", someNames(x))
 	default:
 		return nil, fmt.Errorf("%s is not a key", describe(x))
 	}
@@ -59,7 +56,7 @@ func appendDoubleKey(dst []byte, f float64) ([]byte, error) {
 		return strconv.AppendInt(dst, n, 10), nil
 	}
 	if !(math.Abs(f) < 1<<53) {
-		return nil, fmt.Errorf("the floating-point number %v has lost digits, so it cannot tell keys apart", f)
+		return nil, fmt.Errorf("the floating-point number %v has lost digits, so it cannot serve as text", f)
 	}
 	return strconv.AppendFloat(dst, f, 'f', -1, 64), nil
 }

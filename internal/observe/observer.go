@@ -24,9 +24,6 @@ const (
 	MaxRecordBytes = 16 << 20
 	// MaxKeyBytes holds any id or URL. A key is kept by every instance and sent round the ring.
 	MaxKeyBytes = 4096
-	// maxCost bounds one expression on one event, in cel-go's steps. It allows
-	// a search through a hundred thousand items, and ends within a second.
-	maxCost = 2_000_000
 )
 
 // Options holds what an Observer needs beside the plan.
@@ -189,12 +186,16 @@ func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) 
 		if len(o.unseenInWhere) > 0 {
 			o.unseenInWhere = o.noteFields(o.unseenInWhere, rec)
 		}
+		o.noteContainers(true)
 		if wanted, err := o.holds(o.where); !wanted {
 			return false, err
 		}
 	}
 	if len(o.unseen) > 0 {
 		o.unseen = o.noteFields(o.unseen, rec)
+	}
+	if len(o.containers) > 0 {
+		o.noteContainers(false)
 	}
 	var keyed, global uint64
 	out.Bits = out.Bits[:0]
@@ -213,7 +214,7 @@ func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) 
 	hasTime, err := o.readTime(rec, out)
 	if !hasTime {
 		if err == nil && keyed|global != 0 {
-			err = o.noTime()
+			err = o.noTime(rec)
 		} else if err == nil {
 			o.stats.Untimed++
 		}
@@ -221,7 +222,7 @@ func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) 
 	}
 	if err := o.findKey(out); keyed != 0 && !out.HasKey {
 		if err == nil {
-			err = o.key.blame(errors.New("the event has no key"))
+			err = o.lacks(o.key, rec)
 		}
 		return false, err
 	}
@@ -280,11 +281,22 @@ func (o *Observer) readTime(rec *record.Record, out *Event) (found bool, err err
 	return true, nil
 }
 
-func (o *Observer) noTime() error {
+func (o *Observer) noTime(rec *record.Record) error {
 	if o.time == nil {
 		return fmt.Errorf("the event has no timestamp of its own; give process %s a `time`, such as `time: event.at`", o.name)
 	}
-	return o.time.blame(errors.New("the event has no time"))
+	return o.lacks(o.time, rec)
+}
+
+// lacks is the error for an event without its time or key.
+func (o *Observer) lacks(e *expression, rec *record.Record) error {
+	// Only the first events are searched, so that a flood of bad ones stays cheap.
+	if e.field != nil && o.values[e.field.index].kind == kindMissing && o.stats.Unreadable < maxSamples {
+		if similar := o.similar(e.field, rec); similar != "" {
+			return e.blame(fmt.Errorf("the event has no %s; did you mean %s?", e.label, similar))
+		}
+	}
+	return e.blame(errors.New("the event has no " + e.label))
 }
 
 func (o *Observer) findKey(out *Event) error {
@@ -307,9 +319,10 @@ func (o *Observer) findKey(out *Event) error {
 }
 
 func (o *Observer) count(event *Event) {
-	const year = int64(365 * 24 * time.Hour)
+	// A wrong unit gives a time in 1970, and a date such as 202601310905, taken for milliseconds, one in 1976.
+	const decade = int64(10 * 365 * 24 * time.Hour)
 	o.stats.Accepted++
-	if event.Time < year && event.Time > -year && !o.clock.steps {
+	if event.Time < decade && event.Time > -decade && !o.clock.steps {
 		o.stats.Around1970++
 	}
 	for w, set := range event.Bits {

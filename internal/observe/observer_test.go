@@ -55,8 +55,11 @@ func TestKeysAreText(t *testing.T) {
 		event.s + "-" + string(event.n) => a-9007199254740993
 		'[event.s, event.n]' => ["a","9007199254740993"]
 		'has(event.id) ? event.id : event.s' => a
+		string(event.whole) => 1234567
+		string(event.long) => error: has lost digits
+		event.N => error: the event has no key; did you mean event.n?
 		event.s + event.id => error: has no key`) {
-		expect(t, c[0], keyText(t, observerOf(t, "true", "key: "+c[0]), jsonRecord(`{"s":"a","n":9007199254740993}`)), c[1])
+		expect(t, c[0], keyText(t, observerOf(t, "true", "key: "+c[0]), jsonRecord(`{"s":"a","n":9007199254740993,"whole":1234567.0,"long":123456789012345678901234567890}`)), c[1])
 	}
 	for _, c := range [][3]string{
 		{"text", "order-1", "order-1"}, {"text", "\xff\x00", "ff00"}, {"hex", "ab", "6162"}, {"json", `"a"`, "a"},
@@ -120,7 +123,7 @@ func TestOtherFormatsOnAnAvroTopic(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	var merged Stats
-	for _, value := range []string{`{"at":5,"order":{"staus":1},"items":[{"sku":1}],"rare":null}`, `{"at":1769850307}`, `{}`, `{`} {
+	for _, value := range []string{`{"at":5,"order":{"staus":1},"items":[{"sku":1}],"rare":null}`, `{"at":1769850307,"order":"{\"status\":1}"}`, `{}`, `{`} {
 		o := observerOf(t, `event.order.status == 1 || event.rare == 1 || headers.x == 1 || event.items.exists(i, i.code == 1)`, "time: event.at")
 		outcomeText(t, o, jsonRecord(value))
 		merged.Merge(o.Stats())
@@ -129,6 +132,7 @@ func TestWarnings(t *testing.T) {
 		"process shop: no event had event.order.status; did you mean event.order.staus?",
 		`process shop: no event had headers["x"]`,
 		`process shop: no event had an item with the field "code"`,
+		"process shop: events in which event.order is text, a number or a list, and so lacks the fields that the spec reads in it: 1",
 		"process shop: proposition p was never true",
 		"process shop: events ignored for having no time and no true proposition: 1",
 		"process shop: events dated around 1970: 1; check the unit of their time, and set time_format to s, ms, us or ns",

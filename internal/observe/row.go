@@ -66,7 +66,7 @@ func rowTree(row *record.Row) map[string]any {
 	tree := make(map[string]any, len(row.Cells))
 	for i, text := range row.Cells[:min(len(row.Cells), len(row.Table.Columns))] {
 		if text = strings.TrimSpace(text); text != "" {
-			tree[strings.TrimSpace(row.Table.Columns[i])] = cell{text, row.Table.DecimalComma}
+			tree[composed(strings.TrimSpace(row.Table.Columns[i]))] = cell{text, row.Table.DecimalComma}
 		}
 	}
 	return tree
@@ -80,7 +80,7 @@ func bind(bindings []binding, parent *field, prefix string, columns []string) []
 		for _, simplify := range []func(string) string{strings.TrimSpace, foldCase, lettersAndDigits} {
 			var matches []int
 			for i, column := range columns {
-				if simple := simplify(column); simple != "" && simple == simplify(path) {
+				if simple := simplify(composed(column)); simple != "" && simple == simplify(path) {
 					matches = append(matches, i)
 				}
 			}

@@ -19,7 +19,7 @@ type Stats struct {
 	Process string
 	// Read is the sum of Accepted, Ignored and Unreadable.
 	Read, Accepted, Ignored, Unreadable int64
-	// Untimed counts those of Ignored that lacked a time, and Around1970 those of Accepted within a year of it.
+	// Untimed counts those of Ignored that lacked a time, and Around1970 those of Accepted within ten years of it.
 	Untimed, Around1970 int64
 	// Propositions are in the plan's order.
 	Propositions []PropositionStats
@@ -38,6 +38,8 @@ type FieldStats struct {
 	Sought, Seen bool
 	// Similar is a field that an event had instead, or empty.
 	Similar string
+	// NoObjects counts the events in which a field was text, a number or a list, though the spec looks for fields inside it.
+	NoObjects int64
 }
 
 // Merge adds the counts of another Observer of the same process. The zero Stats takes any.
@@ -59,6 +61,7 @@ func (s *Stats) Merge(other Stats) {
 	for i, f := range other.Fields {
 		own := &s.Fields[i]
 		own.Sought, own.Seen, own.Similar = own.Sought || f.Sought, own.Seen || f.Seen, cmp.Or(own.Similar, f.Similar)
+		own.NoObjects += f.NoObjects
 	}
 }
 
@@ -78,6 +81,9 @@ func (s Stats) Warnings() []string {
 			warn("no event had %s; did you mean %s?", f.Path, f.Similar)
 		} else if f.Sought && !f.Seen {
 			warn("no event had %s", f.Path)
+		}
+		if f.NoObjects > 0 {
+			warn("events in which %s is text, a number or a list, and so lacks the fields that the spec reads in it: %d", f.Path, f.NoObjects)
 		}
 	}
 	for _, proposition := range s.Propositions {
@@ -100,6 +106,23 @@ type tally struct {
 	// The fields of `where` count in any event, and the others in those that it lets through.
 	unseen, unseenInWhere []*watched
 	members               map[string]*FieldStats
+	containers            []*container
+}
+
+// container is a field that the process reads only for the fields inside it.
+type container struct {
+	field     *field
+	inWhere   bool
+	noObjects int64
+}
+
+// noteContainers looks at those of `where`, or at the others. A table may have both the columns order and order.id.
+func (o *Observer) noteContainers(inWhere bool) {
+	for _, c := range o.containers {
+		if v := &o.values[c.field.index]; c.inWhere == inWhere && v.has() && v.kind != kindCell && !isObject(v) {
+			c.noObjects++
+		}
+	}
 }
 
 type watched struct {
@@ -123,6 +146,13 @@ func newTally(process *topology.Process, inWhere map[*field]bool, members map[st
 		} else {
 			t.unseen = append(t.unseen, w)
 		}
+		for above := f.parent; above != nil && above.parent != nil; above = above.parent {
+			if i := slices.IndexFunc(t.containers, func(c *container) bool { return c.field == above }); i >= 0 {
+				t.containers[i].inWhere = t.containers[i].inWhere || inWhere[f]
+			} else if _, read := inWhere[above]; !read {
+				t.containers = append(t.containers, &container{field: above, inWhere: inWhere[f]})
+			}
+		}
 	}
 	return t
 }
@@ -133,6 +163,9 @@ func (o *Observer) Stats() Stats {
 	stats.Merge(o.stats)
 	for _, name := range slices.Sorted(maps.Keys(o.members)) {
 		stats.Fields = append(stats.Fields, *o.members[name])
+	}
+	for _, c := range o.containers {
+		stats.Fields = append(stats.Fields, FieldStats{Path: c.field.String(), NoObjects: c.noObjects})
 	}
 	return stats
 }

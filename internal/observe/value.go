@@ -4,12 +4,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
 	"unsafe"
+
+	"golang.org/x/text/unicode/norm"
 
 	"ringwatch/internal/decode"
 )
@@ -75,7 +79,7 @@ func valueOf(tree any) value {
 		if !utf8.ValidString(x) {
 			return broken(errNotUTF8)
 		}
-		return value{kind: kindText, s: x}
+		return value{kind: kindText, s: composed(x)}
 	case cell:
 		return cellValue(x.text, x.decimalComma)
 	case decode.Unset:
@@ -86,8 +90,18 @@ func valueOf(tree any) value {
 	return value{kind: kindTree, tree: tree}
 }
 
+// composed is text in Unicode's form NFC, so that ü is one letter whether it was written as one or as u with an accent.
+func composed(text string) string {
+	for i := range len(text) {
+		if text[i] >= utf8.RuneSelf {
+			return norm.NFC.String(text)
+		}
+	}
+	return text
+}
+
 func cellValue(text string, decimalComma bool) value {
-	switch {
+	switch text = composed(text); {
 	case text == "":
 		return value{kind: kindEmpty}
 	case decimalComma:
@@ -155,6 +169,11 @@ func describe(x any) string {
 		return "an object"
 	}
 	return fmt.Sprint(x)
+}
+
+func someNames(object map[string]any) string {
+	names := slices.Sorted(maps.Keys(object))
+	return fmt.Sprintf("%.40q", names[:min(len(names), 10)])
 }
 
 // quote makes a short, printable copy of an event's text.
