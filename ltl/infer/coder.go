@@ -10,6 +10,9 @@ import (
 // combinations of propositions, so the cache is simply emptied when full.
 const maxCached = 4096
 
+// shortIndexes is how many indexes fit one varint byte together with a value.
+const shortIndexes = 128 / 3
+
 // Coder turns the values of one group's atoms into pairs and back. The sender
 // knows exactly those atoms, and an atom that no pair determines is false.
 // It serves one goroutine.
@@ -113,20 +116,30 @@ func (c *Coder) minList(lacking uint64) []Pair {
 	type candidate struct {
 		pair    Pair
 		deduces uint64
+		// evenTrade is set if the pair costs no more than one atom's, and tells more.
+		evenTrade bool
 	}
 	var candidates, list []candidate
 	for i, index := range c.group.compounds {
-		if entry := c.compound(i); bits.OnesCount64(entry.mask&lacking) > 1 {
+		if entry := c.compound(i); entry.mask&lacking != 0 {
 			value := entry.evaluate(lacking)
-			candidates = append(candidates, candidate{Pair{index, value}, entry.meanings[value].trues})
+			m := entry.meanings[value]
+			evenTrade := m.falses != 0 && index < shortIndexes && c.table.Senders(index) == 1
+			candidates = append(candidates, candidate{Pair{index, value}, m.trues, evenTrade})
 		}
 	}
-	// Exploration. A compound costs what an atom does, so it must add two.
+	// Exploration: take the compound that adds most, while it is no dearer than its atoms.
 	covered := uint64(0)
-	gain := func(k candidate) int { return bits.OnesCount64(k.deduces &^ covered) }
+	gain := func(k candidate) int {
+		added := bits.OnesCount64(k.deduces &^ covered)
+		if added == 1 && !k.evenTrade {
+			return 0
+		}
+		return added
+	}
 	for len(candidates) > 0 {
 		best := slices.MaxFunc(candidates, func(a, b candidate) int { return gain(a) - gain(b) })
-		if gain(best) < 2 {
+		if gain(best) == 0 {
 			break
 		}
 		list, covered = append(list, best), covered|best.deduces

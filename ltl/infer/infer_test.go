@@ -185,6 +185,26 @@ func TestOnePairSpeaksForSeveralAtomsAndEpochs(t *testing.T) {
 	}
 }
 
+func TestACompoundIsSentUnlessItsAtomsAreCheaper(t *testing.T) {
+	for _, c := range []struct {
+		formula string
+		set     uint64
+		want    string
+	}{
+		{"F(a1 & !a2 & b1)", 0b01, "(a1 & !a2 & b1) = ?"},
+		{"F(a1 & !a2 & b1)", 0b10, "(a2) = true"},
+		{"G(a1 | a2 & b1)", 0b10, "(a1 | a2 & b1) = ?"},
+		// Both groups could send this one, so its pair would have to say whose it is.
+		{"F(a1 & !a2 & b1 & b2)", 0b01, "(a1) = true"},
+		{"F(a1 & a2 & b1 & b2)", 0b11, "(a1 & a2 & b1 & b2) = ?"},
+	} {
+		table := NewTable([][]string{{"a1", "a2"}, {"b1", "b2"}}, []*ltl.Formula{ltltest.Parse(t, c.formula)})
+		if pairs := roundTrip(t, table, 0, c.set); len(pairs) != 1 || table.describe(pairs[0]) != c.want {
+			t.Errorf("%s with %02b: sent %v, want %s", c.formula, c.set, pairs, c.want)
+		}
+	}
+}
+
 func TestDecodeRefusesWhatTheSenderCannotHaveSent(t *testing.T) {
 	coder := NewTable([][]string{{"a1", "a2"}, {"b"}}, []*ltl.Formula{ltltest.Parse(t, "a1 & a2 & b")}).Coder(0)
 	for _, pairs := range [][]Pair{{{-1, True}}, {{9, True}}, {{2, True}}, {{0, Unknown}}, {{3, True}}, {{3, 7}}, {{0, False}, {3, Unknown}}} {
