@@ -30,6 +30,11 @@ compare the ring with those instead.`,
 	cmd.Flags().Uint64Var(&load.Seed, "seed", 1, "seed of the formulas and traces")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 1 {
+			for _, flag := range []string{"formulas", "processes", "atoms", "density", "seed"} {
+				if cmd.Flags().Changed(flag) {
+					return errors.New("--" + flag + " does not go with CASES, which bring their own formulas and traces")
+				}
+			}
 			groups, err := readArgument(cmd, args[0], func(name string, input io.Reader) ([]simulate.Comparison, error) {
 				return simulate.Compare(cmd.Context(), name, input)
 			})

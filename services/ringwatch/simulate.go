@@ -51,7 +51,9 @@ of 0 and 1 under a header; - is standard input. The status is 1 for a violation.
 		if err != nil {
 			return err
 		}
-		trace, err := readArgument(cmd, args[0], system.ReadTrace)
+		trace, err := readArgument(cmd, args[0], func(name string, input io.Reader) (simulate.Trace, error) {
+			return system.ReadTrace(name, input, cmd.ErrOrStderr())
+		})
 		if err != nil {
 			return err
 		}

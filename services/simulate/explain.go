@@ -104,7 +104,11 @@ func (r *run) explainFrame(from, to *local, frame schemas.Frame, entries []ring.
 		}
 	}
 	if silent := slices.DeleteFunc(slices.Clone(atoms), func(atom string) bool { return told[atom] == epochs }); len(silent) > 0 {
-		fmt.Fprintf(r.Explain, "    unmentioned: %s deduces %s = false by R12\n", r.name(to.process), strings.Join(silent, " = "))
+		label := "unmentioned"
+		if slices.ContainsFunc(silent, func(atom string) bool { return told[atom] > 0 }) {
+			label = "where unmentioned"
+		}
+		fmt.Fprintf(r.Explain, "    %s: %s deduces %s = false by R12\n", label, r.name(to.process), strings.Join(silent, " = "))
 	}
 }
 

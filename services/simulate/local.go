@@ -11,10 +11,10 @@ import (
 )
 
 // A monitor tries completions of what it lacks for at most maxGuesses steps a
-// round, and then asks the tableau for at most completionSteps. If neither
-// settles it, the monitor waits for the missing facts.
+// round. Then it asks the tableau, for at most completionSteps, or with bounds
+// or past evaluates with three values. Failing that it waits for the facts.
 const (
-	maxGuesses      = 1 << 12
+	maxGuesses      = 1 << 8
 	completionSteps = 10_000_000
 )
 
@@ -27,6 +27,8 @@ type local struct {
 	// state has read the epochs below judged, which are known in full.
 	state  monitor.State
 	judged int64
+	// negated is the state of the negation, or nil if that has none or has ended.
+	negated *monitor.State
 	// window is what is known of the epochs from judged on.
 	window []glimpse
 	// verdict is that of state; the epoch before judged decided it.
@@ -70,6 +72,11 @@ func (l *local) advance() error {
 		if err != nil {
 			return err
 		}
+		if l.negated != nil {
+			if opposite, err := l.negation.Step(l.negated, l.judged, l.window[0].letter); err != nil || opposite.Verdict != monitor.Undecided {
+				l.negated = nil
+			}
+		}
 		l.verdict, l.judged, l.window = result.Verdict, l.judged+1, l.window[1:]
 	}
 	return nil
@@ -87,18 +94,39 @@ func (l *local) foresee() (monitor.Verdict, error) {
 	if g.left > 0 {
 		return monitor.Undecided, g.err
 	}
-	rest := l.monitor.Residual(&l.state)
-	if rest == nil || g.common == monitor.Undecided {
-		return monitor.Undecided, nil
-	}
-	if g.common == monitor.Satisfied {
-		rest = &ltl.Formula{Op: ltl.Not, Left: rest}
-	}
-	// A question left open only delays the verdict.
-	if escapes, err := l.solver.Satisfiable(&ltl.Formula{Op: ltl.And, Left: l.known(), Right: rest}); err == nil && !escapes {
+	if l.inevitable(g.common) {
 		return g.common, nil
 	}
 	return monitor.Undecided, nil
+}
+
+// inevitable tries to prove, without listing them, that all completions give the verdict.
+func (l *local) inevitable(verdict monitor.Verdict) bool {
+	rest := l.monitor.Residual(&l.state)
+	switch {
+	case rest == nil && verdict == monitor.Violated:
+		return l.surelyViolates(l.monitor, &l.state)
+	case rest == nil:
+		return l.negated != nil && l.surelyViolates(l.negation, l.negated)
+	case verdict == monitor.Satisfied:
+		rest = &ltl.Formula{Op: ltl.Not, Left: rest}
+	}
+	// A question left open only delays the verdict.
+	escapes, err := l.solver.Satisfiable(&ltl.Formula{Op: ltl.And, Left: l.known(), Right: rest})
+	return err == nil && !escapes
+}
+
+func (l *local) surelyViolates(m *monitor.Monitor, state *monitor.State) bool {
+	belief := m.AssumeStart(0, 0, 0)
+	if l.judged > 0 {
+		belief = m.Assume(state)
+	}
+	for i, g := range l.window {
+		if belief.Step(l.judged+int64(i), g.letter, g.unknown).Verdict == monitor.Violated {
+			return true
+		}
+	}
+	return false
 }
 
 // known is the window as a formula.

@@ -74,7 +74,11 @@ func (s *System) Run(ctx context.Context, trace Trace, options Options) (Result,
 	r.result = Result{Verdict: s.monitor.Foregone().String(), KnownBy: []string{}}
 	for _, process := range s.layout.Order {
 		r.result.Ring = append(r.result.Ring, s.names[process])
-		r.locals = append(r.locals, &local{System: s, process: process, node: ring.NewNode(s.layout, process, 0)})
+		l := &local{System: s, process: process, node: ring.NewNode(s.layout, process, 0)}
+		if s.negation != nil {
+			l.negated = new(monitor.State)
+		}
+		r.locals = append(r.locals, l)
 	}
 	r.explainStart()
 	if s.monitor.Foregone() != monitor.Undecided {

@@ -152,18 +152,21 @@ func TestAMonitorDecidesAsSoonAsEveryCompletionAgrees(t *testing.T) {
 	}
 }
 
-func TestTooManyCompletionsAreLeftToTheTableau(t *testing.T) {
+func TestTooManyCompletionsAreSettledWithoutListingThem(t *testing.T) {
 	var others []string
 	for i := range 40 {
 		others = append(others, fmt.Sprint("b", i))
 	}
 	processes := []Process{{"A", []string{"a"}}, {"B", others}}
 	all := strings.Join(others, " & ")
-	for text, rounds := range map[string]int64{"G(!a & !(" + all + "))": 1, "a | " + all: 1, "a -> " + all: 2, "a & !(" + all + ")": 2} {
-		system := newSystem(t, ltltest.Parse(t, text), processes, "A,B")
+	for text, want := range map[string]bool{
+		"G(!a & !(ALL))": true, "a | ALL": true, "a -> ALL": false, "a & !(ALL)": false,
+		"G[0,9](!a & !(ALL))": true, "F[0,9](a | ALL)": true, "F[0,9](a -> ALL)": false, "G[0,9](a -> ALL)": false,
+	} {
+		system := newSystem(t, ltltest.Parse(t, strings.ReplaceAll(text, "ALL", all)), processes, "A,B")
 		got := play(t, system, system.letters([][]string{{"a"}}), Options{})
-		if knewAtOnce := got.Rounds == 1 && slices.Contains(got.KnownBy, "A"); knewAtOnce != (rounds == 1) {
-			t.Errorf("%.20s: %+v", text, got)
+		if knewAtOnce := got.Rounds == 1 && slices.Contains(got.KnownBy, "A"); knewAtOnce != want {
+			t.Errorf("%s: %+v", text, got)
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"ringwatch/internal/plain"
 	"ringwatch/internal/ring"
 	"ringwatch/internal/suggest"
 	"ringwatch/ltl"
@@ -50,12 +51,16 @@ type System struct {
 	names []string
 	// atoms are the formula's: bit i of a letter is atoms[i]. declared has the processes' others too.
 	atoms, declared []string
+	// implied is set if no processes were given, so that only the formula declares propositions.
+	implied bool
 	// groups holds each process's atoms, and masks their bits in a letter.
 	groups  [][]string
 	masks   []uint64
 	layout  ring.Layout
 	monitor *monitor.Monitor
-	solver  *tableau.Solver
+	// negation is set for a formula with bounds or past; it finds sure satisfaction as a sure violation.
+	negation *monitor.Monitor
+	solver   *tableau.Solver
 }
 
 // New orders the ring by branches, by propositions, or as a list of names
@@ -66,7 +71,12 @@ func New(f *ltl.Formula, processes []Process, ringOrder string) (*System, error)
 	if s.monitor, err = monitor.New(f, monitor.Options{}); err != nil {
 		return nil, err
 	}
-	if len(processes) == 0 {
+	if !f.IsPlain() {
+		if s.negation, err = monitor.New(&ltl.Formula{Op: ltl.Not, Left: f}, monitor.Options{}); err != nil {
+			return nil, err
+		}
+	}
+	if s.implied = len(processes) == 0; s.implied {
 		for _, atom := range s.atoms {
 			processes = append(processes, Process{atom, []string{atom}})
 		}
@@ -103,18 +113,20 @@ func (s *System) distribute(processes []Process) error {
 	}
 	slices.Sort(s.declared)
 	for _, atom := range s.atoms {
-		if err := s.checkDeclared(atom); err != nil {
-			return fmt.Errorf("--formula: %w", err)
+		if !s.declares(atom) {
+			return fmt.Errorf("--formula: %w", s.undeclared(atom))
 		}
 	}
 	return nil
 }
 
-func (s *System) checkDeclared(name string) error {
-	if _, found := slices.BinarySearch(s.declared, name); !found {
-		return fmt.Errorf("no process has the proposition %q%s", name, suggest.Hint(name, s.declared))
-	}
-	return nil
+func (s *System) declares(name string) bool {
+	_, found := slices.BinarySearch(s.declared, name)
+	return found
+}
+
+func (s *System) undeclared(name string) error {
+	return fmt.Errorf("no process has the proposition %.100q%s", name, suggest.Hint(name, s.declared))
 }
 
 func (s *System) order(f *ltl.Formula, how string) (places []int, err error) {
@@ -130,7 +142,7 @@ func (s *System) order(f *ltl.Formula, how string) (places []int, err error) {
 		places = append(places, slices.Index(s.names, strings.TrimSpace(name)))
 	}
 	if !slices.Equal(slices.Sorted(slices.Values(places)), s.layout.WordOwner) {
-		return nil, errors.New("--order: want branches, propositions, or each process once, as in " + strings.Join(s.names, ","))
+		return nil, errors.New("--order: want branches, propositions, or each process once, as in " + plain.Text(strings.Join(s.names, ",")))
 	}
 	return places, nil
 }
