@@ -114,8 +114,13 @@ func (a Answers) Fault(f *ltl.Formula, epoch time.Duration) string {
 	if epoch > 0 && 30*time.Minute%epoch == 0 {
 		bound.High = int64(30 * time.Minute / epoch)
 	}
-	example := withDeadlines(f, bound, true).Text(epoch)
-	if example == f.Text(epoch) || len(example) > maxShown {
+	bounded := withDeadlines(f, bound, true)
+	example := bounded.Text(epoch)
+	if len(example) > maxShown {
+		return fault
+	}
+	// An example is given only if it is known to help.
+	if then := quickly(bounded); is(then.Satisfiable, false) || is(then.Tautology, true) || !is(then.CanBeViolated, true) && !is(then.CanBeSatisfied, true) {
 		return fault
 	}
 	return fault + ", as in " + example

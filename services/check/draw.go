@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -28,6 +29,12 @@ type Drawing struct {
 
 const partialNote = "the whole is too large to draw; this is its beginning"
 
+func (d *Drawing) note(text string) {
+	if !slices.Contains(d.Notes, text) {
+		d.Notes = append(d.Notes, text)
+	}
+}
+
 type edge struct {
 	from, to int
 	text     string
@@ -50,9 +57,12 @@ func DrawRing(plan *topology.Plan) Drawing {
 // DrawTableau shows the labels of the refined tableau. An edge is a successful
 // branch: its literals, and the eventualities that it puts off.
 func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawing {
+	var d Drawing
+	f, epoch = d.shorten(f, epoch)
 	graph := tableau.Build(f, maxNodes, tableau.Budget{Steps: drawSteps, Done: ctx.Done()})
 	if len(graph.Labels) == 0 {
-		return Drawing{nodes: []string{f.Text(epoch) + "\n✗ every branch fails"}}
+		d.nodes = []string{f.Text(epoch) + "\n✗ every branch fails"}
+		return d
 	}
 	join := func(formulas []*ltl.Formula, separator string) string {
 		if len(formulas) == 0 {
@@ -64,9 +74,8 @@ func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawi
 		}
 		return strings.Join(texts, separator)
 	}
-	var d Drawing
 	if graph.Partial {
-		d.Notes = []string{partialNote}
+		d.note(partialNote)
 	}
 	for i, label := range graph.Labels {
 		text := join(label.Formulas, "\n")
@@ -77,6 +86,9 @@ func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawi
 		}
 		d.nodes = append(d.nodes, text)
 		for _, branch := range label.Branches {
+			if slices.ContainsFunc(label.Branches, func(other tableau.Branch) bool { return asksLess(other, branch) }) {
+				continue
+			}
 			text := join(branch.Now, ", ")
 			if len(branch.Postponed) > 0 {
 				text += "\nputs off " + join(branch.Postponed, ", ")
@@ -87,10 +99,23 @@ func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawi
 	return d
 }
 
+// asksLess reports whether a makes b redundant: it leads to the same label with fewer literals, and puts off no more.
+func asksLess(a, b tableau.Branch) bool {
+	within := func(some, all []*ltl.Formula) bool {
+		return !slices.ContainsFunc(some, func(f *ltl.Formula) bool {
+			return !slices.ContainsFunc(all, func(g *ltl.Formula) bool { return f.String() == g.String() })
+		})
+	}
+	return a.Next == b.Next && len(a.Now) < len(b.Now) && within(a.Now, b.Now) && within(a.Postponed, b.Postponed)
+}
+
 // WriteDOT writes the drawing for Graphviz. The first node, where all starts, is bold.
 func (d Drawing) WriteDOT(w io.Writer) {
 	escape := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "&", "&amp;", "\n", `\n`).Replace
 	fmt.Fprintln(w, "digraph {\n  rankdir=LR\n  node [shape=box, style=rounded]\n  n0 [penwidth=2]")
+	if len(d.Notes) > 0 {
+		fmt.Fprintf(w, "  label=\"%s\"\n", escape(strings.Join(d.Notes, "\n")))
+	}
 	for i, text := range d.nodes {
 		fmt.Fprintf(w, "  n%d [label=\"%s\"]\n", i, escape(text))
 	}
@@ -109,6 +134,9 @@ func (d Drawing) WriteMermaid(w io.Writer) {
 	}
 	for _, e := range d.edges {
 		fmt.Fprintf(w, "  n%d -->|\"%s\"| n%d\n", e.from, escape(e.text), e.to)
+	}
+	if len(d.Notes) > 0 {
+		fmt.Fprintf(w, "  notes[\"%s\"]\n", escape(strings.Join(d.Notes, "\n")))
 	}
 	fmt.Fprintln(w, "  style n0 stroke-width:3px")
 }

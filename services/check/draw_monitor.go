@@ -15,29 +15,73 @@ import (
 const (
 	// maxDrawnAtoms keeps the letters tried from each state at about a thousand.
 	maxDrawnAtoms = 10
-	// maxDrawnSize is the most nodes of a formula that is printed in a state.
+	// maxDrawnSize is the most nodes of a state's formula.
 	maxDrawnSize = 2000
-	// drawnBound is what longer bounds are cut to, since each epoch of one is a state.
-	drawnBound = 3
+	// maxStateText is the longest formula that is still a readable name for a state.
+	maxStateText = 60
 )
 
 var errTooLargeToDraw = errors.New("the monitor is too large to draw; try --draw tableau, or a part of the formula")
 
-// DrawMonitor shows the monitor's states, each with what the rest of the trace
-// must satisfy, and the letters that lead from one to another.
+// drawnState is a state of the monitor, or a verdict.
+type drawnState struct {
+	// state is nil for a verdict.
+	state *monitor.State
+	// text is the verdict or the formula left to meet, and path a shortest trace that leads here.
+	text, path string
+	// targets gives the next state for each letter. It is nil if the state was not followed.
+	targets []int
+}
+
+// DrawMonitor shows the smallest automaton that gives the monitor's verdicts. A state
+// is named by what the rest of the trace must satisfy, or else by how it is reached.
 func DrawMonitor(ctx context.Context, f *ltl.Formula, epoch time.Duration) (Drawing, error) {
 	var d Drawing
-	f = d.plain(f, epoch)
+	short, epoch := d.shorten(f, epoch)
+	spelled := spellOut(short, epoch)
+	states, err := explore(ctx, spelled)
+	if err != nil {
+		return Drawing{}, err
+	}
+	classes, atoms := merge(states), spelled.Atoms()
+	for i, s := range states {
+		if classes[i] < len(d.nodes) {
+			continue
+		}
+		switch {
+		case s.state == nil:
+		case i == 0:
+			s.text = short.Text(epoch)
+		case len(s.text) > maxStateText || len(endpoints(nil, short)) > 0:
+			s.text = "after" + s.path
+		}
+		if s.state != nil && s.targets == nil {
+			s.text += "\n…"
+			d.note(partialNote)
+		}
+		d.nodes = append(d.nodes, s.text)
+		targets := make([]int, len(s.targets))
+		for letter, target := range s.targets {
+			targets[letter] = classes[target]
+		}
+		for _, to := range slices.Compact(slices.Sorted(slices.Values(targets))) {
+			d.edges = append(d.edges, edge{classes[i], to, condition(atoms, targets, to)})
+		}
+	}
+	return d, nil
+}
+
+// explore finds states breadth first, until there are more than a drawing holds.
+func explore(ctx context.Context, f *ltl.Formula) (states []drawnState, err error) {
 	if room := maxDrawnSize; !hasRoom(f, &room) || len(f.Atoms()) > maxDrawnAtoms {
-		return d, errTooLargeToDraw
+		return nil, errTooLargeToDraw
 	}
 	m, err := monitor.New(f, monitor.Options{})
 	if err != nil {
-		return d, err
+		return nil, err
 	}
-	// states has nil for a verdict.
-	var states []*monitor.State
-	place := func(state *monitor.State, verdict monitor.Verdict) (int, error) {
+	numbers := map[string]int{}
+	place := func(state *monitor.State, verdict monitor.Verdict, path string) (int, error) {
 		text := verdict.String()
 		if verdict != monitor.Undecided {
 			state = nil
@@ -46,80 +90,83 @@ func DrawMonitor(ctx context.Context, f *ltl.Formula, epoch time.Duration) (Draw
 		} else {
 			return 0, errTooLargeToDraw
 		}
-		if !slices.Contains(d.nodes, text) {
-			d.nodes, states = append(d.nodes, text), append(states, state)
+		// A proposition may be named as a verdict is.
+		key := fmt.Sprint(verdict, " ", text)
+		if _, known := numbers[key]; !known {
+			numbers[key], states = len(states), append(states, drawnState{state: state, text: text, path: path})
 		}
-		return slices.Index(d.nodes, text), nil
+		return numbers[key], nil
 	}
-	if _, err := place(new(monitor.State), m.Foregone()); err != nil {
-		return d, err
+	if _, err := place(new(monitor.State), m.Foregone(), ""); err != nil {
+		return nil, err
 	}
-	atoms := f.Atoms()
-	for from := 0; from < len(states); from++ {
-		if len(states) > maxNodes || ctx.Err() != nil {
-			d.Notes = append(d.Notes, partialNote)
-			break
-		}
-		if states[from] == nil {
+	letters := letterTexts(f.Atoms())
+	for from := 0; from < len(states) && len(states) <= maxNodes && ctx.Err() == nil; from++ {
+		if states[from].state == nil {
 			continue
 		}
-		targets := make([]int, 1<<len(atoms))
-		for letter := range targets {
-			state := states[from].Clone()
-			result, err := m.Step(state, int64(from), uint64(letter))
+		targets := make([]int, len(letters))
+		for letter, text := range letters {
+			state := states[from].state.Clone()
+			result, err := m.Step(state, int64(strings.Count(states[from].path, "{")), uint64(letter))
 			if err == nil {
-				targets[letter], err = place(state, result.Verdict)
+				targets[letter], err = place(state, result.Verdict, states[from].path+" "+text)
 			}
 			if err != nil {
-				return d, err
+				return nil, err
 			}
 		}
-		for _, to := range slices.Compact(slices.Sorted(slices.Values(targets))) {
-			d.edges = append(d.edges, edge{from, to, condition(atoms, targets, to)})
-		}
+		states[from].targets = targets
 	}
-	return d, nil
+	return states, nil
+}
+
+// letterTexts names each letter by its true propositions.
+func letterTexts(atoms []string) []string {
+	texts := make([]string, 1<<len(atoms))
+	for letter := range texts {
+		var names []string
+		for bit, name := range atoms {
+			if letter>>bit&1 == 1 {
+				names = append(names, name)
+			}
+		}
+		texts[letter] = "{" + strings.Join(names, ", ") + "}"
+	}
+	return texts
+}
+
+// merge numbers the states so that those that no trace tells apart share a
+// number (Moore's algorithm). Numbers ascend by first appearance.
+func merge(states []drawnState) []int {
+	classes := make([]int, len(states))
+	for count := 0; ; {
+		numbers, next := map[string]int{}, make([]int, len(states))
+		for i, s := range states {
+			signature := []int{classes[i]}
+			if s.targets == nil {
+				signature[0] = -1 - i
+			}
+			for _, target := range s.targets {
+				signature = append(signature, classes[target])
+			}
+			key := fmt.Sprint(signature)
+			if _, known := numbers[key]; !known {
+				numbers[key] = len(numbers)
+			}
+			next[i] = numbers[key]
+		}
+		if len(numbers) == count {
+			return next
+		}
+		classes, count = next, len(numbers)
+	}
 }
 
 // hasRoom takes the nodes of f from room, and reports whether there were enough.
 func hasRoom(f *ltl.Formula, room *int) bool {
 	*room--
 	return *room >= 0 && (f.Left == nil || hasRoom(f.Left, room)) && (f.Right == nil || hasRoom(f.Right, room))
-}
-
-// plain makes f fit to draw: a past formula becomes an input, and a bound is cut short and spelled out.
-func (d *Drawing) plain(f *ltl.Formula, epoch time.Duration) *ltl.Formula {
-	switch {
-	case f == nil:
-		return nil
-	case f.Op.IsPast():
-		return &ltl.Formula{Op: ltl.Atom, Name: "(" + f.Text(epoch) + ")"}
-	}
-	left, right := d.plain(f.Left, epoch), d.plain(f.Right, epoch)
-	if f.Bound == nil {
-		return &ltl.Formula{Op: f.Op, Name: f.Name, Left: left, Right: right}
-	}
-	low, high := f.Bound.Low, f.Bound.High
-	if high > drawnBound {
-		low, high = min(low, drawnBound-min(high-low, 1)), drawnBound
-		d.Notes = append(d.Notes, fmt.Sprintf("the bound [%d,%d] is drawn as [%d,%d]", f.Bound.Low, f.Bound.High, low, high))
-	}
-	goal, join := left, ltl.Or
-	if f.Op == ltl.Until {
-		goal = right
-	} else if f.Op == ltl.Always {
-		join = ltl.And
-	}
-	out := goal
-	for at := high - 1; at >= 0; at-- {
-		if out = (&ltl.Formula{Op: ltl.Next, Left: out}); f.Op == ltl.Until {
-			out = &ltl.Formula{Op: ltl.And, Left: left, Right: out}
-		}
-		if at >= low {
-			out = &ltl.Formula{Op: join, Left: goal, Right: out}
-		}
-	}
-	return out
 }
 
 // condition describes the letters whose target is to, as a short sum of products.

@@ -62,12 +62,14 @@ func Spec(ctx context.Context, plan *topology.Plan, timeout time.Duration) (Repo
 
 // Warnings lists the faults and doubts that a moment's work finds in a plan, one line each.
 func Warnings(plan *topology.Plan) []string {
-	report := examine(plan, func(f *ltl.Formula) (a Answers) {
-		// A question left open is no cause for a warning.
-		_ = a.fill(f, tableau.Budget{Steps: quickSteps})
-		return a
-	})
+	report := examine(plan, quickly)
 	return append(report.Faults, report.Warnings...)
+}
+
+func quickly(f *ltl.Formula) (a Answers) {
+	// A question left open is no cause for a warning.
+	_ = a.fill(f, tableau.Budget{Steps: quickSteps})
+	return a
 }
 
 func examine(plan *topology.Plan, answer func(*ltl.Formula) Answers) Report {

@@ -67,6 +67,10 @@ The status is 1 if a property is unsatisfiable, is a tautology, or can never get
 			if err != nil {
 				return err
 			}
+			// A drawing shows bounds as they were written.
+			if _, err := ltl.Parse(cmd.Flag("formula").Value.String(), 0); err == nil && given("draw") {
+				epoch = 0
+			}
 			return flags.checkFormula(cmd, f, epoch)
 		}
 		plan, err := loadPlan(args[0])
