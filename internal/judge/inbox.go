@@ -55,6 +55,9 @@ type reader struct {
 	// atoms are the bits of the property's letters that this process owns.
 	atoms uint64
 	words []wordAtoms
+	// previews are of the facts from next on. They are a slice of window.
+	previews []preview
+	window   [previewed]preview
 }
 
 // wordAtoms gives, for each bit in mask, its bit in the property's letters.

@@ -65,13 +65,15 @@ func (t *keyTable) keyOf(s slot) keyRef {
 	return t.instances.at(id(s.target)).key
 }
 
+func (t *keyTable) hash(key string) uint32 { return uint32(maphash.String(t.seed, key)) }
+
 // find gives the slot of a key, or the free one where it belongs, until the
 // table next changes.
-func (t *keyTable) find(key string) (*slot, uint32) {
-	hash, mask := uint32(maphash.String(t.seed, key)), uint32(len(t.slots)-1)
+func (t *keyTable) find(key string, hash uint32) *slot {
+	mask := uint32(len(t.slots) - 1)
 	for i := hash & mask; ; i = (i + 1) & mask {
 		if s := &t.slots[i]; s.target == 0 || s.hash == hash && string(t.text(t.keyOf(*s))) == key {
-			return s, hash
+			return s
 		}
 	}
 }
@@ -106,7 +108,9 @@ func (t *keyTable) finalize(i id, in *instance) {
 
 func (t *keyTable) remove(i id, in *instance) {
 	units := unitsOf(len(t.text(in.key)))
-	t.vacant = append(t.vacant, make([][]keyRef, max(0, units+1-len(t.vacant)))...)
+	for units >= len(t.vacant) {
+		t.vacant = append(t.vacant, nil)
+	}
 	t.vacant[units] = append(t.vacant[units], in.key)
 	t.count--
 	// Later slots move up, so that no search stops early at the hole.

@@ -120,7 +120,7 @@ func (o *outlook) begin(key string) bool {
 		o.lives = append(o.lives, o.monitor.AssumeRepeat(o.epoch))
 		return true
 	}
-	switch found, _ := o.keys.find(key); {
+	switch found := o.keys.find(key, o.keys.hash(key)); {
 	case found.final():
 		return false
 	case found.target != 0:

@@ -26,6 +26,8 @@ type property struct {
 	touches   []touch
 	partials  partials
 	changes   changes
+	// warmed keeps the compiler from removing the loads of warm.
+	warmed uint64
 }
 
 // touch is what is true for an instance in the current epoch.
@@ -48,7 +50,7 @@ func (p *property) reset() {
 	p.position, p.instances, p.timers, p.open = fact.Beginning, slab{}, timers{}, 0
 	p.keys, p.touches, p.partials, p.changes = newKeyTable(&p.instances), nil, partials{}, changes{}
 	for _, r := range p.readers {
-		r.next = 0
+		r.next, r.previews = 0, nil
 	}
 }
 
@@ -86,7 +88,7 @@ func (p *property) advance(limit int64, emit Emit) error {
 			facts := r.unread()
 			// A restored judge is given again what this property has already read.
 			for ; len(facts) > 0 && facts[0].Epoch < p.position; r.next++ {
-				facts = facts[1:]
+				facts, r.previews = facts[1:], nil
 			}
 			if len(facts) > 0 {
 				epoch = min(epoch, facts[0].Epoch)
@@ -112,14 +114,18 @@ func (p *property) advance(limit int64, emit Emit) error {
 func (p *property) read(epoch int64, emit Emit) error {
 	p.touches = p.touches[:0]
 	if epoch == p.forcedStart() {
-		if err := p.touch("", 0); err != nil {
+		if err := p.touch("", p.keys.hash(""), 0); err != nil {
 			return err
 		}
 	}
 	for _, r := range p.readers {
 		for facts := r.inbox.facts; r.next < len(facts) && facts[r.next].Epoch == epoch; r.next++ {
-			if key, letter := r.letter(&facts[r.next]); letter != 0 {
-				if err := p.touch(key, letter); err != nil {
+			if len(r.previews) == 0 {
+				r.preview()
+			}
+			seen := &r.previews[0]
+			if r.previews = r.previews[1:]; seen.letter != 0 {
+				if err := p.touch(seen.key, seen.hash, seen.letter); err != nil {
 					return err
 				}
 			}
@@ -136,8 +142,8 @@ func (p *property) read(epoch int64, emit Emit) error {
 	return nil
 }
 
-func (p *property) touch(key string, letter uint64) error {
-	i, err := p.obtain(key)
+func (p *property) touch(key string, hash uint32, letter uint64) error {
+	i, err := p.obtain(key, hash)
 	if i == 0 {
 		return err
 	}
@@ -151,8 +157,8 @@ func (p *property) touch(key string, letter uint64) error {
 }
 
 // obtain finds or makes the instance of a key. It is zero if that is decided for good.
-func (p *property) obtain(key string) (id, error) {
-	found, hash := p.keys.find(key)
+func (p *property) obtain(key string, hash uint32) (id, error) {
+	found := p.keys.find(key, hash)
 	if found.final() {
 		return 0, nil
 	}

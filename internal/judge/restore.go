@@ -113,7 +113,7 @@ func (p *property) restore(d *decoder) {
 	d.require(position >= p.position)
 	p.position = position
 	d.eachKey(d.number(), func(key string) error {
-		found, _ := p.keys.find(key)
+		found := p.keys.find(key, p.keys.hash(key))
 		if d.require(found.target != 0 && !found.final()) {
 			p.drop(id(found.target), p.instances.at(id(found.target)))
 		}
@@ -121,7 +121,7 @@ func (p *property) restore(d *decoder) {
 	})
 	d.eachKey(d.number(), func(key string) error { return p.restoreInstance(d, key) })
 	d.eachKey(d.number(), func(key string) error {
-		i, err := p.obtain(key)
+		i, err := p.obtain(key, p.keys.hash(key))
 		if err != nil || !d.require(i != 0 && p.RetireAfter == 0) {
 			return err
 		}
@@ -140,7 +140,7 @@ func (p *property) restore(d *decoder) {
 }
 
 func (p *property) restoreInstance(d *decoder, key string) error {
-	i, err := p.obtain(key)
+	i, err := p.obtain(key, p.keys.hash(key))
 	if err != nil || !d.require(i != 0) {
 		return err
 	}

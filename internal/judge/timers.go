@@ -28,7 +28,9 @@ func (t *timers) set(i id, due int64) {
 	switch old := t.due(i); {
 	case due == old:
 	case old == never:
-		t.places = append(t.places, make([]uint32, max(0, int(i)+1-len(t.places)))...)
+		for int(i) >= len(t.places) {
+			t.places = append(t.places, 0)
+		}
 		t.heap = append(t.heap, timer{})
 		t.sift(len(t.heap)-1, timer{due, i})
 	case due == never:

@@ -50,6 +50,8 @@ type circuit struct {
 	values []bool
 	// doubled is the circuit for partial knowledge, built on first use.
 	doubled *doubledCircuit
+	// response is nil unless the circuit is one.
+	response *response
 }
 
 // input is an epoch's true propositions, and those that are not known.
@@ -58,6 +60,11 @@ type input struct{ letter, unknown uint64 }
 func (c *circuit) begin(s *State, _ int64) { s.still = true }
 
 func (c *circuit) step(s *State, epoch int64, letter uint64) (Result, error) {
+	if c.response != nil && s.more == nil {
+		if due := c.response.step(s, epoch, letter); due > epoch {
+			return Result{Wake: due}, nil
+		}
+	}
 	return c.read(s, epoch, input{letter: letter}, 0), nil
 }
 

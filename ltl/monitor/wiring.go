@@ -39,7 +39,9 @@ func newCircuit(g *graph, f *ltl.Formula, canDisarm bool) *circuit {
 			return nil
 		}
 	}
-	return w.finish()
+	c := w.finish()
+	c.response = newResponse(c)
+	return c
 }
 
 // is says whether c asserts one operator or denies its dual.
