@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"reflect"
+	"runtime/debug"
 	"strings"
 	"testing"
 )
@@ -33,6 +34,8 @@ func simulate(seed uint64) (*world, error) {
 }
 
 func TestSeeds(t *testing.T) {
+	// The live heap is tiny, so the collector would otherwise run all the time.
+	defer debug.SetGCPercent(debug.SetGCPercent(600))
 	var total tally
 	for seed := *first; seed < *first+*seeds; seed++ {
 		w, err := simulate(seed)
