@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"ringwatch/internal/rewind"
 	"ringwatch/internal/ring"
 	"ringwatch/internal/stream"
 	"ringwatch/internal/watermark"
@@ -14,19 +13,6 @@ import (
 
 // journalWait is how long a fetch of the journal waits for records known to be there.
 const journalWait = 100 * time.Millisecond
-
-// origin is what a shard keeps about one process's stream of frames.
-type origin struct {
-	// trail leads back to the earliest frame with a fact that the judge still needs.
-	trail rewind.Trail[framePlace]
-	moved bool
-	// movedAt is when the frontier last moved. behindSince is when, since then,
-	// another one was first ahead of it, or zero.
-	movedAt, behindSince time.Time
-}
-
-// framePlace is an offset in a ring topic, and an origin's frontier at that offset.
-type framePlace struct{ offset, frontier int64 }
 
 // RingOffset is the next offset to fetch from this monitor's ring topic.
 func (s *Shard) RingOffset() int64 { return s.ringNext }
@@ -155,29 +141,4 @@ func (s *Shard) journal(frame schemas.Frame, offset int64) error {
 	s.aligner.Journalled(watermark.Cut{From: delivery.From, To: delivery.To, Positions: delivery.Positions})
 	s.learn(delivery)
 	return nil
-}
-
-func (s *Shard) watchOrigins(now time.Time) {
-	frontiers := s.node.Frontiers()
-	furthest := frontiers[0]
-	for _, frontier := range frontiers {
-		furthest = max(furthest, frontier)
-	}
-	for i := range s.origins {
-		o := &s.origins[i]
-		if o.moved {
-			o.moved, o.movedAt, o.behindSince = false, now, time.Time{}
-		}
-		if o.behindSince.IsZero() && frontiers[i] < furthest {
-			o.behindSince = now
-		}
-	}
-}
-
-// stalled is how long the frontier has stood still while another was ahead of it.
-func (o *origin) stalled(now time.Time) time.Duration {
-	if o.behindSince.IsZero() {
-		return 0
-	}
-	return now.Sub(o.behindSince)
 }

@@ -74,6 +74,11 @@ func (s *Shard) restore(ctx context.Context) error {
 	if err := s.apply(checkpoints); err != nil {
 		return fmt.Errorf("the checkpoint in %s partition %d cannot be restored: %w", s.store.Topic, s.store.Partition, err)
 	}
+	instances := 0
+	for i := range s.Plan.Properties {
+		instances += s.judge.Instances(i)
+	}
+	s.Logger.Info("restored from the state topic", "instances", instances, "deltas", len(checkpoints)-1)
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -18,8 +19,8 @@ const (
 	suspectAfter = 5 * time.Second
 	// A standby waits firstTurn, and turnLength more for each monitor between the
 	// publisher and itself, so that normally only one of them steps in.
-	firstTurn, turnLength = time.Second, 500 * time.Millisecond
-	maxTurns              = 8
+	firstTurn, turnLength = time.Second, time.Second
+	maxTurns              = 5
 	// quietPatience is added where no frontier is behind: long epochs look like that too.
 	quietPatience = 10 * time.Second
 	// sweepEvery spaces the looks at the standby list, and those for partial verdicts.
@@ -34,8 +35,9 @@ const (
 type decision struct {
 	verdict  schemas.Verdict
 	property int
-	// due is when a standby's turn comes.
-	due time.Time
+	// due is when a standby's turn comes, and wait how much of that is for those before it.
+	due  time.Time
+	wait time.Duration
 }
 
 type courier struct {
@@ -90,7 +92,8 @@ func (s *Shard) route(d decision, now time.Time) {
 	if len(c.standby) == maxStandby {
 		c.standby = slices.Delete(c.standby, 0, maxStandby/2)
 	}
-	d.due = now.Add(firstTurn + time.Duration(min(turn, maxTurns))*turnLength)
+	d.wait = time.Duration(min(turn, maxTurns)) * turnLength
+	d.due = now.Add(firstTurn + d.wait)
 	c.standby = append(c.standby, d)
 }
 
@@ -111,18 +114,19 @@ func (s *Shard) turn(d decision) int {
 
 func (s *Shard) sweep(now time.Time, stalled, still time.Duration) {
 	c := &s.courier
-	broken := stalled >= suspectAfter || (s.Plan.PartialAfter > 0 && stalled >= s.Plan.PartialAfter)
+	brokenFor := stalled - min(suspectAfter, cmp.Or(s.Plan.PartialAfter, suspectAfter))
 	c.standby = slices.DeleteFunc(c.standby, func(d decision) bool {
 		if s.Published(d.verdict.ID) || (d.verdict.Partial && s.finalKnown(d.verdict)) {
 			return true
 		}
 		overdue := now.Sub(d.due)
-		if (broken && overdue >= 0) || (!d.verdict.Partial && still >= suspectAfter && overdue >= quietPatience) {
+		// All standbys see the ring break at once, so they take turns from then too.
+		if (brokenFor >= d.wait && overdue >= 0) || (!d.verdict.Partial && still >= suspectAfter && overdue >= quietPatience) {
 			c.ready = append(c.ready, d)
 			return true
 		}
 		// The ring has healed, so the final verdict is on its way.
-		return d.verdict.Partial && overdue >= 0
+		return d.verdict.Partial && overdue >= 0 && brokenFor < 0
 	})
 }
 

@@ -97,6 +97,8 @@ func (a *Aligner) Add(batch Batch, late func(Observation)) error {
 		return fmt.Errorf("%w: offsets %d to %d of partition %d were never read",
 			ErrGap, p.Next, batch.From-1, batch.Partition)
 	}
+	// A checkpoint must not lead back into a gap that has been accepted.
+	p.Next = max(p.Next, batch.From)
 	lastOpen, lastLate := fact.Beginning, int64(Unset)
 	for _, o := range batch.Observations {
 		switch {

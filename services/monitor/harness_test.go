@@ -55,8 +55,10 @@ type shop struct {
 	*testing.T
 	plan   *topology.Plan
 	client *stream.Client
-	mu     sync.Mutex
-	log    bytes.Buffer
+	// mayRepeat is for tests with a fault, where two monitors may publish one verdict.
+	mayRepeat bool
+	mu        sync.Mutex
+	log       bytes.Buffer
 }
 
 func newShop(t *testing.T, plan *topology.Plan, partitions int) *shop {
@@ -180,6 +182,9 @@ func (s *shop) verdicts() (lines []string) {
 		lines = append(lines, line)
 	}
 	slices.Sort(lines)
+	if s.mayRepeat {
+		return slices.Compact(lines)
+	}
 	return lines
 }
 

@@ -58,7 +58,8 @@ func (r *reader) run(ctx context.Context, deliver func([]watermark.Batch) error)
 		}
 		r.log.Warn("skipping deleted events, as --accept-gaps allows; verdicts that span them may be wrong",
 			"topic", r.topic, "partition", gap.Partition, "from", gap.Wanted, "to", gap.Earliest-1)
-		if _, ok := r.skipped[gap.Partition]; !ok {
+		// Other instances hold the shards, and they may not have the flag.
+		if _, ok := r.skipped[gap.Partition]; !ok && r.Plan.Shards > 1 {
 			r.skipped[gap.Partition] = gap.Wanted
 		}
 		r.next[gap.Partition] = max(gap.Earliest, gap.Wanted)

@@ -62,6 +62,7 @@ func TestTheOthersKeepJudgingWhileAMonitorIsDown(t *testing.T) {
 	s := newShop(t, shopSpec(t, shipsInTime+`
   honest: {formula: "G(!overdrawn & !fraud)"}
   covered: {formula: "G(overdrawn -> F[0,1s] paid)"}`, "partial_after: 500ms"), 1)
+	s.mayRepeat = true
 	var healed, meanwhile []string
 	for i := range 8 {
 		id := fmt.Sprint("account-", i)
@@ -80,6 +81,9 @@ func TestTheOthersKeepJudgingWhileAMonitorIsDown(t *testing.T) {
 	}
 	s.start(s.config("shipping"))
 	s.wantVerdicts(append(meanwhile, healed...)...)
+	s.until("log lines about the stall and its end", func() bool {
+		return strings.Contains(s.logged(), "a frontier has stalled") && strings.Contains(s.logged(), "a frontier moves again")
+	})
 }
 
 func TestShardsMoveBetweenInstancesWithTheirState(t *testing.T) {

@@ -27,15 +27,20 @@ func findHolds(plan *topology.Plan, monitors []Monitor, ends [][]stream.Range, n
 	holds := []Hold{}
 	var running []Monitor
 	for _, m := range monitors {
-		why := absence(plan, m, now)
-		if topic := ends[m.process]; topic != nil && len(topic) == 0 {
-			why = fmt.Sprintf("its topic %s does not exist", plan.Processes[m.process].Topic)
+		var reasons []string
+		if why := absence(plan, m, now); why != "" {
+			reasons = append(reasons, why)
 		}
-		hold := Hold{Process: m.Process, Fault: true, Why: why}
-		if why == "" {
+		if topic := ends[m.process]; topic != nil && len(topic) == 0 {
+			reasons = append(reasons, fmt.Sprintf("its topic %s does not exist", plan.Processes[m.process].Topic))
+		}
+		if reasons == nil {
 			running = append(running, m)
-		} else if !slices.Contains(holds, hold) {
-			holds = append(holds, hold)
+		}
+		for _, why := range reasons {
+			if hold := (Hold{Process: m.Process, Fault: true, Why: why}); !slices.Contains(holds, hold) {
+				holds = append(holds, hold)
+			}
 		}
 	}
 	if len(running) == 0 {
