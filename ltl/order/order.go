@@ -47,11 +47,13 @@ func ByBranches(formulas []*ltl.Formula, atomsOfProcess [][]string) (ring, score
 	}
 	scores = make([]int, len(atomsOfProcess))
 	contributes := make([]bool, len(atomsOfProcess))
+	visited := map[*ltl.Formula]bool{}
 	var visit func(f *ltl.Formula)
 	visit = func(f *ltl.Formula) {
-		if f == nil {
+		if f == nil || visited[f] {
 			return
 		}
+		visited[f] = true
 		if process, ok := owner[f.Name]; ok && f.Op == ltl.Atom {
 			contributes[process] = true
 		}
@@ -65,6 +67,7 @@ func ByBranches(formulas []*ltl.Formula, atomsOfProcess [][]string) (ring, score
 		}
 		for _, branch := range graph.Labels[0].Branches {
 			clear(contributes)
+			clear(visited)
 			for _, part := range slices.Concat(branch.Now, graph.Labels[branch.Next].Formulas) {
 				visit(part)
 			}

@@ -3,6 +3,7 @@ package order
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"ringwatch/ltl"
@@ -23,6 +24,14 @@ func TestThePapersFifthExample(t *testing.T) {
 func TestFailedBranchesDoNotScore(t *testing.T) {
 	formulas := []*ltl.Formula{ltltest.Parse(t, "X(F a & G !a) | b")}
 	if _, scores := ByBranches(formulas, [][]string{{"a"}, {"b"}}); !slices.Equal(scores, []int{0, 1}) {
+		t.Errorf("scores %v", scores)
+	}
+}
+
+// Written out as a tree, this formula's tableau has 2^60 nodes.
+func TestAChainOfEquivalencesIsNotUnfolded(t *testing.T) {
+	f := ltltest.Parse(t, "G F(a"+strings.Repeat(" <-> X b <-> c", 30)+")")
+	if _, scores := ByBranches([]*ltl.Formula{f}, [][]string{{"a"}, {"d"}}); scores[0] == 0 || scores[1] != 0 {
 		t.Errorf("scores %v", scores)
 	}
 }

@@ -178,7 +178,15 @@ func (c *closure) conjuncts(f id) []id {
 }
 
 // formula turns f back into syntax.
-func (c *closure) formula(f id) *ltl.Formula {
+// Equal parts are shared through done: as a tree, a chain of <-> doubles with each link.
+func (c *closure) formula(f id, done map[id]*ltl.Formula) *ltl.Formula {
+	if done[f] == nil {
+		done[f] = c.newFormula(f, done)
+	}
+	return done[f]
+}
+
+func (c *closure) newFormula(f id, done map[id]*ltl.Formula) *ltl.Formula {
 	n := c.nodes[f]
 	switch n.kind {
 	case constant:
@@ -192,15 +200,15 @@ func (c *closure) formula(f id) *ltl.Formula {
 		}
 		return n.atom
 	case next:
-		return &ltl.Formula{Op: ltl.Next, Left: c.formula(n.args[0])}
+		return &ltl.Formula{Op: ltl.Next, Left: c.formula(n.args[0], done)}
 	case conjunction, disjunction:
 		op := ltl.And
 		if n.kind == disjunction {
 			op = ltl.Or
 		}
-		out := c.formula(n.args[0])
+		out := c.formula(n.args[0], done)
 		for _, arg := range n.args[1:] {
-			out = &ltl.Formula{Op: op, Left: out, Right: c.formula(arg)}
+			out = &ltl.Formula{Op: op, Left: out, Right: c.formula(arg, done)}
 		}
 		return out
 	}
@@ -208,7 +216,7 @@ func (c *closure) formula(f id) *ltl.Formula {
 	if n.bounded() {
 		bound = &ltl.Bound{Low: n.low, High: n.high}
 	}
-	left, right := c.formula(n.args[0]), c.formula(n.args[1])
+	left, right := c.formula(n.args[0], done), c.formula(n.args[1], done)
 	switch {
 	case n.kind == until && n.args[0] == top:
 		return &ltl.Formula{Op: ltl.Eventually, Left: right, Bound: bound}

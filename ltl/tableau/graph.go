@@ -9,6 +9,7 @@ import (
 
 // Graph is the refined tableau of a formula: equal labels are one node, and
 // failed branches are gone. Past formulas appear in it as propositions do.
+// Its formulas share their equal parts, and may be far too large to print.
 type Graph struct {
 	// Labels starts with the formula's own. It is empty if no branch succeeds.
 	Labels []Label
@@ -37,7 +38,7 @@ const maxBranches = 256
 
 // Build expands the first labels of f's tableau, breadth first, within the budget.
 func Build(f *ltl.Formula, labels int, budget Budget) Graph {
-	b := builder{solver: &Solver{meter: newMeter(budget)}, index: map[string]int{}}
+	b := builder{solver: &Solver{meter: newMeter(budget)}, index: map[string]int{}, written: map[id]*ltl.Formula{}}
 	b.solver.forget(true)
 	root := b.solver.compiler.conjuncts(b.solver.compiler.compile(f).is)
 	if !b.feasible(root) {
@@ -56,6 +57,7 @@ type builder struct {
 	graph    Graph
 	labels   [][]id
 	index    map[string]int
+	written  map[id]*ltl.Formula
 	branches int
 }
 
@@ -71,7 +73,7 @@ func (b *builder) feasible(label []id) bool {
 func (b *builder) formulas(fs []id) []*ltl.Formula {
 	out := make([]*ltl.Formula, len(fs))
 	for i, f := range fs {
-		out[i] = b.solver.compiler.formula(f)
+		out[i] = b.solver.compiler.formula(f, b.written)
 	}
 	return out
 }

@@ -70,7 +70,10 @@ func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawi
 		}
 		texts := make([]string, len(formulas))
 		for i, f := range formulas {
-			texts[i] = f.Text(epoch)
+			texts[i] = "(a long formula)"
+			if room := maxDrawnSize; hasRoom(f, &room) {
+				texts[i] = f.Text(epoch)
+			}
 		}
 		return strings.Join(texts, separator)
 	}
@@ -102,9 +105,7 @@ func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawi
 // asksLess reports whether a makes b redundant: it leads to the same label with fewer literals, and puts off no more.
 func asksLess(a, b tableau.Branch) bool {
 	within := func(some, all []*ltl.Formula) bool {
-		return !slices.ContainsFunc(some, func(f *ltl.Formula) bool {
-			return !slices.ContainsFunc(all, func(g *ltl.Formula) bool { return f.String() == g.String() })
-		})
+		return !slices.ContainsFunc(some, func(f *ltl.Formula) bool { return !slices.Contains(all, f) })
 	}
 	return a.Next == b.Next && len(a.Now) < len(b.Now) && within(a.Now, b.Now) && within(a.Postponed, b.Postponed)
 }

@@ -81,3 +81,18 @@ func TestALargeMonitorIsDrawnInPart(t *testing.T) {
 		t.Fatalf("%v, notes %q, nodes %q", err, d.Notes, d.nodes)
 	}
 }
+
+func TestATableauLeavesOutRedundantBranchesAndHugeFormulas(t *testing.T) {
+	var texts []string
+	for _, e := range DrawTableau(t.Context(), ltltest.Parse(t, "(a | b) & (a | c)"), 0).edges {
+		if e.from == 0 {
+			texts = append(texts, e.text)
+		}
+	}
+	if slices.Sort(texts); !slices.Equal(texts, []string{"a", "b, c"}) {
+		t.Errorf("branches %q", texts)
+	}
+	if d := DrawTableau(t.Context(), ltltest.Parse(t, "G(a"+strings.Repeat(" <-> b <-> c", 30)+")"), 0); d.nodes[0] != "(a long formula)" {
+		t.Errorf("the first label is %.80q", d.nodes[0])
+	}
+}
