@@ -33,6 +33,16 @@ type local struct {
 	window []glimpse
 	// verdict is that of state; the epoch before judged decided it.
 	verdict monitor.Verdict
+	// extremes complete the window with false and with true. One that stays
+	// undecided, as is usual, saves trying the others.
+	extremes [2]completion
+}
+
+// completion has read the epochs below to, with guesses for what was unknown.
+type completion struct {
+	state *monitor.State
+	to    int64
+	ended bool
 }
 
 // glimpse is part of a letter.
@@ -42,6 +52,7 @@ func (l *local) learn(d *ring.Delivery) {
 	if d == nil {
 		return
 	}
+	clear(l.extremes[:])
 	for epoch := max(d.From, l.judged); epoch < d.To; epoch++ {
 		l.at(epoch).unknown &^= l.masks[d.Origin]
 	}
@@ -87,6 +98,9 @@ func (l *local) foresee() (monitor.Verdict, error) {
 	if l.verdict != monitor.Undecided || len(l.window) == 0 {
 		return l.verdict, nil
 	}
+	if l.staysOpen(&l.extremes[0], 0) || l.staysOpen(&l.extremes[1], ^uint64(0)) {
+		return monitor.Undecided, nil
+	}
 	g := guesser{local: l, left: maxGuesses}
 	if g.agrees(&l.state, 0) {
 		return g.common, nil
@@ -98,6 +112,19 @@ func (l *local) foresee() (monitor.Verdict, error) {
 		return g.common, nil
 	}
 	return monitor.Undecided, nil
+}
+
+// staysOpen takes c to the end of the window, guessing that the unknown atoms in trues are true.
+func (l *local) staysOpen(c *completion, trues uint64) bool {
+	if c.state == nil || c.to < l.judged {
+		*c = completion{state: l.state.Clone(), to: l.judged}
+	}
+	for ; !c.ended && c.to-l.judged < int64(len(l.window)); c.to++ {
+		g := l.window[c.to-l.judged]
+		result, err := l.monitor.Step(c.state, c.to, g.letter|g.unknown&trues)
+		c.ended = err != nil || result.Verdict != monitor.Undecided
+	}
+	return !c.ended
 }
 
 // inevitable tries to prove, without listing them, that all completions give the verdict.
@@ -147,8 +174,7 @@ func (l *local) known() *ltl.Formula {
 	return f
 }
 
-// guesser tries completions until two disagree or one is undecided, which is
-// nearly always the first.
+// guesser tries completions until two disagree or one is undecided.
 type guesser struct {
 	*local
 	left   int
