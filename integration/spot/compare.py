@@ -1,4 +1,4 @@
-"""Compare `ringwatch simulate` with Spot on generated formulas and traces.
+"""Compare `ringwatch simulate` and `check` with Spot on generated formulas and traces.
 
 pip install -r integration/spot/requirements.txt
 python integration/spot/compare.py --binary "$(which ringwatch)"
@@ -16,6 +16,7 @@ import spot  # type: ignore[import-untyped,import-not-found,unused-ignore]
 ATOMS = ["a", "b", "c", "d"]
 UNARY = ["!", "X", "F", "G"]
 BINARY = ["&", "|", "->", "<->", "U", "W", "R"]
+CHECK_EVERY = 5
 
 Trace = list[list[str]]
 Outcome = tuple[str, int | None]
@@ -60,9 +61,20 @@ def by_spot(formula: str, atoms: list[str], trace: Trace) -> Outcome:
     return "inconclusive", None
 
 
-def by_ringwatch(binary: str, formula: str, flags: list[str], trace: Trace) -> Outcome:
+def answers_by_spot(formula: str) -> dict[str, bool]:
+    """No finite trace violates a liveness property."""
+    holds, fails = spot.formula(formula), spot.formula(f"!{formula}")
+    return {
+        "satisfiable": not spot.translate(holds, "low").is_empty(),
+        "tautology": spot.translate(fails, "low").is_empty(),
+        "can_be_violated": not spot.is_liveness(holds),
+        "can_be_satisfied": not spot.is_liveness(fails),
+    }
+
+
+def run(command: list[str], trace: Trace) -> dict[str, object]:
     done = subprocess.run(
-        [binary, "simulate", "--json", "--formula", formula, *flags, "-"],
+        command,
         input="".join(json.dumps(letter) + "\n" for letter in trace),
         capture_output=True,
         text=True,
@@ -70,9 +82,9 @@ def by_ringwatch(binary: str, formula: str, flags: list[str], trace: Trace) -> O
         timeout=60,
     )
     if done.returncode not in (0, 1):
-        return done.stderr.strip(), None
-    result = json.loads(done.stdout)
-    return result["verdict"], result["epoch"]
+        sys.exit(f"{command}: {done.stderr.strip()}")
+    result: dict[str, object] = json.loads(done.stdout)
+    return result
 
 
 def random_ring(rng: random.Random, atoms: list[str]) -> list[str]:
@@ -92,14 +104,20 @@ def main() -> int:
     rng = random.Random(options.seed)
     verdicts: Counter[str] = Counter()
     differences = 0
-    for _ in range(options.cases):
+    for case in range(options.cases):
         atoms = ATOMS[: rng.randint(2, len(ATOMS))]
         formula = random_formula(rng, atoms, rng.randint(1, 14))
         trace = random_trace(rng, atoms)
-        want = by_spot(formula, atoms, trace)
-        got = by_ringwatch(options.binary, formula, random_ring(rng, atoms), trace)
-        verdicts[want[0]] += 1
-        if got != want:
+        verdict, epoch = by_spot(formula, atoms, trace)
+        verdicts[verdict] += 1
+        want: dict[str, object] = {"verdict": verdict, "epoch": epoch}
+        flags = ["--json", "--formula", formula]
+        ring = random_ring(rng, atoms)
+        got = run([options.binary, "simulate", *flags, *ring, "-"], trace)
+        if case % CHECK_EVERY == 0:
+            want |= answers_by_spot(formula)
+            got |= run([options.binary, "check", *flags], [])
+        if any(got[field] != value for field, value in want.items()):
             differences += 1
             print(f"{formula} on {trace}: ringwatch {got}, Spot {want}")
     print(f"Spot {spot.version()}: {dict(verdicts)}")
