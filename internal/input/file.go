@@ -140,7 +140,9 @@ func (f *File) chooseForm(name string, options Options) error {
 	if bytes.IndexByte(sample[:min(len(sample), 8)], 0) >= 0 {
 		return errors.New("this is not text or an Avro container; export the events as JSON Lines or CSV")
 	}
-	if format == "" || format == "auto" {
+	if len(sample) == 0 {
+		format = "json"
+	} else if format == "" || format == "auto" {
 		format = guessFormat(name, sample)
 	}
 	switch format {
@@ -150,7 +152,7 @@ func (f *File) chooseForm(name string, options Options) error {
 	case "csv", "tsv":
 		return f.startTable(sample, format, options)
 	default:
-		f.startJSON(sample, options.Format)
+		f.startJSON(sample, options)
 	}
 	return nil
 }

@@ -123,7 +123,7 @@ func TestTables(t *testing.T) {
 		{"# a, b, c\norder_id\tamount\n\t(EUR)\n1\t\n\t2\n# end\n", "4 1|", "5 |2"},
 		{"order_id|amount\r1|2\r", "2 1|2"},
 		{"order_id,amount,at\n1,2,3\n\ufefforder_id,amount,at\nTotal,2,\n4,5,6\nTotal,7,\n,,\n", "2 1|2|3", "4 Total|2|", "5 4|5|6"},
-		{"order_id,amount\n1\n1,2,3\n1,2,,\n", "2! the row has 1 cells...", "3! the row has 3 cells...", "4 1|2"},
+		{"order_id,amount\n1\n1,2,3\n1,2,,\n", "2! the row has 1 cell ...", "3! the row has 3 cells...", "4 1|2"},
 		{"order_id,amount\n1,2\n3,\"4\n5,6\n", "2 1|2", ":3: a quote opened in this row is not closed..."},
 		{"order_id,amount\n3,\"4\n5,\"6\"\n", ":2: a quote opened in this row is not closed..."},
 		{"order_id,city\nZ\xfc,\xcc\xee\xf1\xea\n\xcc\xee\xf1\xea,x\n", "2 Zü|\ufffd", `3! column "order_id": the text is not UTF-8...`},
@@ -139,6 +139,26 @@ func TestTables(t *testing.T) {
 	check(t, "options", read(strings.NewReader("order_id;amount\n\xe4\xe0;1.234\n"), Options{Encoding: cyrillic, Decimal: "point"}), "2 да|1.234")
 }
 
+func TestANumberCutByTheSampleDecidesNothing(t *testing.T) {
+	const header, cut = "order_id\tamount\n", "\t1,2"
+	content := header + strings.Repeat("x", sampleBytes-len(header)-len(cut)) + cut + "34\n"
+	check(t, "1,234", read(strings.NewReader(content), Options{}), `2! column "amount": 1,234 may have a decimal or a thousands mark...`)
+}
+
+func TestWrappedEvents(t *testing.T) {
+	for text, want := range map[string]string{
+		`{"meta":{"n":[1]},"tags":["a"], "data" : [ {"order_id":1},{"order_`: "data",
+		`{"items":[{"amount":1}],"order_id":2}`:                              "",
+		`{"items":[{"sku":1}]}`:                                              "",
+		`[{"order_id":1}]`:                                                   "",
+		`{"a":`:                                                              "",
+	} {
+		if got, _ := wrappedEvents([]byte(text), newFieldSet([]string{"order_id", "amount"})); got != want {
+			t.Errorf("%s: got %q, want %q", text, got, want)
+		}
+	}
+}
+
 func TestXES(t *testing.T) {
 	checkAll(t, [][]string{
 		{`<?xml version="1.0" encoding="ISO-8859-1"?>
@@ -149,6 +169,7 @@ func TestXES(t *testing.T) {
 <trace><event><date key="t" value="2026-01-01T00:00:00Z"/></event><event><int key="n" value="x"/></event></trace></log>`,
 			`3 {"b":true,"case:concept:name":"Zü","l":[1.5],"n":7}`, `6 {"t":"2026-01-01T00:00:00Z"}`, `6! attribute "n" is declared int but is "x"`},
 		{"<log>\n<trace><event>", ":2: not well-formed XML..."},
+		{"<!-- nothing -->", ": this is not an XES log..."},
 		{"<html></html>", ":1: this XML is not an XES log..."},
 		{"<log><event>" + strings.Repeat("<list>", 100), ":1: attributes are nested deeper..."},
 	})
@@ -207,10 +228,14 @@ func TestCompression(t *testing.T) {
 	if _, err := writer.Write([]byte("{}\n")); err != nil || writer.Close() != nil {
 		t.Fatal(err)
 	}
+	const bz = "\x42\x5a\x68\x31\x31\x41\x59\x26\x53\x59\x57\xc8\xde\x96\x00\x00\x00\xc0\x80\x00\x10\x00" +
+		"\x0a\x20\x00\x21\x98\x19\x84\x61\x77\x24\x53\x85\x09\x05\x7c\x8d\xe9\x60"
 	gz, zst := zipped.String(), string(zstdOf(t, []byte("order_id\n1\n")))
 	checkAll(t, [][]string{
 		{gz + gz, "1 {}", "2 {}"},
 		{zst, "2 1"},
+		{bz, "1 {}"},
+		{bz[:len(bz)-12], ": the bzip2 data is damaged or cut off..."},
 		{gz[:len(gz)-4], ": the gzip data is damaged or cut off..."},
 		{zst[:len(zst)-6], ": the zstd data is damaged or cut off..."},
 		{strings.Repeat(string(zstdOf(t, bytes.Repeat([]byte("{"), 8<<20))), 4000), "1! record is longer...", ":1: the zstd data grows more than..."},

@@ -5,7 +5,10 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
+	"maps"
+	"slices"
 
 	"ringwatch/internal/record"
 )
@@ -13,9 +16,9 @@ import (
 const byteOrderMark = "\ufeff"
 
 // startJSON reads a value from each line where it can, because a bad line then
-// spoils nothing else. format is what the user asked for, if anything.
-func (f *File) startJSON(sample []byte, format string) {
-	text := afterPreamble(sample)
+// spoils nothing else.
+func (f *File) startJSON(sample []byte, options Options) {
+	text, format := afterPreamble(sample), options.Format
 	f.next, f.parse = f.nextLine, parseJSON
 	if !isOneValueALine(text) {
 		f.lines.number = 1
@@ -23,7 +26,32 @@ func (f *File) startJSON(sample []byte, format string) {
 	}
 	if format == "kcat" || (format != "json" && isKcatDump(text)) {
 		f.parse = parseKcat
+	} else if member, ok := wrappedEvents(text, newFieldSet(options.Fields)); ok {
+		f.notes.add(1, fmt.Sprintf("the events seem to be inside %.40q, but each whole value is read as one event; unwrap them with jq", member))
 	}
+}
+
+// wrappedEvents recognises the likes of {"events": [...]}, as APIs return them:
+// the spec's fields are not in the first value, but in an array's first object there.
+func wrappedEvents(text []byte, fields fieldSet) (member string, ok bool) {
+	if !bytes.HasPrefix(text, []byte("{")) {
+		return "", false
+	}
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	for _, err := decoder.Token(); err == nil && decoder.More(); err = decoder.Decode(new(json.RawMessage)) {
+		token, _ := decoder.Token()
+		name, _ := token.(string)
+		if fields.has(name) {
+			return "", false
+		}
+		var first map[string]json.RawMessage
+		list, isList := bytes.CutPrefix(bytes.TrimLeft(text[decoder.InputOffset():], ": \t\r\n"), []byte("["))
+		if isList && json.NewDecoder(bytes.NewReader(list)).Decode(&first) == nil &&
+			slices.ContainsFunc(slices.Collect(maps.Keys(first)), fields.has) {
+			member, ok = name, true
+		}
+	}
+	return member, ok
 }
 
 func isOneValueALine(text []byte) bool {

@@ -3,6 +3,7 @@ package input
 import (
 	"bufio"
 	"bytes"
+	"compress/bzip2"
 	"context"
 	"errors"
 	"fmt"
@@ -114,9 +115,10 @@ func (r *rawFile) close() {
 var foreignForms = []struct{ magic, advice string }{
 	{"PK\x03\x04", "a ZIP archive or a workbook; unpack it, or save the sheet as CSV"},
 	{"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"},
+	{"7z\xbc\xaf", "a 7-Zip archive; unpack it"},
+	{"SQLite format 3", "an SQLite database; export the events as JSON Lines or CSV"},
 	{"PAR1", "a Parquet file; export it as JSON Lines, CSV or Avro"},
 	{"\xfd7zXZ", "compressed with xz; pipe it in through xzcat"},
-	{"BZh91AY", "compressed with bzip2; pipe it in through bzcat"},
 	{"\x04\x22\x4d\x18", "compressed with lz4; pipe it in through lz4cat"},
 }
 
@@ -142,6 +144,8 @@ func (r *rawFile) unpack() (*bufio.Reader, error) {
 		}
 		r.closers = append(r.closers, unpacked.Close)
 		content = bufio.NewReaderSize(&expansion{name: "zstd", unpacked: unpacked, raw: r}, sampleBytes)
+	case len(head) > 4 && bytes.HasPrefix(head, []byte("BZh")) && string(head[4:]) == "1AY&":
+		content = bufio.NewReaderSize(&expansion{name: "bzip2", unpacked: bzip2.NewReader(content), raw: r}, sampleBytes)
 	}
 	const tarMagicAt = 257
 	if head, err = peek(content, tarMagicAt+6); err != nil {

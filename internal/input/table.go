@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"ringwatch/internal/plain"
 	"ringwatch/internal/record"
 )
 
@@ -29,6 +30,10 @@ func (f *File) startTable(sample []byte, format string, options Options) error {
 	separators := ",;\t|"
 	if format == "tsv" {
 		separators = "\t"
+	}
+	// Half of 1,234 would look like a decimal comma.
+	if end := bytes.LastIndexByte(sample, '\n'); len(sample) == sampleBytes && end > 0 {
+		sample = sample[:end]
 	}
 	fields := newFieldSet(options.Fields)
 	found, err := findLayout(sample, separators, fields)
@@ -175,5 +180,5 @@ func (t *tableReader) parse(b *Batch, row *item, rec *record.Record) error {
 }
 
 func (t *tableReader) wrongWidth(count int) error {
-	return fmt.Errorf("the row has %d cells where the header has %d", count, t.width)
+	return fmt.Errorf("the row has %s where the header has %d", plain.Count(count, "cell"), t.width)
 }

@@ -86,6 +86,9 @@ func (x *xesReader) token() (xml.Token, error) {
 func (x *xesReader) next(b *Batch) error {
 	x.budget.left = MaxRecordBytes
 	token, err := x.token()
+	if errors.Is(err, io.EOF) && !x.inLog {
+		return x.file.errorAt(0, errors.New("this is not an XES log: it has no <log>"))
+	}
 	if err != nil {
 		return err
 	}

@@ -31,6 +31,7 @@ type Sorter struct {
 	order    Order
 	maxItems int
 	fanIn    int
+	count    int64
 	// data holds the items as a run does: rank, length, bytes.
 	data         []byte
 	index, spare []entry
@@ -58,11 +59,15 @@ func (s *Sorter) Add(rank int64, data []byte) error {
 	if len(s.index) > 0 && rank < s.index[len(s.index)-1].rank {
 		s.unsorted = true
 	}
+	s.count++
 	start := len(s.data)
 	s.data = appendItem(s.data, rank, data)
 	s.index = append(s.index, entry{rank: rank, start: uint32(start), end: uint32(len(s.data))})
 	return nil
 }
+
+// Len counts the items added.
+func (s *Sorter) Len() int64 { return s.count }
 
 // Close removes the temporary file.
 func (s *Sorter) Close() { s.file.close() }

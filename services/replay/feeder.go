@@ -83,6 +83,7 @@ type feeder struct {
 	plan     *topology.Plan
 	court    *judge.Judge
 	verdicts *verdictList
+	progress func(done, total int64)
 	// facts and bits have an entry for each process.
 	facts     [][]fact.Fact
 	bits      [][]uint64
@@ -94,10 +95,10 @@ type feeder struct {
 	repeats       map[string]struct{}
 }
 
-func newFeeder(plan *topology.Plan, court *judge.Judge, verdicts *verdictList) *feeder {
+func newFeeder(plan *topology.Plan, court *judge.Judge, verdicts *verdictList, progress func(done, total int64)) *feeder {
 	count := len(plan.Processes)
 	f := &feeder{
-		plan: plan, court: court, verdicts: verdicts,
+		plan: plan, court: court, verdicts: verdicts, progress: progress,
 		facts: make([][]fact.Fact, count), bits: make([][]uint64, count), frontiers: make([]int64, count),
 	}
 	for _, word := range plan.Words {
@@ -110,6 +111,10 @@ func (f *feeder) run(ctx context.Context, sorters []*spill.Sorter, events extent
 	// Global instances begin with the earliest event, which may have made nothing true.
 	p := events.firstProcess
 	f.epoch, f.facts[p] = events.first, observe.AppendFacts(nil, f.plan, p, events.first, "", false, f.bits[p])
+	var done, total int64
+	for _, sorter := range sorters {
+		total += sorter.Len()
+	}
 	err := spill.Merge(sorters, func(epoch int64, item []byte) error {
 		if epoch != f.epoch {
 			f.epoch, f.inEpoch, f.repeats = epoch, 0, nil
@@ -117,9 +122,13 @@ func (f *feeder) run(ctx context.Context, sorters []*spill.Sorter, events extent
 				if err := f.advance(ctx, epoch); err != nil {
 					return err
 				}
+				if f.progress != nil {
+					f.progress(done, total)
+				}
 			}
 		}
 		f.add(item)
+		done++
 		return nil
 	})
 	if err != nil {

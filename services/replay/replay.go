@@ -42,6 +42,8 @@ type Options struct {
 	OnEvent func(Event)
 	// Progress hears how many bytes or offsets have been read; total is -1 if unknown.
 	Progress func(done, total int64)
+	// Judging hears, after that, how many of the events that matter have been judged.
+	Judging func(done, total int64)
 }
 
 // Event is an accepted event. Nothing in it but Place outlives the call of OnEvent.
@@ -82,9 +84,11 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 		return collectors[len(collectors)-1].add
 	})
 	var sorters []*spill.Sorter
+	var events extent
 	for _, c := range collectors {
 		defer c.sorter.Close()
 		sorters = append(sorters, c.sorter)
+		events.merge(c.extent)
 	}
 	if err != nil {
 		return summary, err
@@ -93,21 +97,24 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 	defer verdicts.sorter.Close()
 	summary.Properties = verdicts.counts
 
-	extent := collectors[0].extent
-	for _, c := range collectors[1:] {
-		extent.merge(c.extent)
-	}
-	if !extent.any {
-		summary.Warnings = append(summary.Warnings, "no event was accepted, so nothing was judged")
+	if !events.any {
+		reason := "no event was accepted"
+		if summary.Outside > 0 {
+			reason = "every event is outside the time range"
+		}
+		summary.Warnings = append(summary.Warnings, reason+", so nothing was judged")
 		return summary, nil
 	}
-	summary.Judged, summary.First, summary.Last = true, extent.first, extent.last
+	summary.Judged, summary.First, summary.Last = true, events.first, events.last
 	if options.Until != nil {
 		_, summary.Last = options.epochs(plan)
 	}
-	judgeErr := newFeeder(plan, court, verdicts).run(ctx, sorters, extent, summary.Last)
+	judgeErr := newFeeder(plan, court, verdicts, options.Judging).run(ctx, sorters, events, summary.Last)
 	if ctx.Err() != nil {
 		return summary, ctx.Err()
+	}
+	if options.From != nil {
+		summary.Warnings = append(summary.Warnings, cutHistoryWarnings(plan, summary.Properties)...)
 	}
 	if judgeErr == nil {
 		for property := range summary.Properties {

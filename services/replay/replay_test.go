@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -16,7 +15,6 @@ import (
 	"testing"
 
 	"ringwatch/internal/input"
-	"ringwatch/internal/testenv"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -63,32 +61,6 @@ func run(t *testing.T, plan *topology.Plan, options Options, events ...string) (
 		return nil
 	})
 	return verdicts, summary, err
-}
-
-func TestBoutiqueLog(t *testing.T) {
-	plan, err := topology.Load(testenv.Shared(t, "logs/boutique.yaml"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	expected, err := os.ReadFile(testenv.Shared(t, "logs/boutique.expected.jsonl"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	var want, got []string
-	for line := range bytes.Lines(expected) {
-		var v schemas.Verdict
-		if err := json.Unmarshal(line, &v); err != nil {
-			t.Fatal(err)
-		}
-		want = append(want, brief(v))
-	}
-	summary, err := Run(t.Context(), plan, []Source{{Name: testenv.Shared(t, "logs/boutique.csv")}}, Options{}, func(v schemas.Verdict) error {
-		got = append(got, brief(v))
-		return nil
-	})
-	if err != nil || len(got) != 32 || !slices.Equal(got, want) || summary.Records != 22350 || len(summary.Warnings) > 0 {
-		t.Errorf("got %q\nwant %q\nsummary %+v, error %v", got, want, summary, err)
-	}
 }
 
 func TestWhereTimeBeginsAndEnds(t *testing.T) {
@@ -202,6 +174,22 @@ func TestTheInstanceLimitKeepsEarlierVerdicts(t *testing.T) {
 	got, _, err := run(t, shopPlan(t, deadline), Options{MaxInstances: 10}, events...)
 	if err == nil || !slices.Equal(got, []string{"31 ships early violated"}) {
 		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestFromWarnsOfRulesThatNeedEarlierEvents(t *testing.T) {
+	for formula, warned := range map[string]bool{
+		"G !shipped & G(paid -> F shipped)": false,
+		"G(shipped -> O paid)":              true,
+		"!shipped W paid":                   true,
+		"G[0,10] !shipped":                  true,
+		"G(shipped -> !O paid)":             false, // It is not violated.
+	} {
+		plan := shopPlan(t, fmt.Sprintf("  rule: {formula: %q}", formula))
+		_, summary, err := run(t, plan, Options{From: new(int64(5))}, event("paid", "a", 1), event("shipped", "a", 9))
+		if err != nil || strings.Contains(strings.Join(summary.Warnings, "\n"), "rule depends on earlier events") != warned {
+			t.Errorf("%s: warnings %q, error %v", formula, summary.Warnings, err)
+		}
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -27,25 +28,45 @@ type Source struct {
 	client *stream.Client
 }
 
-// Files reads arguments of the forms PROCESS=FILE and FILE.
+// Files reads arguments of the forms PROCESS=FILE and FILE, where FILE may be a pattern.
 func Files(plan *topology.Plan, args []string) ([]Source, error) {
 	var sources []Source
+	numbers := map[string]int{}
 	for _, arg := range args {
 		source, err := parseInput(plan, arg)
 		if err != nil {
 			return nil, err
 		}
-		// A file named twice is read once, which is the only way for a pipe.
-		switch i := slices.IndexFunc(sources, func(s Source) bool { return s.Name == source.Name }); {
-		case i < 0:
-			sources = append(sources, source)
-		case source.Processes == nil || sources[i].Processes == nil:
-			sources[i].Processes = nil
-		case !sources[i].feeds(source.Processes[0]):
-			sources[i].Processes = append(sources[i].Processes, source.Processes[0])
+		for _, name := range expand(source.Name) {
+			// A file named twice is read once, which is the only way for a pipe.
+			switch i, known := numbers[name]; {
+			case !known:
+				numbers[name], sources = len(sources), append(sources, Source{Processes: slices.Clone(source.Processes), Name: name})
+			case source.Processes == nil || sources[i].Processes == nil:
+				sources[i].Processes = nil
+			case !sources[i].feeds(source.Processes[0]):
+				sources[i].Processes = append(sources[i].Processes, source.Processes[0])
+			}
 		}
 	}
 	return sources, nil
+}
+
+// expand does what a shell leaves undone behind PROCESS=. A name that exists, or
+// a pattern that matches nothing, stays as it is.
+func expand(name string) []string {
+	if _, err := os.Stat(name); err == nil {
+		return []string{name}
+	}
+	if rest, ok := strings.CutPrefix(name, "~/"); ok {
+		if home, err := os.UserHomeDir(); err == nil {
+			name = filepath.Join(home, rest)
+		}
+	}
+	if matches, _ := filepath.Glob(name); matches != nil {
+		return matches
+	}
+	return []string{name}
 }
 
 func parseInput(plan *topology.Plan, arg string) (Source, error) {

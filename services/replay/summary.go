@@ -3,6 +3,7 @@ package replay
 import (
 	"fmt"
 	"io"
+	"log/slog"
 	"strings"
 	"text/tabwriter"
 
@@ -33,6 +34,22 @@ func (s Summary) Violated() int {
 		total += property.Violated
 	}
 	return total
+}
+
+// Log gives the counts as one structured record for the whole, each process and each property.
+func (s Summary) Log(log *slog.Logger) {
+	log.Info("replayed", "read", s.Records, "skipped", s.Skipped, "outside", s.Outside, "violated", s.Violated())
+	for _, process := range s.Processes {
+		var matched []any
+		for _, proposition := range process.Propositions {
+			matched = append(matched, proposition.Name, proposition.Matches)
+		}
+		log.Info("process", "process", process.Process, "read", process.Read, "accepted", process.Accepted, "ignored", process.Ignored,
+			"skipped", process.Unreadable, slog.Group("matched", matched...))
+	}
+	for _, property := range s.Properties {
+		log.Info("property", "property", property.Name, "violated", property.Violated, "satisfied", property.Satisfied, "open", property.Open)
+	}
 }
 
 // Write prints the counts as two tables, without the warnings.

@@ -48,15 +48,10 @@ monitors start: one that is following the clock rejects old events as late.`,
 			return err
 		}
 		defer client.Close()
-		reading, writing := newProgress(cmd, "reading"), newProgress(cmd, "writing")
-		options.Read.Progress = reading.show
-		options.Progress = func(done, total int64) {
-			reading.end()
-			writing.show(done, total)
-		}
+		progress := newProgress(cmd)
+		options.Read.Progress, options.Progress = progress.stage("reading"), progress.stage("writing")
 		summary, err := publish.Run(cmd.Context(), plan, client, sources, options)
-		reading.end()
-		if writing.end(); err != nil {
+		if progress.end(); err != nil {
 			return explainStop(cmd, err)
 		}
 		printWarnings(cmd, summary.Warnings)
@@ -77,6 +72,17 @@ func printPublished(cmd *cobra.Command, summary publish.Summary) {
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s%s\n", topic.Name, plain.Count(int(topic.Records), "record"), created)
 	}
-	fmt.Fprintf(cmd.ErrOrStderr(), "Read %s, skipped %d, published %d; any others were accepted by no process.\n",
-		plain.Count(int(summary.Records), "event"), summary.Skipped, summary.Published)
+	if logsJSON(cmd) {
+		logger(cmd).Info("published", "read", summary.Records, "skipped", summary.Skipped, "outside", summary.Outside, "published", summary.Published)
+		return
+	}
+	others := ""
+	if summary.Outside > 0 {
+		others = fmt.Sprintf("; left out %d outside the time range", summary.Outside)
+	}
+	if ignored := summary.Records - summary.Skipped - summary.Outside - summary.Published; ignored > 0 {
+		others += fmt.Sprintf("; left out %d that no process accepts", ignored)
+	}
+	fmt.Fprintf(cmd.ErrOrStderr(), "Read %s, skipped %d, published %d%s.\n",
+		plain.Count(int(summary.Records), "event"), summary.Skipped, summary.Published, others)
 }

@@ -52,12 +52,14 @@ summary to standard error. The exit status is 1 if a rule was violated.`,
 			return err
 		}
 		printWarnings(cmd, check.Warnings(plan))
-		progress := newProgress(cmd, "reading")
-		options.Pending, options.Progress = *pending, progress.show
+		progress := newProgress(cmd)
+		options.Pending, options.Progress, options.Judging = *pending, progress.stage("reading"), progress.stage("judging")
 		out, report := bufio.NewWriter(cmd.OutOrStdout()), console.NewReport(plan)
 		summary, err := replay.Run(cmd.Context(), plan, sources, options, func(v schemas.Verdict) error {
 			if progress.end(); *reportPath != "" {
-				report.Add(v)
+				if err := report.Add(v); err != nil {
+					return err
+				}
 			}
 			return plain.WriteVerdict(out, plan, v, *asJSON)
 		})
@@ -66,7 +68,9 @@ summary to standard error. The exit status is 1 if a rule was violated.`,
 			return explainStop(cmd, cmp.Or(err, flushErr))
 		}
 		printWarnings(cmd, summary.Warnings)
-		if err := summary.Write(cmd.ErrOrStderr(), plan); err != nil {
+		if logsJSON(cmd) {
+			summary.Log(logger(cmd))
+		} else if err := summary.Write(cmd.ErrOrStderr(), plan); err != nil {
 			return err
 		}
 		if *reportPath != "" {

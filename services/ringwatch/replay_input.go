@@ -5,24 +5,24 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"ringwatch/internal/charset"
 	"ringwatch/internal/input"
 	"ringwatch/internal/observe"
 	"ringwatch/internal/plain"
+	"ringwatch/ltl"
 	"ringwatch/services/replay"
 	"ringwatch/topology"
 )
 
 const inputHelp = `INPUT is PROCESS=FILE, or a FILE that every process reads through its where;
-- is standard input. A file may be JSON Lines, a JSON array, a kcat -J dump,
-CSV, TSV, an Avro container or an XES log, plain or compressed with gzip or
-zstd, with its events in any order.`
+- is standard input, and FILE may be a pattern such as logs/*.gz. A file may be
+JSON Lines, a JSON array, a kcat -J dump, CSV, TSV, an Avro container or an XES
+log, plain or compressed with gzip, zstd or bzip2, with its events in any order.`
 
 // addInputFlags adds the flags that say how to read events.
 func addInputFlags(cmd *cobra.Command) func(*topology.Plan) (replay.Options, error) {
@@ -33,8 +33,8 @@ func addInputFlags(cmd *cobra.Command) func(*topology.Plan) (replay.Options, err
 	flags.Var(decimal, "decimal", "decimal `MARK` in tables: auto, point or comma")
 	encoding := flags.String("encoding", "", "code page `NAME` of files that are not Unicode, such as windows-1251")
 	skipBad := flags.Bool("skip-bad", false, "count and skip unreadable events instead of stopping")
-	from := flags.String("from", "", "leave out events before the epoch of this `TIME`")
-	until := flags.String("until", "", "end with the epoch of this `TIME`")
+	from := flags.String("from", "", "leave out events before the epoch of this `TIME`, or of a time ago such as 2h")
+	until := flags.String("until", "", "end with the epoch of this `TIME`, of a time ago, or of now")
 	openRegistry := addRegistryFlags(cmd)
 	return func(plan *topology.Plan) (options replay.Options, err error) {
 		options.SkipBad = *skipBad
@@ -59,11 +59,20 @@ func optionalTime(flag, text string, plan *topology.Plan) (*int64, error) {
 	if text == "" {
 		return nil, nil
 	}
+	if ago, ok := parseAgo(text); ok && plan.Epoch != 0 {
+		return new(time.Now().Add(-ago).UnixNano()), nil
+	}
 	at, err := observe.ParseTime(text, plan)
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", flag, err)
 	}
 	return &at, nil
+}
+
+// parseAgo reads "now", and 2h or -2h for two hours before it.
+func parseAgo(text string) (time.Duration, bool) {
+	ago, err := ltl.ParseDuration(strings.TrimPrefix(text, "-"))
+	return ago, text == "now" || (err == nil && ago > 0)
 }
 
 // addReplayFlags adds the flags of a command that replays. The function that it
@@ -108,54 +117,14 @@ func explainStop(cmd *cobra.Command, err error) error {
 	return errors.New(text)
 }
 
+func logsJSON(cmd *cobra.Command) bool { return cmd.Flag("log-format").Value.String() == "json" }
+
 func printWarnings(cmd *cobra.Command, warnings []string) {
 	for _, warning := range warnings {
-		if cmd.Flag("log-format").Value.String() == "json" {
+		if logsJSON(cmd) {
 			logger(cmd).Warn(warning)
 		} else if cmd.Flag("log-level").Value.String() != "error" {
 			fmt.Fprintln(cmd.ErrOrStderr(), "warning:", plain.Text(warning))
 		}
-	}
-}
-
-// progressDelay keeps the bar out of runs that are over at once.
-const progressDelay = 300 * time.Millisecond
-
-// progressLine is a bar on standard error, if that is a terminal.
-type progressLine struct {
-	terminal *os.File
-	label    string
-	started  time.Time
-	bar      *progressbar.ProgressBar
-}
-
-func newProgress(cmd *cobra.Command, label string) *progressLine {
-	p := &progressLine{label: label, started: time.Now()}
-	if file, ok := cmd.ErrOrStderr().(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-		p.terminal = file
-	}
-	return p
-}
-
-func (p *progressLine) show(done, total int64) {
-	if p.terminal == nil || total == 0 || time.Since(p.started) < progressDelay {
-		return
-	}
-	if p.bar == nil {
-		p.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(p.terminal), progressbar.OptionSetDescription(p.label),
-			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish(),
-			progressbar.OptionShowBytes(total < 0), progressbar.OptionSetSpinnerChangeInterval(0))
-	}
-	// The bar stays just short of full until end, since sorting and judging follow.
-	if total > 0 {
-		done = min(done, total-1)
-	}
-	_ = p.bar.Set64(done)
-}
-
-func (p *progressLine) end() {
-	if p.bar != nil {
-		_ = p.bar.Finish()
-		p.bar = nil
 	}
 }
