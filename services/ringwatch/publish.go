@@ -22,10 +22,10 @@ func newPublishCommand() *cobra.Command {
 
 Nothing is written until every file has been read. Publish history before the
 monitors start: one that is following the clock rejects old events as late.`,
-		Example: "  ringwatch publish spec.yaml events.csv --brokers localhost:9092",
+		Example: "  ringwatch publish shop.yaml events.csv --brokers localhost:9092",
 		Args:    argCount(2, -1),
 	}
-	partitions := cmd.Flags().Int("partitions", 1, "partitions of each topic that has to be created")
+	partitions := cmd.Flags().Int("partitions", 1, "give `N` partitions to each topic that has to be created")
 	readOptions, dial := addInputFlags(cmd), addKafkaFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		plan, err := loadPlan(args[0])

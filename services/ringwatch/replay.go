@@ -30,12 +30,12 @@ func newReplayCommand() *cobra.Command {
 
 Verdicts go to standard output, sorted by epoch, property and key, and a
 summary to standard error. The exit status is 1 if a rule was violated.`,
-		Example: `  ringwatch replay spec.yaml payments=paid.jsonl shipping=parcels.csv.gz
-  ringwatch replay spec.yaml all-events.csv --pending --report report.html
-  ringwatch replay spec.yaml --brokers localhost:9092 --from 2026-01-01 --json`,
+		Example: `  ringwatch replay shop.yaml payments=paid.jsonl shipping=parcels.csv.gz
+  ringwatch replay shop.yaml all-events.csv --pending --report report.html
+  ringwatch replay shop.yaml --brokers localhost:9092 --from 2026-01-01 --json`,
 		Args: argCount(1, -1),
 	}
-	asJSON := cmd.Flags().Bool("json", false, "print each verdict as a line of JSON")
+	asJSON := cmd.Flags().Bool("json", false, "print one JSON object a line")
 	pending := cmd.Flags().Bool("pending", false, "also list open instances, as inconclusive")
 	reportPath := cmd.Flags().String("report", "", "also write the verdicts as a web page to `FILE`")
 	request := addReplayFlags(cmd)

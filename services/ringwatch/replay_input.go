@@ -12,6 +12,7 @@ import (
 
 	"ringwatch/internal/charset"
 	"ringwatch/internal/input"
+	"ringwatch/internal/judge"
 	"ringwatch/internal/observe"
 	"ringwatch/internal/plain"
 	"ringwatch/ltl"
@@ -29,7 +30,7 @@ func addInputFlags(cmd *cobra.Command) func(*topology.Plan) (replay.Options, err
 	flags := cmd.Flags()
 	format := &choice{value: "auto", allowed: input.Formats}
 	decimal := &choice{value: "auto", allowed: []string{"auto", "point", "comma"}}
-	flags.Var(format, "format", "`FORM` of the files: auto, json, kcat, csv, tsv, avro or xes")
+	flags.Var(format, "format", "`FORMAT` of the files: auto, json, kcat, csv, tsv, avro or xes")
 	flags.Var(decimal, "decimal", "decimal `MARK` in tables: auto, point or comma")
 	encoding := flags.String("encoding", "", "code page `NAME` of files that are not Unicode, such as windows-1251")
 	skipBad := flags.Bool("skip-bad", false, "count and skip unreadable events instead of stopping")
@@ -79,15 +80,15 @@ func parseAgo(text string) (time.Duration, bool) {
 // returns finds the sources: the inputs or, if there are none, the topics.
 func addReplayFlags(cmd *cobra.Command) func(plan *topology.Plan, inputs []string) ([]replay.Source, replay.Options, error) {
 	readOptions, dial := addInputFlags(cmd), addKafkaFlags(cmd)
-	maxInstances := cmd.Flags().Int("max-instances", 0, "stop when this many instances are live; 0 is the default limit")
+	maxInstances := cmd.Flags().Int("max-instances", judge.DefaultMaxInstances, "stop when `N` keys are held, over all properties")
 	return func(plan *topology.Plan, inputs []string) ([]replay.Source, replay.Options, error) {
 		options, err := readOptions(plan)
 		options.MaxInstances = *maxInstances
 		switch brokers := cmd.Flag("brokers").Changed; {
 		case err != nil:
 			return nil, options, err
-		case *maxInstances < 0:
-			return nil, options, errors.New("--max-instances cannot be negative")
+		case *maxInstances < 1:
+			return nil, options, errors.New("--max-instances must be at least 1")
 		case len(inputs) > 0 && brokers:
 			return nil, options, errors.New("give either INPUT files or --brokers, not both")
 		case len(inputs) > 0:
