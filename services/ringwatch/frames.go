@@ -15,12 +15,15 @@ func newFramesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "frames SPEC",
 		Short: "Print the ring's traffic, decoded",
-		Args:  argCount(1, 1),
+		Long: `Print each frame on the ring topics: who sent it to whom, whose facts it holds
+for which epochs, and its (index, value) pairs with the formulas they stand for.`,
+		Example: "  ringwatch frames shop.yaml --process shipping --skip-empty",
+		Args:    argCount(1, 1),
 	}
 	dial := addKafkaFlags(cmd)
-	names := cmd.Flags().StringSlice("process", nil, "show only the frames sent to this process's monitor (repeatable)")
-	asJSON := cmd.Flags().Bool("json", false, "print one JSON object for each frame")
-	follow := cmd.Flags().Bool("follow", false, "keep printing new frames")
+	names := cmd.Flags().StringSlice("process", nil, "show only the frames sent to the monitor of `NAME` (repeatable)")
+	asJSON := cmd.Flags().Bool("json", false, "print one JSON object a line")
+	follow := cmd.Flags().BoolP("follow", "f", false, "go on printing frames as they come")
 	skipEmpty := cmd.Flags().Bool("skip-empty", false, "leave out the frames that only move time")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		plan, err := loadPlan(args[0])

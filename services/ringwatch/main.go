@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -49,6 +50,7 @@ func newRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "ringwatch",
 		Short:         "Watch services on Kafka and say when a rule that spans them is broken",
+		Version:       version(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
@@ -63,6 +65,14 @@ func newRoot() *cobra.Command {
 		root.AddCommand(build())
 	}
 	return root
+}
+
+// version is what the Go toolchain stamped into the binary: a tag, or a commit and its date.
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
 }
 
 // logger writes to the command's standard error, as the log flags ask.

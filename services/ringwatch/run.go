@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"ringwatch/internal/judge"
 	"ringwatch/internal/observe"
 	"ringwatch/internal/stream"
 	"ringwatch/internal/webserver"
@@ -25,20 +26,28 @@ func newRunCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run SPEC",
 		Short: "Run monitors on Kafka until stopped",
-		Args:  argCount(1, 1),
+		Long: `Run the monitors of the named processes, or of all, and put verdicts on the
+verdict topic. It creates the spec's own topics if they are missing. A monitor
+resumes from its checkpoint in Kafka; with none it starts where --from says.
+More instances of one process share its shards, or stand by.
+
+SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
+		Example: `  ringwatch run shop.yaml --brokers localhost:9092
+  ringwatch run shop.yaml --process payments --from latest --http :9100`,
+		Args: argCount(1, 1),
 	}
 	var config monitor.Config
 	dial, openRegistry, flags := addKafkaFlags(cmd), addRegistryFlags(cmd), cmd.Flags()
-	names := flags.StringSlice("process", nil, "run this process's monitor (repeatable; default all)")
-	address := flags.String("http", "", "serve /metrics, /healthz and /readyz on this `ADDRESS`")
+	names := flags.StringSlice("process", nil, "run the monitor of the process `NAME` (repeatable; default all)")
+	address := flags.String("http", "", "serve /metrics, /healthz and /readyz on this `ADDR`")
 	from := flags.String("from", "earliest", "where to start with no saved state: earliest, latest or a `TIME`")
 	flags.BoolVar(&config.AcceptGaps, "accept-gaps", false, "go on where events were deleted unread, at the risk of wrong verdicts")
 	flags.DurationVar(&config.CheckpointEvery, "checkpoint-every", monitor.DefaultCheckpointEvery, "time between checkpoints")
 	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "silence after which an instance's work moves")
-	flags.IntVar(&config.MaxInstances, "max-instances", 0, "stop when a shard would hold more instances than this (0: the default limit)")
+	flags.IntVar(&config.MaxInstances, "max-instances", judge.DefaultMaxInstances, "stop when a shard would hold more than `N` instances")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if config.CheckpointEvery <= 0 || config.SessionTimeout <= 0 || config.MaxInstances < 0 {
+		if config.CheckpointEvery <= 0 || config.SessionTimeout <= 0 || config.MaxInstances <= 0 {
 			return errors.New("--checkpoint-every, --session-timeout and --max-instances must be above zero")
 		}
 		if config.Plan, err = loadPlan(args[0]); err != nil {

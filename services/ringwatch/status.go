@@ -14,7 +14,10 @@ func newStatusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status SPEC",
 		Short: "Show each monitor's watermark and lag, and who holds time back",
-		Args:  argCount(1, 1),
+		Long: `Say why there is no verdict yet: how far each monitor has come, and which
+process and partition the others wait for. It writes nothing.`,
+		Example: "  ringwatch status shop.yaml --brokers localhost:9092",
+		Args:    argCount(1, 1),
 	}
 	dial := addKafkaFlags(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print one JSON object, with every partition")
