@@ -36,7 +36,7 @@ func TestCausesAgreeWithTheNaiveEvaluator(t *testing.T) {
 					if finding.Formula.Op != ltl.Atom {
 						continue
 					}
-					for at := finding.From; at <= finding.To; at++ {
+					for at := max(finding.From, trace.Start); at <= finding.To; at++ {
 						if at > trace.End || slices.Contains(epochs[at-trace.Start], finding.Formula.Name) != finding.Value {
 							t.Fatalf("seed %d: %s on %v: wrong finding %+v", seed, f, epochs, finding)
 						}

@@ -108,8 +108,10 @@ func (s *search) reasons(f *ltl.Formula, at int64, value bool) (causes []Cause, 
 	case ltl.Next:
 		return s.why(f.Left, at+1, value), true
 	case ltl.Yesterday:
-		if at == 0 {
-			return given(), false
+		if at == 0 && f.Left.Op == ltl.Once && f.Left.Bound == nil {
+			return throughout(f.Left, f.Left.Left, value, at, span{-Forever, -1}), false
+		} else if at == 0 {
+			return throughout(f, f.Left, value, at, window(f, at)), false
 		}
 		return s.why(f.Left, at-1, value), false
 	case ltl.Eventually, ltl.Once, ltl.Always, ltl.Historically:
@@ -153,14 +155,15 @@ func (s *search) witnesses(f *ltl.Formula, value bool, in span, backwards bool) 
 
 // throughout is the cause that operand had the value in all of a range that the operator op looked at.
 func throughout(op, operand *ltl.Formula, value bool, at int64, in span) []Cause {
-	if max(0, in.from) > in.to {
-		return given()
-	}
 	for operand.Op == ltl.Not {
 		operand, value = operand.Left, !value
 	}
+	// All that can be said of the time before a trace is that nothing happened in it.
+	if in.from > in.to || in.to < 0 && (value || Alternatives(operand) == nil) {
+		return given()
+	}
 	return []Cause{{Findings: []Finding{{
-		Formula: operand, Value: value, From: max(0, in.from), To: in.to, Reach: in.from,
+		Formula: operand, Value: value, From: min(max(0, in.from), in.to), To: in.to, Reach: in.from,
 		Deadline: op.Bound != nil && op.Op.IsFuture() && in.to == window(op, at).to,
 		Delayed:  op.Bound != nil && (op.Op.IsPast() || in.from != at),
 	}}}}
@@ -205,4 +208,17 @@ func both(first, second []Cause) []Cause {
 		}
 	}
 	return pairs
+}
+
+// Alternatives is the propositions of a formula such as a | b | c, and nil for any other.
+func Alternatives(f *ltl.Formula) []string {
+	switch f.Op {
+	case ltl.Atom:
+		return []string{f.Name}
+	case ltl.Or:
+		if left, right := Alternatives(f.Left), Alternatives(f.Right); left != nil && right != nil {
+			return append(left, right...)
+		}
+	}
+	return nil
 }

@@ -3,6 +3,7 @@ package plain
 import (
 	"slices"
 
+	"ringwatch/internal/blame"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -25,7 +26,7 @@ func Absences(plan *topology.Plan, v schemas.Verdict) []Absence {
 	for _, finding := range causes[0].Findings {
 		for _, atom := range plan.Properties[index].Atoms {
 			absence := Absence{atom, finding.From, finding.To}
-			if !finding.Value && slices.Contains(alternatives(finding.Formula), atom.Name) && !slices.Contains(absences, absence) {
+			if !finding.Value && slices.Contains(blame.Alternatives(finding.Formula), atom.Name) && !slices.Contains(absences, absence) {
 				absences = append(absences, absence)
 			}
 		}

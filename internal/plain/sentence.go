@@ -80,29 +80,6 @@ func Deadline(plan *topology.Plan, v schemas.Verdict) (epoch int64, ok bool) {
 	return v.Epoch, ok && v.Verdict == schemas.Violated
 }
 
-// inferCauses works out what may have decided a verdict, as if its evidence were all
-// that happened. Evidence leaves out events that did no harm, so only causes that end
-// in the verdict's own epoch count, and only one that rests on no silence is certain.
-func inferCauses(plan *topology.Plan, v schemas.Verdict) (blame.Trace, []blame.Cause) {
-	trace := blame.Trace{Start: v.Epoch, End: v.Epoch, True: map[string][]int64{}}
-	index, err := plan.PropertyIndex(v.Property)
-	if err != nil || v.Verdict != schemas.Violated {
-		return trace, nil
-	}
-	for _, evidence := range v.Evidence {
-		trace.Start = min(trace.Start, evidence.Epoch)
-		trace.True[evidence.Proposition] = append(trace.True[evidence.Proposition], evidence.Epoch)
-	}
-	causes := slices.DeleteFunc(blame.Causes(plan.Properties[index].Formula, false, trace),
-		func(cause blame.Cause) bool { return cause.Last() != v.Epoch })
-	for _, cause := range causes {
-		if !slices.ContainsFunc(cause.Findings, func(f blame.Finding) bool { return !IsEvent(f) }) {
-			return trace, []blame.Cause{cause}
-		}
-	}
-	return trace, causes
-}
-
 // IsEvent says whether a finding is that a proposition was true in one epoch.
 func IsEvent(f blame.Finding) bool { return f.Formula.Op == ltl.Atom && f.Value && f.From == f.To }
 
@@ -134,7 +111,7 @@ func (c Clock) silences(cause blame.Cause, trace blame.Trace, v schemas.Verdict)
 }
 
 func (c Clock) finding(f blame.Finding, trace blame.Trace, v schemas.Verdict) string {
-	names := alternatives(f.Formula)
+	names := blame.Alternatives(f.Formula)
 	awaited := v.Verdict == schemas.Inconclusive && !f.Value && f.To > v.Epoch
 	// "No x by then" would be untrue if x came before the wait began.
 	cameEarlier := slices.ContainsFunc(names, func(name string) bool {
@@ -168,17 +145,4 @@ func (c Clock) finding(f blame.Finding, trace blame.Trace, v schemas.Verdict) st
 		return what + " never held " + when
 	}
 	return "no " + what + " " + when
-}
-
-// alternatives is the propositions of a formula such as a | b | c, and nil for any other.
-func alternatives(f *ltl.Formula) []string {
-	switch f.Op {
-	case ltl.Atom:
-		return []string{f.Name}
-	case ltl.Or:
-		if left, right := alternatives(f.Left), alternatives(f.Right); left != nil && right != nil {
-			return append(left, right...)
-		}
-	}
-	return nil
 }

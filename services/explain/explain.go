@@ -21,6 +21,8 @@ type Query struct {
 	ID       string
 	Key      *string
 	Property string
+	// Pending adds open instances, which an ID or a Key finds anyway.
+	Pending bool
 	// Limit is how many verdicts, the latest, are explained.
 	Limit int
 }
@@ -47,6 +49,7 @@ func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Re
 			return Result{}, err
 		}
 	}
+	input.Options.Pending = query.Pending || query.ID != "" || query.Key != nil
 	events, err := newRereader(plan, input)
 	if err != nil {
 		return Result{}, err
@@ -78,7 +81,15 @@ func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Re
 		return Result{}, fmt.Errorf("more than one verdict's id begins with %s; give more of it", query.ID)
 	}
 	stories, err := gather(ctx, events, chosen.verdicts, summary.First)
-	return Result{stories, chosen.dropped}, err
+	if err != nil {
+		return Result{}, err
+	}
+	if query.ID == "" && !query.Pending {
+		if stories = slices.DeleteFunc(stories, func(s Story) bool { return s.dormant }); len(stories) == 0 {
+			return chosen.explainNothing(ctx, events, summary)
+		}
+	}
+	return Result{stories, chosen.dropped}, nil
 }
 
 // selection keeps the latest verdicts that match a query, by epoch.
@@ -149,8 +160,10 @@ func (s *selection) explainNothing(ctx context.Context, events *rereader, summar
 	switch q := s.query; {
 	case q.ID != "":
 		return Result{}, fmt.Errorf("no verdict has the id %s; a deadline that ran out after the last event needs --until", plain.Text(q.ID))
-	case q.Key == nil:
+	case q.Key == nil && q.Pending:
 		return Result{}, fmt.Errorf("%s has no verdict and no open instance", q.Property)
+	case q.Key == nil:
+		return Result{}, fmt.Errorf("%s has no verdict; --pending explains its open instances", q.Property)
 	}
 	stories, err := gather(ctx, events, []schemas.Verdict{{Key: s.query.Key, Property: s.query.Property, Epoch: summary.Last}}, summary.First)
 	if err == nil && len(stories[0].Timeline) == 0 {

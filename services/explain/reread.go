@@ -27,7 +27,7 @@ type rereader struct {
 
 func newRereader(plan *topology.Plan, input Input) (*rereader, error) {
 	r := &rereader{Input: input, plan: plan}
-	r.Options.Pending, r.Sources = true, slices.Clone(input.Sources)
+	r.Sources = slices.Clone(input.Sources)
 	var names []string
 	for i, source := range r.Sources {
 		if r.Client != nil || source.Records != nil {

@@ -30,6 +30,9 @@ type Story struct {
 	Timeline []Event `json:"timeline"`
 	// Omitted counts the events of the rule and key that are not in Timeline.
 	Omitted int `json:"omitted"`
+
+	// dormant is an open instance that waits for nothing.
+	dormant bool
 }
 
 func (g *gatherer) story(plan *topology.Plan, firstEpoch int64) Story {
@@ -39,7 +42,7 @@ func (g *gatherer) story(plan *topology.Plan, firstEpoch int64) Story {
 	s.Omitted = g.seen - len(s.Timeline)
 	index, err := plan.PropertyIndex(v.Property)
 	if err != nil || v.Verdict == "" {
-		s.Why = "no rule is broken, and none is waiting"
+		s.Why = "no rule is broken, and nothing is due"
 		return s
 	}
 	property := &plan.Properties[index]
@@ -83,7 +86,7 @@ func (g *gatherer) findCause(s *Story, plan *topology.Plan, property *topology.P
 		return
 	}
 	if v.Verdict == schemas.Inconclusive {
-		s.Why = "nothing is due; the rule remembers what has happened so far"
+		s.Why, s.dormant = "nothing is due; the rule remembers what has happened so far", true
 		return
 	}
 	s.Part = property.Formula.Text(plan.Epoch)

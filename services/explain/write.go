@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"ringwatch/internal/plain"
 	"ringwatch/ltl"
@@ -104,7 +105,7 @@ func (s Story) writeTimeline(w io.Writer, plan *topology.Plan, clock plain.Clock
 		if e.Epoch > v.Epoch {
 			writeVerdict()
 			if plan.Epoch != 0 {
-				late = ", " + ltl.FormatDuration(plan.StartOf(e.Epoch).Sub(plan.StartOf(v.Epoch))) + " after the verdict"
+				late = ", " + lapse(plan.StartOf(e.Epoch).Sub(plan.StartOf(v.Epoch))) + " after the verdict"
 			}
 		}
 		at := clock.At(e.Epoch)
@@ -115,4 +116,12 @@ func (s Story) writeTimeline(w io.Writer, plan *topology.Plan, clock plain.Clock
 	if s.Omitted > 0 {
 		fmt.Fprintf(w, "    (and %s further from the verdict)\n", plain.Count(s.Omitted, "event"))
 	}
+}
+
+// lapse writes 6.4s rather than 6s400ms, and leaves fractions out of longer times.
+func lapse(d time.Duration) string {
+	if d < time.Minute {
+		return d.String()
+	}
+	return ltl.FormatDuration(d.Truncate(time.Second))
 }

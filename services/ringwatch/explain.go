@@ -20,20 +20,22 @@ func newExplainCommand() *cobra.Command {
 	var key string
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "explain SPEC [INPUT...] {--id ID | --key KEY | --property NAME}",
-		Short: "Show why a verdict came: its timeline, the failed part of the rule and the source events",
-		Long: "Find verdicts and open instances in files, or with --brokers on the topics, and tell the story\n" +
-			"of each. It writes nothing to the cluster.\n\n" + inputHelp,
+		Use:   "explain SPEC [INPUT...] (--id ID | --key KEY | --property NAME)",
+		Short: "Show why a verdict came, with its timeline and source events",
+		Long: "Find verdicts in files, or with --brokers on the topics, and show for each the\n" +
+			"part of the rule that decided, a timeline and the source events; * marks those\n" +
+			"that the verdict rests on. Nothing is written to the cluster.\n\n" + inputHelp,
 		Example: "  ringwatch explain shop.yaml events.jsonl --key order-17\n" +
 			"  ringwatch explain shop.yaml --brokers localhost:9092 --id 3f9a61c2",
 		Args: argCount(1, -1),
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&query.ID, "id", "", "the verdict's `ID`, or the start of it")
-	flags.StringVar(&key, "key", "", "explain the verdicts and open instances of this `KEY`")
-	flags.StringVar(&query.Property, "property", "", "explain only those of the rule of this `NAME`")
-	flags.IntVar(&query.Limit, "limit", 10, "explain at most this many, the latest")
-	flags.BoolVar(&asJSON, "json", false, "print one JSON object for each")
+	flags.StringVar(&key, "key", "", "explain this `KEY`'s verdicts, and what is still due for it")
+	flags.StringVar(&query.Property, "property", "", "explain the verdicts of the property with this `NAME`")
+	flags.BoolVar(&query.Pending, "pending", false, "explain every open instance too")
+	flags.IntVar(&query.Limit, "limit", 10, "explain at most `N`, the latest")
+	flags.BoolVar(&asJSON, "json", false, "print one JSON object a line")
 	findEvents := addReplayFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if query.ID = strings.ToLower(strings.TrimSpace(query.ID)); flags.Changed("key") {
