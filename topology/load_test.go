@@ -173,6 +173,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"UTF-16LE":        encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(clean)),
 		"UTF-16BE":        encoded(unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(clean)),
 		"Windows-1252":    encoded(charmap.Windows1252.NewEncoder().String(clean)),
+		"no-break spaces": strings.NewReplacer("\n    ", "\n\u00a0 \u00a0\u00a0", "epoch: ", "epoch:\u00a0").Replace(clean),
 		"document marks":  "---" + strings.Replace(clean, "#", " #", 1) + "...\n",
 	} {
 		got := mustParse(t, text)

@@ -66,7 +66,9 @@ func soleWait(f *ltl.Formula) (epochs int64, ok bool) {
 // inferable says that the silences that give f a value follow from the events that
 // do: wherever a cause could lie in one of several epochs, an event marks which.
 func inferable(f *ltl.Formula, value bool) bool {
-	witnessed := func(operand *ltl.Formula, value bool) bool { return marked(operand, value) && inferable(operand, value) }
+	witnessed := func(operand *ltl.Formula, value bool) bool {
+		return marked(operand, value) && inferable(operand, value)
+	}
 	switch f.Op {
 	case ltl.Iff:
 		return false

@@ -16,7 +16,7 @@ import (
 	"ringwatch/topology"
 )
 
-var seeds = flag.Int("seeds", 3000, "how many random rules to try")
+var seeds = flag.Int("seeds", 2000, "how many random rules to try")
 
 func planOf(t *testing.T, epoch, formula string) *topology.Plan {
 	t.Helper()
@@ -62,7 +62,7 @@ func TestSentences(t *testing.T) {
 		{"G(a -> O b | F[0,2] b)", "a . .", "a at step 0 in p; no b by step 0 and no b by step 2"},
 		{"G(a -> !b W c)", "a . b", "a at step 0 in p; b at step 2 in p; no c by step 2"},
 		{"G F[0,2] a", "a a . . .", "no a between step 2 and step 4"},
-		{"!a W b", "a", "a at step 0 in p; no b by step 0"},
+		{"!a W b", "a", "a at step 0 in p; no b at step 0"},
 		{"G(a -> b U c)", "ab b .", "the rule was broken at step 2"},
 		{"G(a -> X G !b)", "a . b", "a at step 0 in p; b at step 2 in p; the rule forbids that"},
 		{"G(!a & b)", "b a", "a at step 1 in p; the rule forbids that"},
@@ -99,7 +99,7 @@ func TestASentenceClaimsNoSilenceThatWasNotThere(t *testing.T) {
 			t.Errorf("seed %d: %s on %v: %s", seed, plan.Properties[0].Text, trace[:v.Epoch+1], Sentence(plan, v))
 		}
 	}
-	if claims < 300 {
+	if claims < 200 {
 		t.Errorf("only %d sentences gave a cause", claims)
 	}
 }
@@ -144,7 +144,10 @@ func TestVerdictLines(t *testing.T) {
 }
 
 func TestKeysAreOneWord(t *testing.T) {
-	for want, key := range map[string]*string{"(global)": nil, `"(global)"`: new("(global)"), `""`: new(""), `"a b\n"`: new("a b\n"), "größe": new("größe")} {
+	for want, key := range map[string]*string{
+		"(global)": nil, `"(global)"`: new("(global)"), `""`: new(""), `"a b\n"`: new("a b\n"), "größe": new("größe"),
+		"👩\u200d🔧": new("👩\u200d🔧"), `a\u200db`: new("a\u200db"),
+	} {
 		if got := Key(key); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}

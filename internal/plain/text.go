@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -15,17 +16,18 @@ func Text(s string) string {
 		return s
 	}
 	var safe strings.Builder
-	for s != "" {
+	for previous := ' '; s != ""; {
 		r, size := utf8.DecodeRuneInString(s)
 		switch {
 		case r == utf8.RuneError && size == 1:
 			fmt.Fprintf(&safe, `\x%02x`, s[0])
-		case strconv.IsGraphic(r):
+		// Joiners are a part of emoji and of Persian and Indic words.
+		case strconv.IsGraphic(r), unicode.Is(unicode.Join_Control, r) && previous > unicode.MaxLatin1 && strconv.IsGraphic(previous):
 			safe.WriteRune(r)
 		default:
 			safe.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
 		}
-		s = s[size:]
+		s, previous = s[size:], r
 	}
 	return safe.String()
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"unicode"
 
@@ -67,6 +68,9 @@ func Parse(name string, raw []byte) (*Document, error) {
 		return nil, d.encodingError(err)
 	}
 	text := lineEnds.Replace(string(decoded))
+	if strings.Contains(text, noBreakSpace) {
+		text = lineStart.ReplaceAllStringFunc(text, func(start string) string { return strings.ReplaceAll(start, noBreakSpace, " ") })
+	}
 	for line := range strings.SplitSeq(text, "\n") {
 		d.lines = append(d.lines, []rune(line))
 	}
@@ -84,6 +88,12 @@ func Parse(name string, raw []byte) (*Document, error) {
 
 // lineEnds holds everything that the YAML parser counts as the end of a line.
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\u0085", "\n", "\u2028", "\n", "\u2029", "\n")
+
+// Text copied from a web page has no-break spaces where YAML needs plain ones:
+// in the indentation and after a key, which lineStart matches.
+const noBreakSpace = "\u00a0"
+
+var lineStart = regexp.MustCompile(`(?m)^[ \x{a0}-]*(?:[\w.-]+:[ \x{a0}]+)?`)
 
 // Root is the top node; messages call it what, as in "the spec".
 func (d *Document) Root(what string) *Node { return d.node(d.root, nil, what) }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -14,6 +15,12 @@ var needsQuotes = regexp.MustCompile(`^\s*(?:- )?[\w.-]+:\s+(` + strings.Join([]
 	`"[^"]*"\s*[^\s#].*`, `'[^']*'\s*[^\s#'].*`, // CEL that begins with a string
 	`[^\s"'{\[].*\s:\s.*`, `[^\s"'{\[].*["'].*:\s.*`, // CEL with ": " in it
 }, "|") + `)$`)
+
+// crampedKey matches a line such as "epoch:1s", which gives one of the cramped errors.
+var (
+	crampedKey = regexp.MustCompile(`^( *(?:- )?[\w.-]+:)[^\s:]`)
+	cramped    = []string{"could not find expected ':'", "mapping values are not allowed in this context"}
+)
 
 // syntaxFault mirrors the YAML library's errors, whose types are internal to it.
 type syntaxFault struct {
@@ -39,9 +46,18 @@ func (d *Document) syntaxError(err error) error {
 	line, message := max(fault.Mark.Line, 1), fault.Message
 	source := string(d.line(line))
 	indent := source[:len(source)-len(strings.TrimLeft(source, " \t"))]
+	for _, near := range []int{fault.ContextMark.Line, line - 1, line} {
+		if key := crampedKey.FindStringSubmatch(string(d.line(near))); key != nil && slices.Contains(cramped, message) {
+			return d.errorAt(near, len(key[1])+1, "YAML needs a space after the colon")
+		}
+	}
 	switch value := needsQuotes.FindStringSubmatch(source); {
 	case strings.Contains(indent, "\t"):
 		return d.errorAt(line, strings.Index(indent, "\t")+1, "YAML is indented with spaces, not tabs")
+	case strings.HasPrefix(source[len(indent):], "```"):
+		message = "this line is a Markdown code fence, not YAML; remove it"
+	case strings.HasPrefix(message, "did not find expected <document start>"):
+		message = "the file goes on after its YAML has ended; is it a file of events?"
 	case value != nil:
 		message = "YAML does not read this value as text; " + quotingAdvice(value[1])
 	case fault.ContextMessage != "" && fault.ContextMark.Line != line:

@@ -5,8 +5,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 )
+
+var testFile = regexp.MustCompile(`(?i)_test\.ya?ml$`)
 
 // find replaces each folder among the paths by the *_test.yaml and *_test.yml files under it.
 func find(paths []string) ([]string, error) {
@@ -27,7 +30,7 @@ func find(paths []string) ([]string, error) {
 				return err
 			case entry.IsDir() && path != "." && strings.HasPrefix(entry.Name(), "."):
 				return fs.SkipDir
-			case strings.HasSuffix(path, "_test.yaml") || strings.HasSuffix(path, "_test.yml"):
+			case !entry.IsDir() && testFile.MatchString(path):
 				files = append(files, filepath.Join(root, path))
 			}
 			return nil
