@@ -64,11 +64,11 @@ func TestDemoTellsWhatItCaughtAndEnds(t *testing.T) {
 		t.Fatal(err)
 	}
 	for pattern, count := range map[string]int{
-		`G\(.*\)\n`: 4, `sees .* and tells`: 3, `gives the same verdicts`: 1,
-		`violated paid-in-time\n +placed at \S+ in orders; no paid or cancelled by `:  2,
-		`violated ships-in-time\n +paid at \S+ in payments; no shipped by `:           2,
-		`violated no-free-shipping\n +shipped at \S+ in shipping; no paid between `:   2,
-		`violated charged-once\n +paid at \S+ in payments; paid at \S+ in payments; `: 2,
+		`G\(.*\)\n`: 4, `-> \w+ +reads`: 3, `gives the same verdicts`: 1,
+		`paid-in-time was violated(\n +order-\d+ +placed at .+ in orders; no paid or cancelled by .*){2}\n`: 1,
+		`ships-in-time was violated(\n +order-\d+ +paid at .+ in payments; no shipped by .*){2}\n`:          1,
+		`no-free-shipping was violated(\n +order-\d+ +shipped at .+ in shipping; no paid between .*){2}\n`:  1,
+		`charged-once was violated(\n +order-\d+ +paid at .+ in payments; paid at .+ in payments; .*){2}\n`: 1,
 	} {
 		if got := len(regexp.MustCompile(pattern).FindAllString(out.String(), -1)); got != count {
 			t.Errorf("%d matches of %s, want %d, in\n%s", got, pattern, count, &out)

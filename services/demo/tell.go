@@ -19,31 +19,36 @@ Next
 `
 
 func (d *demo) tellSpec(brokers string) {
-	fmt.Fprintf(d.out, "A shop of %d services on an embedded Kafka broker (%s).\n\nThe rules\n", len(d.plan.Processes), brokers)
+	fmt.Fprintf(d.out, "ringwatch is watching a shop of %d services on an embedded Kafka broker (%s).\n\n", len(d.plan.Processes), brokers)
+	fmt.Fprintln(d.out, "The rules (G always, F within, O within the past, X next)")
 	for _, property := range d.plan.Properties {
 		fmt.Fprintf(d.out, "  %-17s %s\n  %17s %s\n", property.Name, property.Description, "", property.Text)
 	}
-	fmt.Fprint(d.out, "\nThe ring: each service's monitor reads only that service's topic, and\ntells the next monitor what it does not know yet.\n")
+	fmt.Fprint(d.out, "\nThe ring: a monitor reads only its own service's topic, and passes on what the next one lacks\n")
 	for _, index := range d.plan.Ring {
 		process := d.plan.Processes[index]
-		fmt.Fprintf(d.out, "  %-8s sees %-42s and tells %s\n", process.Name,
-			strings.Join(d.plan.Words[process.FirstWord].Propositions, ", ")+" in "+process.Topic,
-			d.plan.Processes[d.plan.Successor(index)].Name)
+		fmt.Fprintf(d.out, "  %-8s -> %-9s reads %-16s for %s\n", process.Name, d.plan.Processes[d.plan.Successor(index)].Name,
+			process.Topic, strings.Join(d.plan.Words[process.FirstWord].Propositions, ", "))
 	}
 }
 
 func (d *demo) tellVerdicts(verdicts []schemas.Verdict, replayed []string) error {
-	slices.SortFunc(verdicts, func(a, b schemas.Verdict) int { return cmp.Compare(a.Epoch, b.Epoch) })
-	fmt.Fprintf(d.out, "\nThe monitors put %s on %s (times in UTC)\n", plain.Count(len(verdicts), "verdict"), d.plan.VerdictTopic())
+	slices.SortFunc(verdicts, func(a, b schemas.Verdict) int {
+		return cmp.Or(strings.Compare(a.Property, b.Property), cmp.Compare(a.Epoch, b.Epoch))
+	})
+	fmt.Fprintf(d.out, "\nWhat the monitors caught: %s on the topic %s (times in UTC)\n", plain.Count(len(verdicts), "verdict"), d.plan.VerdictTopic())
 	var ids []string
-	for _, v := range verdicts {
-		fmt.Fprintf(d.out, "  %s %s %s\n      %s\n", plain.Key(v.Key), v.Verdict, v.Property, plain.Sentence(d.plan, v))
+	for i, v := range verdicts {
+		if i == 0 || v.Property != verdicts[i-1].Property || v.Verdict != verdicts[i-1].Verdict {
+			fmt.Fprintf(d.out, "  %s was %s\n", v.Property, v.Verdict)
+		}
+		fmt.Fprintf(d.out, "    %s  %s\n", plain.Key(v.Key), plain.Sentence(d.plan, v))
 		ids = append(ids, v.ID)
 	}
 	if !slices.Equal(slices.Sorted(slices.Values(ids)), slices.Sorted(slices.Values(replayed))) {
 		return fmt.Errorf("the ring's %d verdicts are not the %d of a central replay; please report this", len(ids), len(replayed))
 	}
-	fmt.Fprintln(d.out, "A central replay of all the events gives the same verdicts.")
+	fmt.Fprintln(d.out, "  One central replay of all the events gives the same verdicts.")
 	return nil
 }
 
@@ -58,7 +63,7 @@ func (d *demo) tellBytes(ctx context.Context) error {
 		}
 	}
 	fmt.Fprintf(d.out, "\nWhat travelled (record values, uncompressed)\n  events  %7d bytes in %s\n", events.bytes, plain.Count(events.records, "record"))
-	fmt.Fprintf(d.out, "  ring    %7d bytes in %s over all hops: %.1f%% of the events' bytes\n",
+	fmt.Fprintf(d.out, "  ring    %7d bytes in %s, all hops together: %.1f%% of the events' bytes\n",
 		frames.bytes, plain.Count(frames.records, "frame"), 100*float64(frames.bytes)/float64(events.bytes))
 	return nil
 }

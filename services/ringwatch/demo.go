@@ -17,15 +17,20 @@ func newDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Run a small shop and its monitors, and show what they catch",
-		Long: "Run a shop of three services, a monitor for each and a verdict reader on the embedded broker.\n" +
-			"It needs nothing else, writes no file, and ends after a few seconds.",
-		Args: argCount(0, 0),
+		Long: "Run a shop of three services, a monitor for each and a verdict reader on the\n" +
+			"embedded broker. It needs nothing else, writes no file, and ends in seconds.\n\n" +
+			"With --console it goes on until stopped, and keeps every record in memory.",
+		Example: "  ringwatch demo\n  ringwatch demo --console",
+		Args:    argCount(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var listener net.Listener
 			if withConsole || cmd.Flag("http").Changed {
 				var err error
-				if listener, err = net.Listen("tcp", address); err != nil {
-					return fmt.Errorf("%w; choose another address with --http", err)
+				if listener, err = net.Listen("tcp", address); err != nil && !cmd.Flag("http").Changed {
+					listener, err = net.Listen("tcp", "127.0.0.1:0")
+				}
+				if err != nil {
+					return fmt.Errorf("--http: %w", err)
 				}
 				defer func() { _ = listener.Close() }()
 			}
@@ -37,7 +42,7 @@ func newDemoCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&withConsole, "console", false, "keep the shop open, and serve the console")
-	cmd.Flags().StringVar(&address, "http", "127.0.0.1:8080", "the console's `ADDRESS`; implies --console")
+	cmd.Flags().StringVar(&address, "http", "127.0.0.1:8080", "serve the console on this `ADDR`; implies --console")
 	cmd.AddCommand(newTrafficCommand())
 	return cmd
 }
@@ -46,10 +51,11 @@ func newTrafficCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "traffic",
 		Short: "Write the shop's events to a cluster, until stopped",
-		Long: "Play the shop of examples/shop/shop.yaml in real time: 20 orders a second, of which one in 150\n" +
-			"breaks a rule. It writes to orders.events, payments.events and shipping.events, creating them\n" +
-			"if need be, so use a cluster that is meant for trying things out.",
-		Args: argCount(0, 0),
+		Long: "Play the shop of examples/shop/shop.yaml in real time: 20 orders a second, of\n" +
+			"which one in 150 breaks a rule. It writes to orders.events, payments.events and\n" +
+			"shipping.events, and creates them, so use a cluster meant for trying things out.",
+		Example: "  ringwatch demo traffic --brokers localhost:9092",
+		Args:    argCount(0, 0),
 	}
 	connect := addKafkaFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

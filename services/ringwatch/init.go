@@ -17,8 +17,8 @@ func newInitCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "init [FOLDER]",
 		Short: "Write a starter spec and its test",
-		Long: "Write a commented spec, its rule test and the spec's JSON Schema into a folder, by default\n" +
-			"the current one. No file is overwritten.",
+		Long: "Write a commented spec, its rule test and the spec's JSON Schema into a folder,\n" +
+			"by default the current one. No file is overwritten.",
 		Example: "  ringwatch init rules --name shop\n  ringwatch init --schema > spec.schema.json",
 		Args:    argCount(0, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -35,7 +35,7 @@ func newInitCommand() *cobra.Command {
 			return nil
 		},
 	}
-	cmd.Flags().StringVar(&name, "name", "shop", "the spec's name, which its files and topics begin with")
+	cmd.Flags().StringVar(&name, "name", "shop", "the spec's `NAME`, which its files and topics begin with")
 	cmd.Flags().BoolVar(&schemaOnly, "schema", false, "only print the spec's JSON Schema")
 	return cmd
 }

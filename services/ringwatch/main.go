@@ -64,6 +64,7 @@ func newRoot() *cobra.Command {
 	for _, build := range commands {
 		root.AddCommand(build())
 	}
+	arrangeHelp(root)
 	return root
 }
 

@@ -16,8 +16,9 @@ func newTestCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "test FILE...",
 		Short: "Run rule tests: events, and the verdicts they must give",
-		Long: "Judge the events of each test offline, and compare the verdicts with those it expects.\n" +
-			"A folder stands for the *_test.yaml files under it. Exits with 1 if a test fails.",
+		Long: "Judge the events of each test offline, and compare the verdicts with those it\n" +
+			"expects. A folder stands for the *_test.yaml files under it.\n\n" +
+			"The exit status is 1 if a test fails.",
 		Example: "  ringwatch test shop_test.yaml\n  ringwatch test rules --run deadline",
 		Args:    argCount(1, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {
