@@ -30,7 +30,7 @@ func (l *loader) readProperties() {
 		formula := fields.Need("formula", "G(paid -> F[0,30m] shipped)")
 		property := Property{
 			Name: node.Name, Position: Position(node.KeyPosition()), Text: formula.Filled(),
-			Description: strings.TrimSpace(fields.Get("description").Text()),
+			Description: description(fields.Get("description")),
 			Severity:    labelText(fields.Get("severity")), Labels: labels(fields.Get("labels")),
 			Repeat: fields.Get("repeat").Bool(), RetireAfter: l.epochsOrNever(fields.Get("retire_after")),
 		}
@@ -53,6 +53,14 @@ func (l *loader) readProperties() {
 		}
 		l.plan.Properties = append(l.plan.Properties, property)
 	}
+}
+
+// description may be left blank: nothing depends on it.
+func description(node *yamlfile.Node) string {
+	if node.IsNull() {
+		return ""
+	}
+	return strings.TrimSpace(node.Text())
 }
 
 func labels(node *yamlfile.Node) map[string]string {

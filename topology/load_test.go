@@ -106,6 +106,7 @@ func TestEveryFieldReachesThePlan(t *testing.T) {
 }
 
 func TestDefaults(t *testing.T) {
+	equal(t, "a blank description", mustParse(t, small+"    description:\n").Properties[0].Description, "")
 	equal(t, "settings", settings(mustParse(t, small)), []any{time.Second, int64(5e9), 10 * time.Second, time.Hour, 30 * time.Second, 1, "avro"})
 }
 

@@ -40,7 +40,21 @@ func inferCauses(plan *topology.Plan, v schemas.Verdict) (blame.Trace, []blame.C
 	case len(v.Evidence) >= monitor.MaxEvidence || !timeless(formula) || !inferable(formula, false):
 		return trace, nil
 	}
+	for _, cause := range causes {
+		limitToMemory(cause, &plan.Properties[index], trace)
+	}
 	return trace, causes
+}
+
+// limitToMemory shortens the silences that reach back to where the key may have
+// had an earlier, retired life.
+func limitToMemory(cause blame.Cause, property *topology.Property, trace blame.Trace) {
+	known := trace.Start - property.RetireAfter
+	for i, f := range cause.Findings {
+		if property.RetireAfter > 0 && f.Reach < known && known <= f.To && !f.Value && blame.Alternatives(f.Formula) != nil {
+			cause.Findings[i].From, cause.Findings[i].Reach, cause.Findings[i].Delayed = known, known, true
+		}
+	}
 }
 
 // timeless says that it does not matter when a rule's instance began, which evidence does not tell.

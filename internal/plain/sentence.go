@@ -23,6 +23,7 @@ func Sentence(plan *topology.Plan, v schemas.Verdict) string {
 // Cause is like Sentence, for one cause found in the whole trace of the verdict's instance.
 func Cause(plan *topology.Plan, property *topology.Property, cause blame.Cause, trace blame.Trace, v schemas.Verdict) string {
 	v.Evidence = nil
+	limitToMemory(cause, property, trace)
 	for _, finding := range cause.Findings {
 		for _, atom := range property.Atoms {
 			event := schemas.Evidence{Epoch: finding.From, Process: plan.Processes[atom.Process].Name, Proposition: atom.Name}
