@@ -23,6 +23,7 @@ type fleet struct {
 }
 
 func newFleet(s *system) *fleet {
+	s.timing = append(s.timing, "--session-timeout=3s")
 	seed := rand.Uint64()
 	s.t.Logf("faults from seed %d", seed)
 	return &fleet{s, rand.New(rand.NewPCG(seed, 0)), map[string][]*kafkatest.Process{}}

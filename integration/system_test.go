@@ -41,7 +41,7 @@ func newSystem(t *testing.T, brokers []string, settings ...string) *system {
 	name := kafkatest.Name()
 	return &system{
 		t: t, brokers: brokers, name: name, spec: shopSpec(t, name, settings...),
-		timing: []string{"--session-timeout=3s", "--checkpoint-every=500ms"},
+		timing: []string{"--checkpoint-every=500ms"},
 		client: kafkatest.Dial(t, brokers), peer: kafkatest.NewPeer(t, brokers), running: map[*kafkatest.Process]bool{},
 	}
 }
