@@ -18,8 +18,9 @@ func newBrokerCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "broker",
 		Short: "Run the embedded Kafka-protocol broker, for trying things out",
-		Long: "Run the embedded Kafka-protocol broker, and print its address once it listens.\n" +
-			"It has no authentication or replication, and creates a topic when a producer asks for one.",
+		Long: `Run the embedded Kafka-protocol broker, and print its address once it listens.
+It has no authentication or replication, and creates a topic when a producer
+asks for one.`,
 		Example: "  ringwatch broker --listen 127.0.0.1:9092 --data ./kafka-data",
 		Args:    argCount(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -39,7 +39,7 @@ type kafkaFlags struct{ cmd *cobra.Command }
 // addKafkaFlags adds the connection flags, and returns the function that connects.
 func addKafkaFlags(cmd *cobra.Command) func(context.Context) (*stream.Client, error) {
 	flags := cmd.Flags()
-	flags.String("brokers", "", "Kafka brokers as `HOST:PORT`, comma-separated (or RINGWATCH_BROKERS)")
+	flags.String("brokers", "", "Kafka brokers as `HOST:PORT`, comma-separated (or RINGWATCH_BROKERS; every Kafka flag has such a variable)")
 	flags.Bool("tls", false, "connect by TLS; any other --tls flag implies it")
 	flags.String("tls-ca", "", "PEM `FILE` of the authorities to trust, in place of the system's")
 	flags.String("tls-cert", "", "PEM `FILE` of the client certificate, for mutual TLS")
@@ -47,11 +47,11 @@ func addKafkaFlags(cmd *cobra.Command) func(context.Context) (*stream.Client, er
 	flags.String("tls-server-name", "", "`NAME` to expect in the brokers' certificates")
 	flags.String("sasl-mechanism", "", "SASL `MECHANISM`: PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER")
 	flags.String("sasl-username", "", "SASL user `NAME`")
-	flags.String("sasl-password-file", "", "`FILE` with the SASL password (or set RINGWATCH_SASL_PASSWORD)")
-	flags.String("oauth-token-file", "", "`FILE` with an OAuth token (or set RINGWATCH_OAUTH_TOKEN)")
+	flags.String("sasl-password-file", "", "`FILE` with the SASL password (or RINGWATCH_SASL_PASSWORD)")
+	flags.String("oauth-token-file", "", "`FILE` with an OAuth token (or RINGWATCH_OAUTH_TOKEN)")
 	flags.String("oauth-token-url", "", "`URL` that issues OAuth tokens for client credentials")
 	flags.String("oauth-client-id", "", "OAuth client `ID`")
-	flags.String("oauth-client-secret-file", "", "`FILE` with the OAuth client secret (or set RINGWATCH_OAUTH_CLIENT_SECRET)")
+	flags.String("oauth-client-secret-file", "", "`FILE` with the OAuth client secret (or RINGWATCH_OAUTH_CLIENT_SECRET)")
 	flags.String("oauth-scope", "", "OAuth `SCOPES`, comma-separated")
 	flags.String("oauth-extensions", "", "SASL extensions as `NAME=VALUE`, comma-separated")
 	return func(ctx context.Context) (*stream.Client, error) {

@@ -14,12 +14,14 @@ func newProvisionCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "provision SPEC",
 		Short: "Create or verify the spec's own topics",
-		Long: "Create the ring, state, verdict and reject topics of a spec, and verify those that exist.\n" +
-			"Nothing that exists is changed, and the services' event topics are left alone.",
-		Args: argCount(1, 1),
+		Long: `Create the ring, state, verdict and reject topics of a spec, and verify those
+that exist. Nothing that exists is changed, and the services' event topics are
+left alone.`,
+		Example: "  ringwatch provision shop.yaml --brokers localhost:9092 --replicas 3",
+		Args:    argCount(1, 1),
 	}
 	connect := addKafkaFlags(cmd)
-	replicas := cmd.Flags().Int("replicas", 0, "replication factor of new topics (default: the broker's)")
+	replicas := cmd.Flags().Int("replicas", 0, "keep `N` replicas of each new topic (default: the broker's)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *replicas < 0 || *replicas > math.MaxInt16 {
 			return fmt.Errorf("--replicas %d: want a number of brokers", *replicas)

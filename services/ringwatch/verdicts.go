@@ -27,7 +27,12 @@ func newVerdictsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verdicts SPEC",
 		Short: "Print the verdict topic, each id once",
-		Args:  argCount(1, 1),
+		Long: `Print the verdicts that the monitors have published, each id once.
+
+The exit status is 0 whatever they say. Without --follow it is 2 if the topic
+is missing, or holds a record that is not a verdict.`,
+		Example: "  ringwatch verdicts shop.yaml --brokers localhost:9092 --follow",
+		Args:    argCount(1, 1),
 	}
 	connect := addKafkaFlags(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print one JSON object a line")
