@@ -69,6 +69,7 @@ func badMeanings(t testing.TB) []badSpec {
 		{"{\"a\": 1}\n{\"a\": 2}\n", "2:1: the file goes on after its YAML has ended"},
 		{with("epoch: 1s", "epoch:1s"), "3:7: YAML needs a space after the colon"},
 		{with("topic: pay", "topic:pay"), "6:11: YAML needs a space after the colon"},
+		{with("\n    formula: G(paid -> F[0,3] shipped)", " {formula: F[0,3] paid}"), "16:23: did not find expected ',' or '}'; within {...}"},
 		{small + "name: other", `18:1: "name" appears twice in the spec; it is also on line 2`},
 		{with("1s", "0s"), "3:8: epoch must be longer than zero"},
 		{small + "lateness: 5", "18:11: lateness needs a unit"},

@@ -62,6 +62,8 @@ func (d *Document) syntaxError(err error) error {
 		message = "YAML does not read this value as text; " + quotingAdvice(value[1])
 	case fault.ContextMessage != "" && fault.ContextMark.Line != line:
 		message += fmt.Sprintf(" (in what began on line %d; check quotes, brackets and indentation)", fault.ContextMark.Line)
+	case strings.HasPrefix(message, "did not find expected ','"):
+		message += "; within {...} or [...], put text that has a comma or a bracket in quotes"
 	case strings.HasPrefix(message, "mapping values are not allowed"):
 		message += `; check the indentation, and put text that has ": " in quotes`
 	}

@@ -28,7 +28,9 @@ const (
 	// deadlines have passed by then, so nobody waits for them.
 	history = time.Minute
 	// patience is reached only if the monitors are stuck.
-	patience  = 2 * time.Minute
+	patience = 2 * time.Minute
+	// openHours bounds the memory of a demo left running: its broker keeps every record.
+	openHours = 4
 	pollEvery = 100 * time.Millisecond
 )
 
@@ -40,7 +42,7 @@ type demo struct {
 }
 
 // Run tells the story of one run to out. With a listener it then keeps the shop
-// open and serves the console, until ctx ends.
+// open and serves the console, until ctx ends or for openHours.
 func Run(ctx context.Context, out io.Writer, log *slog.Logger, listener net.Listener) error {
 	plan, err := Plan()
 	if err != nil {
@@ -85,7 +87,8 @@ func (d *demo) run(ctx context.Context, brokers string, listener net.Listener) e
 			stop()
 			return nil
 		}
-		fmt.Fprintf(d.out, "\nThe shop stays open. The console is at http://%s (Ctrl-C ends it).\n", listener.Addr())
+		fmt.Fprintf(d.out, "\nThe console is at http://%s/\nThe shop stays open for %d hours, or until Ctrl-C.\n", listener.Addr(), openHours)
+		defer time.AfterFunc(openHours*time.Hour, stop).Stop()
 		tasks.Go(func() error { return Traffic(ctx, d.client, d.plan) })
 		return console.Serve(ctx, listener, d.plan, d.client)
 	})

@@ -90,7 +90,7 @@ func (g *gatherer) findCause(s *Story, plan *topology.Plan, property *topology.P
 		return
 	}
 	s.Part = property.Formula.Text(plan.Epoch)
-	s.Note = "No single part decided: from this epoch on, every possible future gives the whole rule this outcome."
+	s.Note = "From here on, every possible future gives the rule this outcome."
 }
 
 // lives lists the traces that the verdict's instance may have had, the shortest first.

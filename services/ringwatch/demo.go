@@ -19,7 +19,8 @@ func newDemoCommand() *cobra.Command {
 		Short: "Run a small shop and its monitors, and show what they catch",
 		Long: "Run a shop of three services, a monitor for each and a verdict reader on the\n" +
 			"embedded broker. It needs nothing else, writes no file, and ends in seconds.\n\n" +
-			"With --console it goes on until stopped, and keeps every record in memory.",
+			"With --console it goes on for some hours or until stopped. If the console's\n" +
+			"default port is taken, it picks a free one.",
 		Example: "  ringwatch demo\n  ringwatch demo --console",
 		Args:    argCount(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
