@@ -209,3 +209,26 @@ func TestEveryTopicFormatGivesTheSameVerdicts(t *testing.T) {
 		}
 	}
 }
+
+func TestTheEnvelopeExamplesGiveTheirVerdictLive(t *testing.T) {
+	t.Parallel()
+	for _, example := range [][4]string{
+		{"cloudevents", "refunds.yaml", "returns=returns.jsonl", "billing=billing.jsonl"},
+		{"debezium", "stock.yaml", "orders=orders.jsonl", "warehouse=reservations.jsonl"},
+	} {
+		t.Run(example[0], func(t *testing.T) {
+			t.Parallel()
+			folder, brokers := "../examples/"+example[0]+"/", brokersFlag(kafkatest.Embedded(t))
+			spec := folder + example[1]
+			args := []string{spec, strings.Replace(example[2], "=", "="+folder, 1), strings.Replace(example[3], "=", "="+folder, 1)}
+			replayed := ringwatch(t, 1, append([]string{"replay", "--json"}, args...)...).Output()
+			ringwatch(t, 0, append([]string{"publish", brokers}, args...)...)
+			monitors := kafkatest.Start(t, "run", spec, brokers)
+			awaitText(t, kafkatest.Start(t, "verdicts", spec, "--json", "--follow", brokers).Output, replayed)
+			monitors.Stop()
+			if live := ringwatch(t, 0, "verdicts", spec, "--json", brokers).Output(); live != replayed {
+				t.Errorf("live:\n%sreplayed:\n%s", live, replayed)
+			}
+		})
+	}
+}
