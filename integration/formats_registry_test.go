@@ -65,6 +65,10 @@ func TestARegistryOutagePausesAMonitorAndRejectsNothing(t *testing.T) {
 		&kgo.Record{Topic: "payments", Key: []byte("unshipped"), Value: paid, Timestamp: now},
 		&kgo.Record{Topic: "shipping", Key: []byte("punctual"), Value: withSchemaID(1, []byte{1}), Timestamp: now},
 	)
+	wantText(t, ringwatch(t, 2, "replay", spec, brokersFlag(brokers), "--skip-bad").Log(), "pass --registry")
+	forgetful := writeFile(t, "forgetful.yaml", strings.Replace(outageSpec, "outage", "forgetful", 1))
+	wantText(t, ringwatch(t, 2, "run", forgetful, brokersFlag(brokers)).Log(), "pass --registry")
+
 	monitors := kafkatest.Start(t, "run", spec, brokersFlag(brokers), "--registry", registry.URL())
 	awaitText(t, monitors.Log, "waiting for the schema registry")
 	reader := kafkatest.Start(t, "verdicts", spec, "--json", "--follow", brokersFlag(brokers))

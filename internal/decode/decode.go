@@ -6,7 +6,6 @@ package decode
 import (
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 )
 
@@ -22,7 +21,8 @@ const (
 var (
 	errTooDeep       = fmt.Errorf("nested more than %d deep", MaxDepth)
 	errTooManyValues = fmt.Errorf("more than %d fields and items", MaxValues)
-	errNoRegistry    = errors.New("the record names its schema by a registry id; pass --registry, or give the process a schema file")
+	// errNoRegistry is no fault of the record: a monitor started without the flag must not reject its whole topic.
+	errNoRegistry = fmt.Errorf("%w: none is set, and a record names its schema by id; pass --registry, or give the process a schema file", ErrUnavailable)
 )
 
 // Unset is a Protobuf field that is not on the wire and so reads as its default.

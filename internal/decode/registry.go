@@ -31,8 +31,8 @@ const (
 	longestPause    = 5 * time.Second
 )
 
-// ErrUnavailable ends an outage that outlasted RegistryConfig.Patience. It
-// says nothing about the record, which must not be skipped as unreadable.
+// ErrUnavailable means no registry, or an outage that outlasted RegistryConfig.Patience.
+// It says nothing about the record, which must not be skipped as unreadable.
 var ErrUnavailable = errors.New("the schema registry is unavailable")
 
 // RegistryConfig locates a Confluent-compatible schema registry.

@@ -164,7 +164,7 @@ func TestHeadersAndRecordKeys(t *testing.T) {
 	expectConditions(t, rec, `key.id == 7 => true`)
 	rec.Key = []byte("\x00\x00\x00\x00\x05\"a\"")
 	expectConditions(t, rec, `key == "a" => true`, "key_format: json")
-	expectConditions(t, rec, `key == "a" => error: key: the record names its schema by a registry id`, "key_format: avro")
+	expectConditions(t, rec, `key == "a" => error: pass --registry`, "key_format: avro")
 }
 
 func TestDecodedValues(t *testing.T) {
