@@ -17,27 +17,6 @@ import (
 	"google.golang.org/protobuf/types/dynamicpb"
 )
 
-// impliedImports are the files that Confluent's serializers import without
-// registering them, cut down to what decoding needs.
-var impliedImports = map[string]string{
-	"confluent/meta.proto": `package confluent; import "google/protobuf/descriptor.proto";
-		message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
-		extend google.protobuf.FileOptions { Meta file_meta = 1088; }
-		extend google.protobuf.MessageOptions { Meta message_meta = 1088; }
-		extend google.protobuf.FieldOptions { Meta field_meta = 1088; }
-		extend google.protobuf.EnumOptions { Meta enum_meta = 1088; }
-		extend google.protobuf.EnumValueOptions { Meta enum_value_meta = 1088; }`,
-	"confluent/type/decimal.proto":  confluentDecimal,
-	"confluent/types/decimal.proto": confluentDecimal,
-	"google/type/date.proto":        `package google.type; message Date { int32 year = 1; int32 month = 2; int32 day = 3; }`,
-	"google/type/decimal.proto":     `package google.type; message Decimal { string value = 1; }`,
-	"google/type/latlng.proto":      `package google.type; message LatLng { double latitude = 1; double longitude = 2; }`,
-	"google/type/money.proto":       `package google.type; message Money { string currency_code = 1; int64 units = 2; int32 nanos = 3; }`,
-	"google/type/timeofday.proto":   `package google.type; message TimeOfDay { int32 hours = 1; int32 minutes = 2; int32 seconds = 3; int32 nanos = 4; }`,
-}
-
-const confluentDecimal = `package confluent.type; message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }`
-
 // protobufSchema is a compiled file with everything that it imports.
 type protobufSchema struct {
 	file  protoreflect.FileDescriptor

@@ -111,3 +111,15 @@ func FuzzProtobuf(f *testing.F) {
 		}
 	})
 }
+
+func TestImportsThatSerializersLeaveUnregistered(t *testing.T) {
+	for name := range impliedImports {
+		if _, err := compileRegistered(t.Context(), `syntax = "proto3"; import "`+name+`";`, map[string]string{}); err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	schema := must(compileRegistered(t.Context(),
+		`syntax = "proto3"; import "google/type/postal_address.proto"; message Order { google.type.PostalAddress to = 1; }`, map[string]string{}))
+	order, err := schema.decode(schema.file.Messages().Get(0), []byte("\x0a\x04\x12\x02DE"))
+	wantValue(t, order.(map[string]any)["to"].(map[string]any)["region_code"], err, "DE")
+}
