@@ -54,8 +54,8 @@ func DrawRing(plan *topology.Plan) Drawing {
 	return d
 }
 
-// DrawTableau shows the labels of the refined tableau. An edge is a successful
-// branch: its literals, and the eventualities that it puts off.
+// DrawTableau shows the labels of the refined tableau. A line of an edge is a
+// successful branch: its literals, and the eventualities that it puts off.
 func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawing {
 	var d Drawing
 	f, epoch = d.shorten(f, epoch)
@@ -94,9 +94,14 @@ func DrawTableau(ctx context.Context, f *ltl.Formula, epoch time.Duration) Drawi
 			}
 			text := join(branch.Now, ", ")
 			if len(branch.Postponed) > 0 {
-				text += "\nputs off " + join(branch.Postponed, ", ")
+				text += " (puts off " + join(branch.Postponed, ", ") + ")"
 			}
-			d.edges = append(d.edges, edge{i, branch.Next, text})
+			// Branches between the same labels share an edge, since Mermaid draws only one loop on a node.
+			if same := slices.IndexFunc(d.edges, func(e edge) bool { return e.from == i && e.to == branch.Next }); same >= 0 {
+				d.edges[same].text += "\n" + text
+			} else {
+				d.edges = append(d.edges, edge{i, branch.Next, text})
+			}
 		}
 	}
 	return d

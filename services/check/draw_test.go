@@ -86,7 +86,7 @@ func TestATableauLeavesOutRedundantBranchesAndHugeFormulas(t *testing.T) {
 	var texts []string
 	for _, e := range DrawTableau(t.Context(), ltltest.Parse(t, "(a | b) & (a | c)"), 0).edges {
 		if e.from == 0 {
-			texts = append(texts, e.text)
+			texts = append(texts, strings.Split(e.text, "\n")...)
 		}
 	}
 	if slices.Sort(texts); !slices.Equal(texts, []string{"a", "b, c"}) {
