@@ -99,7 +99,13 @@ func kleene(f *ltl.Formula, known, set int) int {
 }
 
 func TestDeductionsAreExactlyWhatAllAssignmentsShare(t *testing.T) {
-	for _, f := range smallFormulas() {
+	formulas, r := smallFormulas(), ltltest.Rand(2)
+	// Some larger ones too, in which atoms repeat and negations lie outside.
+	for range 1000 {
+		f := &ltl.Formula{Op: ltl.And + ltl.Op(r.IntN(4)), Left: formulas[r.IntN(len(formulas))], Right: formulas[r.IntN(len(formulas))]}
+		formulas = append(formulas, f, &ltl.Formula{Op: ltl.Not, Left: f})
+	}
+	for _, f := range formulas {
 		for known := range 8 {
 			for result, value := range []Value{False, Unknown, True} {
 				trues, falses, possible := known, known, false

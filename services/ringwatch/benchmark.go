@@ -14,20 +14,24 @@ func init() { commands = append(commands, newBenchmarkCommand) }
 func newBenchmarkCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "benchmark [CASES]",
-		Short: "Print the paper's tables of rounds, messages, bits and memory",
-		Long: `Print the paper's two tables, for random and for pattern formulas: DM1, DM2, a
-central monitor, and a ring that sends one raw bit for each atom.
+		Short: "Count the rounds, messages, bits and memory that the ring needs",
+		Long: `Print two tables of costs, for random formulas and for specification patterns.
+They compare the ring ordered by propositions (DM1) and by branches (DM2), a
+central monitor, and a ring that sends one raw bit for each proposition.
+docs/method.md explains them, and the paper that they follow.
 
 With CASES, a JSON Lines file of recorded runs of formula-progression monitors,
 compare the ring with those instead.`,
+		Example: `  ringwatch benchmark
+  ringwatch benchmark --density 0.05 --formulas 100`,
 		Args: argCount(0, 1),
 	}
 	var load simulate.Workload
-	cmd.Flags().IntVar(&load.Formulas, "formulas", 1000, "decided formulas in each row")
-	cmd.Flags().IntVar(&load.Processes, "processes", 3, "processes in the ring")
-	cmd.Flags().IntVar(&load.Atoms, "atoms", 2, "propositions of each process")
-	cmd.Flags().Float64Var(&load.Density, "density", 0.5, "chance that a proposition is true in an epoch")
-	cmd.Flags().Uint64Var(&load.Seed, "seed", 1, "seed of the formulas and traces")
+	cmd.Flags().IntVar(&load.Formulas, "formulas", 1000, "measure `N` decided formulas in each row")
+	cmd.Flags().IntVar(&load.Processes, "processes", 3, "put `N` processes in the ring")
+	cmd.Flags().IntVar(&load.Atoms, "atoms", 2, "give each process `N` propositions")
+	cmd.Flags().Float64Var(&load.Density, "density", 0.5, "chance `P` that a proposition is true in an epoch")
+	cmd.Flags().Uint64Var(&load.Seed, "seed", 1, "seed `N` of the formulas and traces")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 1 {
 			for _, flag := range []string{"formulas", "processes", "atoms", "density", "seed"} {

@@ -26,11 +26,12 @@ func newCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check (SPEC | --formula F)",
 		Short: "Say what can be known of a spec or a formula before any event",
-		Long: `Say whether each property is satisfiable, is a tautology, and can be violated or
-satisfied by a finite trace; list unused propositions; show the ring and why it
-is ordered so. Or draw the tableau, the monitor or the ring.
+		Long: `Say whether each property is satisfiable, is a tautology, and can be violated
+or satisfied by a finite trace; list unused propositions; show the ring and why
+it is ordered so. Or draw the tableau, the monitor or the ring.
 
-The status is 1 if a property is unsatisfiable, is a tautology, or can never get a verdict.`,
+The exit status is 1 if a property is unsatisfiable, is a tautology, or can
+never get a verdict.`,
 		Example: `  ringwatch check shop.yaml
   ringwatch check --formula 'G(paid -> F shipped)' --json
   ringwatch check shop.yaml --draw monitor --property ships-in-time | dot -Tsvg > monitor.svg`,
@@ -41,13 +42,13 @@ The status is 1 if a property is unsatisfiable, is a tautology, or can never get
 		draw:   choice{allowed: []string{"tableau", "monitor", "ring"}},
 		format: choice{value: "dot", allowed: []string{"dot", "mermaid"}},
 	}
-	cmd.Flags().DurationVar(&flags.timeout, "timeout", 10*time.Second, "time budget for each formula")
+	cmd.Flags().DurationVar(&flags.timeout, "timeout", 10*time.Second, "`DURATION` that each formula may take")
 	cmd.Flags().BoolVar(&flags.asJSON, "json", false, "print one JSON object")
 	cmd.Flags().BoolVar(&flags.table, "table", false, "also print the spec's truth table")
 	cmd.Flags().BoolVar(&flags.strict, "strict", false, "fail on warnings too")
-	cmd.Flags().Var(&flags.draw, "draw", "draw the tableau, monitor or ring instead of checking")
-	cmd.Flags().Var(&flags.format, "format", "format of the drawing: dot or mermaid")
-	cmd.Flags().StringVar(&flags.property, "property", "", "the property to draw, where the spec has several")
+	cmd.Flags().Var(&flags.draw, "draw", "`WHAT` to draw instead of checking: tableau, monitor or ring")
+	cmd.Flags().Var(&flags.format, "format", "`FORMAT` of the drawing: dot or mermaid")
+	cmd.Flags().StringVar(&flags.property, "property", "", "`NAME` of the property to draw, where the spec has several")
 	cmd.MarkFlagsMutuallyExclusive("draw", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		given := cmd.Flags().Changed

@@ -23,14 +23,16 @@ func newSimulateCommand() *cobra.Command {
 		Long: `Run the ring in lock step on one trace, and report the verdict and its cost.
 
 TRACE has one JSON array of true propositions a line, from epoch 0, or is a CSV
-of 0 and 1 under a header; - is standard input. The status is 1 for a violation.`,
+of 0 and 1 under a header; - is standard input.
+
+The exit status is 1 if the trace violates the formula.`,
 		Example: `  echo '["a1","a2","b"]' | ringwatch simulate --formula 'F(a1 & a2 & b)' --process A=a1,a2 --process B=b --explain -`,
 		Args:    argCount(1, 1),
 	}
 	parseFormula := addFormulaFlags(cmd)
 	processes := cmd.Flags().StringArray("process", nil, "a process and its propositions, as `NAME=a,b` (default: a process for each proposition)")
-	order := cmd.Flags().String("order", "branches", "ring order: branches (DM2), propositions (DM1), or a list such as B,A,C")
-	batch := cmd.Flags().Int("batch", 1, "epochs that a monitor gathers before it sends them")
+	order := cmd.Flags().String("order", "branches", "`ORDER` of the ring: branches, propositions, or a list such as B,A,C")
+	batch := cmd.Flags().Int("batch", 1, "gather `N` epochs in each message")
 	explain := cmd.Flags().Bool("explain", false, "show each round's pairs and deductions (on standard error with --json)")
 	asJSON := cmd.Flags().Bool("json", false, "print one JSON object")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -82,8 +84,8 @@ of 0 and 1 under a header; - is standard input. The status is 1 for a violation.
 
 // addFormulaFlags adds --formula and --epoch, and returns what reads them.
 func addFormulaFlags(cmd *cobra.Command) func() (*ltl.Formula, time.Duration, error) {
-	text := cmd.Flags().String("formula", "", "the formula's text")
-	length := cmd.Flags().String("epoch", "1s", "length of an epoch, for durations in the bounds of --formula")
+	text := cmd.Flags().String("formula", "", "the text `F` of the formula")
+	length := cmd.Flags().String("epoch", "1s", "`DURATION` of an epoch, for bounds such as [0,30m] in --formula")
 	return func() (*ltl.Formula, time.Duration, error) {
 		if !cmd.Flags().Changed("formula") {
 			return nil, 0, errors.New("missing --formula; usage: " + cmd.UseLine())
