@@ -64,6 +64,9 @@ func (q *inquiry) explain(r ref, epoch int64) {
 		}
 	case n.kind == windowNode:
 		q.witness(n.right, span{shift(epoch, n.low), shift(epoch, n.high)}, value, n.looksBack())
+		if value == Violated && !n.looksBack() {
+			q.attempt(n.right, span{shift(epoch, n.low), min(shift(epoch, n.high), q.now)})
+		}
 	case n.kind == untilNode && value == Satisfied:
 		q.witness(n.right, span{epoch, Never}, value, false)
 	case n.kind == untilNode:
@@ -85,6 +88,22 @@ func (q *inquiry) witness(r ref, epochs span, value Verdict, latest bool) {
 		q.explain(r, found.from)
 	} else if n := &q.nodes[r.node()]; remembered != epochs && r.sign(value) == Satisfied {
 		q.recall(n.atoms, shift(epochs.to, n.ahead))
+	}
+}
+
+// attempt explains the last of some epochs in which a goal such as b & F[0,5] c
+// was begun, since a deadline ran from there.
+func (q *inquiry) attempt(goal ref, epochs span) {
+	n := &q.nodes[goal.node()]
+	if goal.negated() || n.kind != andNode || !n.future {
+		return
+	}
+	for _, operand := range []ref{n.left, n.right} {
+		signal := q.sheet.of(operand)
+		remembered := epochs.clip(span{signal.runs()[0].from, Never})
+		if found, ok := signal.last(remembered, operand.sign(Satisfied)); ok && !q.nodes[operand.node()].future {
+			q.explain(operand, found.to)
+		}
 	}
 }
 

@@ -40,7 +40,8 @@ func (p *place) is(other *place) bool { return p == other || p.key == other.key 
 
 type edge struct {
 	to *place
-	// matters is the letter, unless an empty epoch leads to the same place.
+	// matters is the letter if it is evidence for coming here, or zero. It is never
+	// only a part, since readers take a proposition's absence to mean false.
 	matters uint64
 	// forgets says that how the trace came here makes no difference any more.
 	forgets bool
@@ -149,7 +150,18 @@ func (p *part) explore(from *place, letter uint64) (edge, error) {
 	}
 	e := edge{to: next(from, letter)}
 	e.restless, e.forgets = !next(e.to, 0).is(e.to), e.to.is(p.start)
-	if letter != 0 && !e.forgets && !next(from, 0).is(e.to) {
+	if letter == 0 || e.forgets {
+		return e, failure
+	}
+	matters := !next(from, 0).is(e.to)
+	if !matters && e.to.verdict != Undecided {
+		// Silence would have decided too, but perhaps for another reason.
+		matters = next(p.start, letter).is(e.to) && next(p.start, 0).is(p.start)
+		for rest := letter; rest != 0 && !matters; rest &= rest - 1 {
+			matters = !next(from, letter&^(rest&-rest)).is(e.to)
+		}
+	}
+	if matters {
 		e.matters, e.forgets = letter, next(p.start, letter).is(e.to)
 	}
 	return e, failure
