@@ -76,20 +76,24 @@ func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, f
 		}
 	}
 	gatherers := make([]*gatherer, len(verdicts))
+	var global []*gatherer
+	byKey := map[string][]*gatherer{}
 	for i, v := range verdicts {
 		gatherers[i] = &gatherer{verdict: v, marks: map[mark]bool{}}
+		if v.Key == nil {
+			global = append(global, gatherers[i])
+		} else {
+			byKey[schemas.KeyText(*v.Key)] = append(byKey[schemas.KeyText(*v.Key)], gatherers[i])
+		}
 		if index, err := plan.PropertyIndex(v.Property); err == nil {
 			gatherers[i].atoms = append([]string{}, plan.Properties[index].Formula.Atoms()...)
 		}
 	}
+	concerned := func(key string) []*gatherer { return slices.Concat(global, byKey[schemas.KeyText(key)]) }
 	onEvent := func(e replay.Event) {
-		var key *string
-		if e.HasKey {
-			key = new(string(e.Key))
-		}
 		var event *Event
-		for _, g := range gatherers {
-			if g.verdict.Key != nil && !sameKey(g.verdict.Key, key) {
+		for _, g := range concerned(string(e.Key)) {
+			if g.verdict.Key != nil && !e.HasKey {
 				continue
 			}
 			if event == nil {
@@ -109,7 +113,11 @@ func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, f
 		}
 	}
 	_, err = events.replay(ctx, onEvent, func(v schemas.Verdict) error {
-		for _, g := range gatherers {
+		listeners := global
+		if v.Key != nil {
+			listeners = byKey[schemas.KeyText(*v.Key)]
+		}
+		for _, g := range listeners {
 			g.addVerdict(v)
 		}
 		return nil
@@ -159,10 +167,10 @@ func insert(sorted []Event, e Event) []Event {
 	return slices.Insert(sorted, at, e)
 }
 
-// addVerdict sees the replay's verdicts in the order of their epochs.
+// addVerdict sees the replay's verdicts for its key, in the order of their epochs.
 func (g *gatherer) addVerdict(v schemas.Verdict) {
 	switch {
-	case v.Property != g.verdict.Property || !sameKey(v.Key, g.verdict.Key):
+	case v.Property != g.verdict.Property:
 	case v.Epoch == g.verdict.Epoch && v.Verdict == g.verdict.Verdict:
 		g.reproduced = true
 	case v.Epoch < g.verdict.Epoch:
