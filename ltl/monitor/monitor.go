@@ -197,8 +197,7 @@ func (m *Monitor) Step(s *State, epoch int64, letter uint64) (Result, error) {
 		result.Verdict, result.Evidence = m.foregone, appendFacts(nil, epoch, letter)
 	}
 	if err != nil || result.Verdict == Undecided {
-		result.Idle = m.restful && err == nil && m.engine.blank(s)
-		return result, err
+		return Result{Idle: m.restful && err == nil && m.engine.blank(s), Wake: result.Wake}, err
 	}
 	result.Evidence, result.Wake = tidy(result.Evidence), Never
 	switch {
