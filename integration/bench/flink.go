@@ -24,7 +24,7 @@ var errFlinkFailed = errors.New("the Flink job failed")
 
 func init() {
 	rows = append(rows,
-		row{"flink", "replay's rate beside Flink CEP 2.3 with a roomy heap (needs Java 17 and Maven)", runFlinkRate},
+		row{"flink", "replay beside Flink CEP 2.3 with a roomy heap (needs Java 17 and Maven)", runFlinkRate},
 		row{"flink-memory", "replay's peak memory beside Flink CEP 2.3 with the least heap that it needs", runFlinkMemory},
 	)
 }
@@ -50,18 +50,25 @@ func runFlinkRate(ctx context.Context, b *bench) error {
 	b.note("replay: %v; %.0f events a CPU-second", ours, ourRate)
 	b.note("Flink: %v; %.0f events a CPU-second, less %.2f s for a job of %d events", flink, flinkRate, startUp.CPU.Seconds(), few.events)
 	b.atLeast("rate", ourRate/flinkRate, 10, "x")
+	b.atMost("peak memory", float64(ours.PeakBytes)/float64(flink.PeakBytes), 0.2, "x")
 	return nil
 }
 
+// runFlinkMemory gives Flink only the base workload. That can only favour it,
+// and a tight heap would take it half an hour through the large one.
 func runFlinkMemory(ctx context.Context, b *bench) error {
 	data, err := b.prepareFlink(ctx)
 	if err != nil {
 		return err
 	}
+	base, err := b.dataset(shop(b.events))
+	if err != nil {
+		return err
+	}
 	// A heap that is just too small makes the JVM collect garbage for ever.
-	patience := time.Minute + time.Duration(data.events)*30*time.Microsecond
+	patience := time.Minute + time.Duration(base.events)*60*time.Microsecond
 	for _, heap := range tightHeapsMiB {
-		flink, err := b.flinkOn(data, heap, patience)(ctx)
+		flink, err := b.flinkOn(base, heap, patience)(ctx)
 		if errors.Is(err, errFlinkFailed) {
 			b.note("with a heap of %d MiB: %v", heap, err)
 			continue
@@ -73,9 +80,8 @@ func runFlinkMemory(ctx context.Context, b *bench) error {
 		if err != nil {
 			return err
 		}
-		b.note("%d events, %d violations", data.events, len(data.violations))
-		b.note("replay: %v", ours[0])
-		b.note("Flink, one run with a heap of %d MiB: %v", heap, flink)
+		b.note("replay of %d events: %v", data.events, ours[0])
+		b.note("Flink on %d events, one run with a heap of %d MiB: %v", base.events, heap, flink)
 		b.atMost("peak memory", float64(ours[0].PeakBytes)/float64(flink.PeakBytes), 0.2, "x")
 		return nil
 	}

@@ -10,7 +10,7 @@ import (
 const (
 	writeBuffer = 64 << 10
 	// readBuffer is small because a merge has one for each run.
-	readBuffer = 16 << 10
+	readBuffer = 8 << 10
 )
 
 // runFile holds sorted runs end to end.

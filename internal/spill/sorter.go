@@ -9,11 +9,11 @@ import (
 
 const (
 	// A sorter holds this much before it writes a run. With its index that is
-	// about 4 MiB, and a run still spans many merge buffers.
-	runBytes = 2 << 20
-	runItems = 64 << 10
+	// about 2 MiB, and a run still spans many merge buffers.
+	runBytes = 1 << 20
+	runItems = 32 << 10
 	// maxFanIn bounds the runs that one sorter has open in a merge, and so their buffers.
-	maxFanIn = 256
+	maxFanIn = 512
 )
 
 // Order says what happens to items of equal rank.
