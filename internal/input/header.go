@@ -27,6 +27,8 @@ type layout struct {
 	separator  byte
 	headerLine int64
 	columns    []string
+	// foreign says that the header is in a code page that cannot be told.
+	foreign bool
 }
 
 // fieldSet holds the names that the spec looks for, folded.
@@ -47,6 +49,16 @@ func (s fieldSet) has(column string) bool {
 		stem = column[:end]
 	}
 	return column != "" && (s[fold(column)] || s[fold(stem)])
+}
+
+func (s fieldSet) allIn(columns []string) bool {
+	present := newFieldSet(columns)
+	for name := range s {
+		if !present[name] {
+			return false
+		}
+	}
+	return true
 }
 
 func fold(name string) string {
@@ -78,10 +90,10 @@ func findLayout(sample []byte, separators string, fields fieldSet) (layout, erro
 	var bestMatches, bestWidth, mostWidth int
 	for _, separator := range []byte(separators) {
 		sampledRows(sample, separator, maxTitleRows, func(line int64, cells []string) {
-			matched, width := map[string]bool{}, 0
+			matched, width, foreign := map[string]bool{}, 0, false
 			for i, cell := range cells {
-				repaired, _ := charset.AppendRepaired(nil, []byte(cell))
-				cells[i] = strings.TrimSpace(string(repaired))
+				repaired, western := charset.AppendRepaired(nil, []byte(cell))
+				cells[i], foreign = strings.TrimSpace(string(repaired)), foreign || !western
 				if fields.has(cells[i]) {
 					matched[cells[i]] = true
 				}
@@ -89,7 +101,7 @@ func findLayout(sample []byte, separators string, fields fieldSet) (layout, erro
 					width++
 				}
 			}
-			candidate := layout{separator: separator, headerLine: line, columns: cells}
+			candidate := layout{separator: separator, headerLine: line, columns: cells, foreign: foreign}
 			if len(matched) > bestMatches || (len(matched) == bestMatches && width > bestWidth && line == best.headerLine) {
 				best, bestMatches, bestWidth = candidate, len(matched), width
 			}

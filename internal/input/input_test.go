@@ -127,6 +127,10 @@ func TestTables(t *testing.T) {
 		{"order_id,amount\n1,2\n3,\"4\n5,6\n", "2 1|2", ":3: a quote opened in this row is not closed..."},
 		{"order_id,amount\n3,\"4\n5,\"6\"\n", ":2: a quote opened in this row is not closed..."},
 		{"order_id,city\nZ\xfc,\xcc\xee\xf1\xea\n\xcc\xee\xf1\xea,x\n", "2 Zü|\ufffd", `3! column "order_id": the text is not UTF-8...`},
+		{" order_id | amount\n----------+-------\n 007      |     -1\n(1 row)\n\n", "3 007|-1"},
+		{"order_id,amount\n--------,------\n1,2\n\n(1 rows affected)\n", "3 1|2"},
+		{"| order_id | amount |\n|:--|--:|\n| 1 | 2 |\n", "3 |1|2"},
+		{"\xcc\xee\xf1\xea;\xe4\xe0\n1;2\n", ":1: the text is not UTF-8 and its code page cannot be told..."},
 		{"1,2\n3,4\n", ":1: this is not JSON, and as a table it has no header..."},
 		{"amount,amount\n3,4\n", `:1: two columns are named "amount"...`},
 		{"PK\x03\x04....", ": this is a ZIP archive or a workbook..."},
@@ -143,6 +147,33 @@ func TestANumberCutByTheSampleDecidesNothing(t *testing.T) {
 	const header, cut = "order_id\tamount\n", "\t1,2"
 	content := header + strings.Repeat("x", sampleBytes-len(header)-len(cut)) + cut + "34\n"
 	check(t, "1,234", read(strings.NewReader(content), Options{}), `2! column "amount": 1,234 may have a decimal or a thousands mark...`)
+}
+
+func TestAHeaderInAnUnknownCodePageIsNamedIfAFieldIsMissing(t *testing.T) {
+	for field, want := range map[string]int{"id": 0, "да": 1} {
+		f, err := Open(t.Context(), "-", Options{Stdin: strings.NewReader("id;\xe4\xe0\n1;2\n"), Fields: []string{"id", field}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if f.Close(); strings.Count(strings.Join(f.Warnings(), "\n"), "--encoding") != want {
+			t.Errorf("looking for %s: warnings %q", field, f.Warnings())
+		}
+	}
+}
+
+func TestNumbersThatASpreadsheetRoundedGetAWarning(t *testing.T) {
+	for row, want := range map[string]int{"1.66115E+18;x": 1, "1,5E+12;x": 1, "2E+15;x": 1, "1.5E+03;x": 0, "1.2345678E+12;x": 0, "x;1.66115E+18": 0} {
+		f, err := Open(t.Context(), "-", Options{Stdin: strings.NewReader("id;unused\n" + row), Fields: []string{"id"}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		var batch Batch
+		_ = f.Fill(&batch)
+		_, err = batch.Record(0)
+		if f.Close(); err != nil || len(f.Warnings()) != want {
+			t.Errorf("%s: warnings %q, error %v", row, f.Warnings(), err)
+		}
+	}
 }
 
 func TestWrappedEvents(t *testing.T) {

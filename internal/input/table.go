@@ -37,6 +37,12 @@ func (f *File) startTable(sample []byte, format string, options Options) error {
 	}
 	fields := newFieldSet(options.Fields)
 	found, err := findLayout(sample, separators, fields)
+	if found.foreign && !fields.allIn(found.columns) {
+		if err != nil {
+			return f.errorAt(found.headerLine, errCodePage)
+		}
+		f.notes.add(found.headerLine, "the header may hide a field of the spec: "+errCodePage.Error())
+	}
 	if err != nil {
 		return f.errorAt(max(found.headerLine, 1), err)
 	}
@@ -103,15 +109,21 @@ func (t *tableReader) next(b *Batch) error {
 
 var (
 	totalsLabel = regexp.MustCompile(`(?i)^(grand )?(totals?|sum|summe|gesamt|totale|totaal):?$`)
-	unitCell    = regexp.MustCompile(`^(|-|[(\[]\D*[)\]]|[%$€£]|[A-Z]{3}|[mµun]?s|k?g)$`)
+	// Database shells and Markdown rule the header off, and the shells count their rows.
+	rowCount = regexp.MustCompile(`^\(\d+ rows?( affected)?\)$`)
+	rule     = regexp.MustCompile(`^[-=+: ]+$`)
+	unitCell = regexp.MustCompile(`^(|-|[(\[]\D*[)\]]|[%$€£]|[A-Z]{3}|[mµun]?s|k?g)$`)
 )
 
-// isNoEvent recognises comments, a repeated header, units below the header and
+// isNoEvent recognises comments, a repeated header, a rule or units below the header and
 // totals at the end. text is the row's cells, joined.
 func (t *tableReader) isNoEvent(b *Batch, row item, text []byte) bool {
 	count := row.end - row.start
 	if count < t.width && isRemark(text) {
 		t.file.notes.add(row.line, "a line that starts like a comment was left out")
+		return true
+	}
+	if (t.rows == 0 && rule.Match(text)) || (count == 1 && rowCount.Match(text)) {
 		return true
 	}
 	if start, end := b.cell(row.start); count >= t.width && end > start && string(b.data[start:end]) == t.table.Columns[0] {
@@ -169,13 +181,30 @@ func (t *tableReader) parse(b *Batch, row *item, rec *record.Record) error {
 				cell = strings.ToValidUTF8(cell, "\ufffd")
 			}
 		}
-		if t.doubtfulMark != 0 && t.used[column] && len(cell) > 4 && cell[len(cell)-4] == t.doubtfulMark && eitherMark.MatchString(cell) {
-			return fmt.Errorf("column %q: %s may have a decimal or a thousands mark; say which marks decimals with --decimal point or --decimal comma",
-				t.table.Columns[column], cell)
+		if t.used[column] && len(cell) > 4 {
+			if err := t.checkNumber(cell, column, row.line); err != nil {
+				return err
+			}
 		}
 		b.row.Cells = append(b.row.Cells, cell)
 	}
 	rec.Row = &b.row
+	return nil
+}
+
+// shortened is how a spreadsheet saves a number of twelve digits or more, such as an id or a Unix time.
+var shortened = regexp.MustCompile(`^[1-9]([.,]\d{1,5})?E\+(1[1-9]|[2-9]\d)$`)
+
+// checkNumber looks for two spellings, which both show in the fourth byte from the end.
+func (t *tableReader) checkNumber(cell string, column int, line int64) error {
+	switch sign := cell[len(cell)-4]; {
+	case sign == t.doubtfulMark && eitherMark.MatchString(cell):
+		return fmt.Errorf("column %q: %s may have a decimal or a thousands mark; say which marks decimals with --decimal point or --decimal comma",
+			t.table.Columns[column], cell)
+	case sign == 'E' && shortened.MatchString(cell):
+		t.file.notes.add(line, fmt.Sprintf("column %q has numbers like 1.23457E+18, as a spreadsheet rounds long ones; "+
+			"if they are ids or times, export the column as text", t.table.Columns[column]))
+	}
 	return nil
 }
 

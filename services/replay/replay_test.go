@@ -218,7 +218,7 @@ func TestFiles(t *testing.T) {
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
-	if _, err := Files(plan, []string{"shiping=x"}); err == nil || !strings.Contains(err.Error(), "did you mean") {
+	if _, err := Files(plan, []string{"shippings=x"}); err == nil || !strings.Contains(err.Error(), "did you mean") {
 		t.Errorf("got %v", err)
 	}
 }
