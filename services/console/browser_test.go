@@ -26,6 +26,7 @@ func TestPageInChromium(t *testing.T) {
 		browse(b, s.url, verdicts)
 	})
 	run("an incident unfolds", watchAnIncident)
+	run("a monitor stops", watchTheRing)
 	run("100,000 verdicts", func(t *testing.T, b browser) {
 		s := newSite(t)
 		s.publish(manyVerdicts(100_000)...)
@@ -69,6 +70,11 @@ func browse(b browser, url string, verdicts []schemas.Verdict) {
 
 	b.open(url + "#" + verdicts[0].ID)
 	b.shows("#detail .pill, #detail .key", "satisfied|fine")
+	b.do(chromedp.EmulateViewport(360, 700))
+	b.open(url)
+	b.shows("#detail .key", markup)
+	b.await("document.documentElement.scrollWidth <= innerWidth && innerWidth", "360")
+	b.do(chromedp.EmulateViewport(1280, 800))
 	b.open(url + "#%zz")
 	b.shows("#detail", "The verdict in this link is not among those listed.")
 }
@@ -88,6 +94,18 @@ func watchAnIncident(t *testing.T, b browser) {
 	b.shows("#detail .pill, .scale", "violated|violated 00:30:00")
 	s.stop()
 	b.shows("#mode", "disconnected")
+}
+
+func watchTheRing(t *testing.T, b browser) {
+	s := newSite(t)
+	s.monitor(0, 1)
+	stop := s.monitor(2)
+	b.open(s.url)
+	b.await(`[...document.querySelectorAll(".monitor.ok .lag")].filter(e => /^[\d.]+s$/.test(e.textContent)).length`, "3")
+	b.shows("#mode, #ring p", "live")
+	stop()
+	b.shows("#mode, .monitor.stalled text", "ring stalled|down|shipping")
+	b.await(`document.querySelector("#ring p").textContent.replace(/\d+/, "N")`, "Held back by shipping: its monitor was stopped Ns ago.")
 }
 
 // BenchmarkPage times the page in Chromium with 100,000 verdicts: opening it,

@@ -37,6 +37,7 @@ type console struct {
 	offsets map[int]int64
 	skipped int64
 	reading atomic.Pointer[reading]
+	ring    atomic.Pointer[ringView]
 }
 
 // reading is the latest news from the verdict topic.
@@ -51,24 +52,32 @@ type reading struct {
 func Serve(ctx context.Context, listener net.Listener, plan *topology.Plan, client *stream.Client, hosts ...string) error {
 	c := &console{plan: plan, client: client, store: newStore(plan), offsets: map[int]int64{}}
 	c.announce("Reading the verdict topic.")
+	c.ring.Store(new(bareRing(plan)))
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return webserver.Serve(ctx, listener, guard(c.routes(), listener.Addr(), hosts)) })
-	tasks.Go(func() error {
-		for ctx.Err() == nil {
-			switch err := c.follow(ctx); {
-			case errors.Is(err, stream.ErrNoTopic):
-				c.announce(fmt.Sprintf("The topic %s does not exist yet. “ringwatch run” creates it.", plan.VerdictTopic()))
-			case err != nil:
-				c.announce(fmt.Sprintf("Cannot read the verdicts: %v.", err))
-			}
-			select {
-			case <-ctx.Done():
-			case <-time.After(refreshEvery):
-			}
-		}
-		return nil
-	})
+	tasks.Go(func() error { return repeat(ctx, refreshEvery, c.readVerdicts) })
+	tasks.Go(func() error { return repeat(ctx, ringEvery, c.readRing) })
 	return tasks.Wait()
+}
+
+func repeat(ctx context.Context, pause time.Duration, task func(context.Context)) error {
+	for ctx.Err() == nil {
+		task(ctx)
+		select {
+		case <-ctx.Done():
+		case <-time.After(pause):
+		}
+	}
+	return nil
+}
+
+func (c *console) readVerdicts(ctx context.Context) {
+	switch err := c.follow(ctx); {
+	case errors.Is(err, stream.ErrNoTopic):
+		c.announce(fmt.Sprintf("The topic %s does not exist yet. “ringwatch run” creates it.", c.plan.VerdictTopic()))
+	case err != nil:
+		c.announce(fmt.Sprintf("Cannot read the verdicts: %v.", err))
+	}
 }
 
 func (c *console) announce(notice string) { c.reading.Store(&reading{time.Now(), notice}) }

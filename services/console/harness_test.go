@@ -3,9 +3,11 @@ package console
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 
@@ -15,6 +17,7 @@ import (
 	"ringwatch/internal/stream"
 	"ringwatch/internal/testenv"
 	"ringwatch/schemas"
+	"ringwatch/services/monitor"
 	"ringwatch/topology"
 )
 
@@ -22,6 +25,8 @@ const shopSpec = `
 version: 1
 name: shop
 epoch: 1s
+lateness: 1s
+idle_after: 1s
 order: [orders, payments, shipping]
 processes:
   orders: {topic: orders, key: key, propositions: {cancelled: "true"}}
@@ -118,6 +123,23 @@ func (s *site) publish(verdicts ...schemas.Verdict) {
 		messages[i] = stream.Message{Key: []byte(v.ID), Value: must(encoder.Encode(v))}
 	}
 	must(0, s.client.Publish(s.t.Context(), shop.VerdictTopic(), messages))
+}
+
+// monitor runs the monitors of some processes until stop, or the end of the test.
+func (s *site) monitor(processes ...int) (stop func()) {
+	for _, process := range processes {
+		must(0, s.client.EnsureTopic(s.t.Context(), shop.Processes[process].Topic, 1))
+	}
+	ctx, stop := context.WithCancel(s.t.Context())
+	var running sync.WaitGroup
+	running.Go(func() {
+		config := monitor.Config{Plan: shop, Client: s.client, Processes: processes, Log: slog.New(slog.DiscardHandler)}
+		if err := monitor.Run(ctx, config); err != nil {
+			s.t.Errorf("monitor: %v", err)
+		}
+	})
+	s.t.Cleanup(running.Wait)
+	return stop
 }
 
 // browser is a tab of headless Chromium.

@@ -31,7 +31,7 @@ func (c *console) routes() http.Handler {
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /api/overview", func(w http.ResponseWriter, _ *http.Request) {
 		o := c.store.overview()
-		o.Notice = c.notice()
+		o.Notice, o.Ring = c.notice(), *c.ring.Load()
 		writeJSON(w, o)
 	})
 	mux.HandleFunc("GET /api/verdicts", c.list)

@@ -16,7 +16,13 @@ func newConsoleCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "console SPEC",
 		Short: "Serve a read-only web page of the ring and its verdicts",
-		Args:  argCount(1, 1),
+		Long: `Serve a read-only web page: the ring with each monitor's lag, counts for each
+property, and the verdicts, each with a timeline.
+
+The page has no login, and listens on loopback unless --http says otherwise.`,
+		Example: `  ringwatch console shop.yaml
+  ringwatch console shop.yaml --http :8080 --allow-host console.example.com`,
+		Args: argCount(1, 1),
 	}
 	dial := addKafkaFlags(cmd)
 	address := cmd.Flags().String("http", "127.0.0.1:8080", "listen on this `ADDR`")

@@ -14,12 +14,19 @@ const state = {
 
 const totalOf = (outcome) => state.overview.properties.reduce((sum, property) => sum + property[outcome], 0);
 
+function modeOf({ monitors }) {
+  if (!source.live) return ["report", "unknown"];
+  if (state.unreachable) return ["disconnected", "stalled"];
+  const worst = ["stalled", "behind", "unknown"].find((health) => monitors.some((monitor) => monitor.state === health)) ?? "ok";
+  return [{ stalled: "ring stalled", behind: "ring behind", unknown: "no status", ok: "live" }[worst], worst];
+}
+
 function drawHeader() {
   const { name, epoch, ring, properties, notice, dropped, unreadable } = state.overview;
   draw("name", name, () => name);
   const summary = `${counted(ring.monitors.length, "process", "processes")} · ${counted(properties.length, "property", "properties")} · epoch ${epoch}`;
   draw("summary", summary, () => summary);
-  const [mode, tone] = !source.live ? ["report", "unknown"] : state.unreachable ? ["disconnected", "stalled"] : ["live", "ok"];
+  const [mode, tone] = modeOf(ring);
   Object.assign(byId("mode"), { textContent: mode, className: `pill ${tone}` });
   const notices = [
     state.unreachable ? "The console is not answering. What you see may be out of date." : notice,
@@ -37,9 +44,10 @@ function propertyButton(property) {
     class: "property", name: property.name, title: property.description || property.formula, "aria-pressed": pressed,
     onclick: () => refilter({ property: pressed ? "" : property.name }),
   },
-  html("span", { class: "line" }, html("b", { class: "clip" }, property.name)),
-  html("span", { class: "line" }, count("violated", "violated"), property.satisfied && count("satisfied", "satisfied"),
-    property.inconclusive && count("inconclusive", "open")));
+  html("span", { class: "line" }, html("b", { class: "clip" }, property.name),
+    html("span", { class: "counts" }, count("violated", "violated"), property.satisfied && count("satisfied", "satisfied"),
+      property.inconclusive && count("inconclusive", "open"))),
+  html("span", { class: "about" }, property.description || property.formula));
 }
 
 function outcomeButtons() {
@@ -50,7 +58,8 @@ function outcomeButtons() {
 
 function rowButton(row) {
   return html("button", { class: "row", name: row.number, title: row.story, "aria-current": row.id === state.chosen?.id, onclick: () => choose(row) },
-    html("span", { class: "line" }, html("span", { class: "key clip" }, keyText(row)), outcomePill(row)),
+    html("span", { class: "line" }, html("span", { class: "key clip" }, keyText(row)),
+      row.severity && html("span", { class: "severity clip" }, row.severity), outcomePill(row)),
     html("span", { class: "line quiet" }, html("span", { class: "clip" }, row.property), html("span", { class: "stamp" }, readable(row.stamp))));
 }
 

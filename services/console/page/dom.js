@@ -2,6 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const grouped = (n) => n.toLocaleString("en-US");
+const compact = (n) => (n < 100000 ? grouped(n) : n.toLocaleString("en-US", { notation: "compact" }));
 const counted = (n, one, many) => `${grouped(n)} ${n === 1 ? one : many}`;
 const readable = (stamp) => stamp.replace(/^([\d-]+)T(.*)Z$/, "$1 $2");
 

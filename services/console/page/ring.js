@@ -1,5 +1,5 @@
 
-// A larger ring is drawn with numbers, over a list.
+// A larger ring is drawn with numbers, over the table that names them.
 const mostNamedMonitors = 6;
 
 function ringDrawing({ monitors, notes }) {
@@ -12,11 +12,12 @@ function ringDrawing({ monitors, notes }) {
   const middle = height / 2 + (monitors.length === 3 ? 10 : 0);
   const at = (angle) => [width / 2 + radius * Math.cos(angle), middle + radius * Math.sin(angle)];
 
-  function hop(angle) {
+  function hop(monitor, i) {
+    const angle = first + i * step;
     const gap = Math.min(2 * Math.asin((size + 3) / (2 * radius)), step / 2);
     const end = angle + step - gap;
     return [
-      svg("path", { class: "hop", d: `M${at(angle + gap)} A${radius},${radius} 0 ${+(step - 2 * gap > Math.PI)} 1 ${at(end)}` }),
+      svg("path", { class: monitor.state === "stalled" ? "hop broken" : "hop", d: `M${at(angle + gap)} A${radius},${radius} 0 ${+(step - 2 * gap > Math.PI)} 1 ${at(end)}` }),
       svg("path", { class: "arrow", d: "M1,0 L-6,-3.5 L-6,3.5Z", transform: `translate(${at(end)}) rotate(${(end * 180) / Math.PI + 87})` }),
     ];
   }
@@ -41,10 +42,22 @@ function ringDrawing({ monitors, notes }) {
 
   return [
     svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": "The monitors, in the order in which frames travel" },
-      monitors.map((_, i) => hop(first + i * step)), monitors.map(node)),
-    !named && html("ol", {}, monitors.map((monitor, i) => html("li", { title: monitor.detail },
-      html("span", { class: "clip" }, `${i + 1}. ${monitor.process}`),
-      monitor.lag && html("span", { class: `pill ${monitor.state}` }, monitor.lag)))),
-    (notes ?? []).map((note) => html("p", {}, note)),
+      monitors.map(hop), monitors.map(node)),
+    (notes ?? []).map(({ text, fault }) => html("p", { class: fault ? "stalled" : "unknown" },
+      text.split("`").map((part, i) => (i % 2 ? html("code", {}, part) : part)))),
+    (!named || monitors[0].lag) && monitorTable(monitors, !named),
   ];
+}
+
+function monitorTable(monitors, numbered) {
+  const known = Boolean(monitors[0].lag);
+  const figures = ({ state, lag, instances, rejects }) => [
+    numbered && html("td", { class: `count ${state}` }, lag),
+    html("td", {}, compact(instances)),
+    html("td", { class: rejects ? "count behind" : "" }, compact(rejects)),
+  ];
+  return html("table", {},
+    known && html("tr", {}, ["", ...(numbered ? ["lag"] : []), "instances", "rejects"].map((name) => html("th", {}, name))),
+    monitors.map((monitor, i) => html("tr", { title: monitor.detail },
+      html("td", { class: "clip" }, numbered ? `${i + 1}. ${monitor.process}` : monitor.process), known && figures(monitor))));
 }
