@@ -2,13 +2,14 @@
 groups:
   - name: ringwatch
     rules:
+      # One alert a spec: a dead monitor also cuts off the healthy ones that it forwards for.
       - alert: RingwatchRingStalled
-        expr: max by (spec, origin) (ringwatch_frontier_stalled_seconds) > 60
+        expr: max by (spec) (ringwatch_frontier_stalled_seconds) > 60
         for: 1m
         labels: {severity: page}
         annotations:
-          summary: "{{ $labels.spec }}: no progress from {{ $labels.origin }} for {{ $value | humanizeDuration }}"
-          description: Properties that mention it get no final verdict. `ringwatch status` names what holds time back.
+          summary: "{{ $labels.spec }}: the ring has been stalled for {{ $value | humanizeDuration }}"
+          description: Some properties get no final verdicts. `ringwatch status` names the process and partition that hold time back.
 
       # A ring whose monitors are all gone exports nothing, so it cannot be seen to stall.
       - alert: RingwatchMonitorGone
@@ -59,6 +60,16 @@ groups:
         annotations:
           summary: "{{ $labels.spec }}: {{ $labels.process }} holds {{ $value | humanize }} instances in one shard"
           description: The monitor stops at --max-instances. Raise it, or give the growing property a bound or `retire_after`.
+
+      - alert: RingwatchAlertGone
+        expr: |
+          group by (spec, receiver) (last_over_time(ringwatch_alert_failing[6h]))
+          unless group by (spec, receiver) (ringwatch_alert_failing)
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.spec }}: nothing delivers violations to {{ $labels.receiver }}"
+          description: Start `ringwatch alert`. If the receiver was retired, silence this alert; it ends after six hours.
 
       - alert: RingwatchReceiverFailing
         expr: max by (spec, receiver) (ringwatch_alert_failing) == 1

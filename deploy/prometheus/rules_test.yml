@@ -1,21 +1,21 @@
 # promtool test rules deploy/prometheus/rules_test.yml
 rule_files: [rules.yml]
 tests:
-  - name: a stalled frontier pages once, however many monitors see it
+  - name: a stalled ring pages once, however many frontiers stand still
     interval: 1m
     input_series:
       - {series: 'ringwatch_frontier_stalled_seconds{spec="shop",process="orders",shard="0",origin="payments"}', values: 0+60x10}
-      - {series: 'ringwatch_frontier_stalled_seconds{spec="shop",process="shipping",shard="0",origin="payments"}', values: 0+60x10}
-      - {series: 'ringwatch_frontier_stalled_seconds{spec="shop",process="shipping",shard="0",origin="orders"}', values: 1 90 1x8}
+      - {series: 'ringwatch_frontier_stalled_seconds{spec="shop",process="orders",shard="0",origin="shipping"}', values: 0+60x10}
+      - {series: 'ringwatch_frontier_stalled_seconds{spec="bank",process="shipping",shard="0",origin="orders"}', values: 1 90 1x8}
     alert_rule_test:
       - {alertname: RingwatchRingStalled, eval_time: 2m, exp_alerts: []}
       - alertname: RingwatchRingStalled
         eval_time: 5m
         exp_alerts:
-          - exp_labels: {spec: shop, origin: payments, severity: page}
+          - exp_labels: {spec: shop, severity: page}
             exp_annotations:
-              summary: "shop: no progress from payments for 5m 0s"
-              description: Properties that mention it get no final verdict. `ringwatch status` names what holds time back.
+              summary: "shop: the ring has been stalled for 5m 0s"
+              description: Some properties get no final verdicts. `ringwatch status` names the process and partition that hold time back.
 
   - name: a monitor is gone only if no instance took over
     interval: 1m
@@ -94,6 +94,21 @@ tests:
             exp_annotations:
               summary: "shop: payments holds 9M instances in one shard"
               description: The monitor stops at --max-instances. Raise it, or give the growing property a bound or `retire_after`.
+
+  - name: alert stops
+    interval: 1m
+    input_series:
+      - {series: 'ringwatch_alert_failing{spec="shop",receiver="slack"}', values: 0x3 stale}
+      - {series: 'ringwatch_alert_failing{spec="shop",receiver="webhook"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: RingwatchAlertGone, eval_time: 5m, exp_alerts: []}
+      - alertname: RingwatchAlertGone
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {spec: shop, receiver: slack, severity: page}
+            exp_annotations:
+              summary: "shop: nothing delivers violations to slack"
+              description: Start `ringwatch alert`. If the receiver was retired, silence this alert; it ends after six hours.
 
   - name: a receiver stays down
     interval: 1m

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
@@ -38,8 +39,8 @@ every receiver; --routes gives each receiver its own.`,
 	dial, readReceivers := addKafkaFlags(cmd), addReceiverFlags(cmd)
 	var config alert.Config
 	from, flags := choice{value: "earliest", allowed: []string{"earliest", "latest"}}, cmd.Flags()
-	flags.Var(&from, "from", "where a new receiver starts: earliest or latest")
-	flags.StringVar(&config.Group, "group", "", "prefix of the receivers' consumer groups (default NAME.alert)")
+	flags.Var(&from, "from", "`WHERE` a new receiver starts: earliest or latest")
+	flags.StringVar(&config.Group, "group", "", "`PREFIX` of the receivers' consumer groups (default NAME.alert)")
 	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "how long after a crash another alert takes over")
 	consoleURL := flags.String("console-url", "", "the console's `URL`, for links in Slack and Alertmanager")
 	address := flags.String("http", "", "serve /metrics and /healthz on this `ADDR`")
@@ -71,10 +72,11 @@ every receiver; --routes gives each receiver its own.`,
 				return fmt.Errorf("--http: %w", err)
 			}
 			registry, mux := prometheus.NewRegistry(), http.NewServeMux()
+			registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 			mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 			mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 			config.Metrics = registry
-			config.Log.Info("serving metrics", "address", listener.Addr().String())
+			config.Log.Info("serving metrics", "url", "http://"+listener.Addr().String()+"/metrics")
 			tasks.Go(func() error { return webserver.Serve(ctx, listener, mux) })
 		}
 		tasks.Go(func() error { return alert.Run(ctx, config) })
