@@ -28,6 +28,23 @@ func onSystem(t *testing.T, settings string, test func(s *system, t0 time.Time))
 	})
 }
 
+// onRunningSystem runs a test with one shard and with four, after a first verdict.
+func onRunningSystem(t *testing.T, test func(s *system, t0 time.Time)) {
+	t.Parallel()
+	for _, shards := range []string{"1", "4"} {
+		t.Run("shards="+shards, func(t *testing.T) {
+			onSystem(t, neverIdle+"\nshards: "+shards, func(s *system, t0 time.Time) {
+				s.createTopics(1)
+				s.peer.Send(s.event("placed", "before", t0))
+				s.tickAll(t0.Add(5 * time.Second))
+				s.run()
+				s.await("paid-in-time before violated")
+				test(s, t0)
+			})
+		})
+	}
+}
+
 // Partition 1 of each topic stays empty, and the commit leaves a marker at the
 // end of the payments: neither may hold time back.
 func TestAnOpenTransactionIsNotSilence(t *testing.T) {
@@ -124,20 +141,10 @@ func TestLogAppendTimeReplacesTheProducersTime(t *testing.T) {
 }
 
 func TestAPartitionAddedWhileRunningIsRead(t *testing.T) {
-	for _, shards := range []string{"1", "4"} {
-		t.Run("shards="+shards, func(t *testing.T) {
-			onSystem(t, neverIdle+"\nshards: "+shards, testAddedPartition)
-		})
-	}
+	onRunningSystem(t, testAddedPartition)
 }
 
 func testAddedPartition(s *system, t0 time.Time) {
-	s.createTopics(1)
-	s.peer.Send(s.event("placed", "before", t0))
-	s.tickAll(t0.Add(5 * time.Second))
-	s.run()
-	s.await("paid-in-time before violated")
-
 	t1 := t0.Add(time.Minute)
 	s.peer.Grow(s.topic("payments"), 2)
 	paid := s.event("paid", "after", t1)
@@ -157,18 +164,10 @@ func testAddedPartition(s *system, t0 time.Time) {
 }
 
 func TestDeletedOffsetsStopAMonitorUnlessAccepted(t *testing.T) {
-	for _, shards := range []string{"1", "4"} {
-		t.Run("shards="+shards, func(t *testing.T) {
-			onSystem(t, neverIdle+"\nshards: "+shards, testDeletedOffsets)
-		})
-	}
+	onRunningSystem(t, testDeletedOffsets)
 }
 
 func testDeletedOffsets(s *system, t0 time.Time) {
-	s.createTopics(1)
-	s.peer.Send(s.event("placed", "before", t0))
-	s.tickAll(t0.Add(5 * time.Second))
-	s.run()
 	s.wantExactly("paid-in-time before violated")
 
 	t1, t2 := t0.Add(time.Minute), t0.Add(2*time.Minute)

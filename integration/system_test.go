@@ -241,7 +241,14 @@ func (s *system) replay(rejects map[place]schemas.Reject, until time.Time) (verd
 		}
 		args = append(args, process+"="+writeFile(s.t, process+".jsonl", lines.String()))
 	}
-	return parseVerdicts(s.t, ringwatch(s.t, 1, args...).Output()), accepted
+	// There may be more verdicts than a Process keeps.
+	var output strings.Builder
+	cmd := kafkatest.Command(kafkatest.Binary(s.t), args...)
+	cmd.Stdout = &output
+	if status := kafkatest.StartCommand(s.t, cmd).Wait(); status != 1 {
+		s.t.Fatalf("replay: exit status %d", status)
+	}
+	return parseVerdicts(s.t, output.String()), accepted
 }
 
 // wantReplay is the promise: once time has passed the last event, the ids on
