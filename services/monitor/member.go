@@ -67,6 +67,7 @@ func (m *member) run(stopping, working context.Context) error {
 			return err
 		}
 	}
+	m.keepOnly(nil)
 	m.log.Info("stopped")
 	return nil
 }
