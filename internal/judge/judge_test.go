@@ -45,6 +45,7 @@ func TestVerdictsAndEvidence(t *testing.T) {
 		{"not while a deadline runs", "G(a -> F[0,50] b); retire_after: 10", "a@1", "k violated@51 a@1"},
 		{"nor a ban", "G(a -> X G[0,50] !b); retire_after: 10", "a@1 b@52", "k violated@52 a@1 b@52"},
 		{"nor a choice of bans", "G(a -> G[0,50] !b | G[0,50] !c); retire_after: 10", "a@1 b@40 c@51", "k violated@51 a@1 b@40 c@51"},
+		{"a deadline that silence settles is over", "b & G[0,5] F(a U[0,12] c); retire_after: 3", "b@9 a@16", "k violated@16"},
 		{"history is no deadline", "G(b -> O[0,50] a); retire_after: 10", "a@1 b@20", "k violated@20 b@20"},
 		{"epochs may be negative", "G(a -> F[0,3] b)", "a@-9", "k violated@-6 a@-9"},
 	} {

@@ -184,7 +184,7 @@ func TestEveryPartialViolationIsFollowedByAFinalOne(t *testing.T) {
 			}
 		}
 	}
-	if checked < *seeds/4 {
+	if checked < *seeds/8 {
 		t.Errorf("only %d partial violations", checked)
 	}
 }

@@ -224,7 +224,7 @@ func (m *Monitor) Deadline(s *State, last, wake int64) (until int64, running boo
 		return Never, false, nil
 	}
 	if until := m.engine.deadline(s, last); until > s.epoch {
-		return until, true, nil
+		return m.lapse(s, last, min(until, wake)), true, nil
 	}
 	if wake == Never {
 		return Never, false, nil
@@ -237,6 +237,21 @@ func (m *Monitor) Deadline(s *State, last, wake int64) (until int64, running boo
 		wake = result.Wake
 	}
 	return Never, false, nil
+}
+
+// lapse is the first epoch, up to end, in which silence leaves no bounded
+// obligation open. Silence can settle one before its bound runs out.
+func (m *Monitor) lapse(s *State, last, end int64) int64 {
+	// The first probe is just before the end, which nearly always is the answer.
+	for open, probe := s.epoch, end-1; open+1 < end; probe = open + (end-open)/2 {
+		silent := s.Clone()
+		if _, err := m.Step(silent, probe, 0); err == nil && m.engine.deadline(silent, last) <= probe {
+			end = probe
+		} else {
+			open = probe
+		}
+	}
+	return end
 }
 
 // Residual is what the rest of the trace must satisfy, or nil if the formula
