@@ -1,9 +1,15 @@
 package integration
 
 import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -11,29 +17,47 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"ringwatch/integration/kafkatest"
 	"ringwatch/internal/testenv"
 )
 
-var aclRow = regexp.MustCompile("(?m)^\\| `(\\w+)` \\| (topic|group) \\| `(.+)` \\| (.+) \\|$")
+// commandUsers are named for their commands. Each monitor is its process's user.
+var commandUsers = []string{"provision", "publish", "verdicts", "alert", "console", "status", "frames", "replay", "explain"}
 
-// grantDocumentedACLs gives each command's user exactly its rows of docs/kafka.md.
+var aclRow = regexp.MustCompile("(?m)^\\| `(.+)` \\| (topic|group) \\| `(.+)` \\| (.+) \\|$")
+
+// aclsOf turns a row of the table into one user's ACLs.
+func (s *system) aclsOf(row []string, user, events string) (acls []kmsg.CreateACLsRequestCreation) {
+	acl := kmsg.CreateACLsRequestCreation{
+		Principal: "User:" + user, Host: "*", PermissionType: kmsg.ACLPermissionTypeAllow,
+		ResourcePatternType: kmsg.ACLResourcePatternTypeLiteral,
+	}
+	check(s.t, acl.ResourceType.UnmarshalText([]byte(row[2])))
+	var prefixed bool
+	if acl.ResourceName, prefixed = strings.CutSuffix(strings.NewReplacer("NAME", s.name, "EVENTS", events).Replace(row[3]), "*"); prefixed {
+		acl.ResourcePatternType = kmsg.ACLResourcePatternTypePrefixed
+	}
+	for operation := range strings.SplitSeq(row[4], ", ") {
+		check(s.t, acl.Operation.UnmarshalText([]byte(operation)))
+		acls = append(acls, acl)
+	}
+	return acls
+}
+
+// grantDocumentedACLs gives each user exactly its rows of docs/kafka.md.
 func (s *system) grantDocumentedACLs() {
 	page, err := os.ReadFile(filepath.Join(testenv.Root(s.t), "docs", "kafka.md"))
 	check(s.t, err)
 	request := kmsg.NewPtrCreateACLsRequest()
 	for _, row := range aclRow.FindAllStringSubmatch(string(page), -1) {
-		acl := kmsg.CreateACLsRequestCreation{
-			Principal: "User:" + row[1], Host: "*", PermissionType: kmsg.ACLPermissionTypeAllow,
-			ResourcePatternType: kmsg.ACLResourcePatternTypeLiteral,
-		}
-		check(s.t, acl.ResourceType.UnmarshalText([]byte(row[2])))
-		var prefixed bool
-		if acl.ResourceName, prefixed = strings.CutSuffix(strings.NewReplacer("NAME", s.name, "EVENTS", s.name+"-*").Replace(row[3]), "*"); prefixed {
-			acl.ResourcePatternType = kmsg.ACLResourcePatternTypePrefixed
-		}
-		for operation := range strings.SplitSeq(row[4], ", ") {
-			check(s.t, acl.Operation.UnmarshalText([]byte(operation)))
-			request.Creations = append(request.Creations, acl)
+		for command := range strings.SplitSeq(row[1], "`, `") {
+			if command != "run" {
+				request.Creations = append(request.Creations, s.aclsOf(row, command, s.topic("*"))...)
+				continue
+			}
+			for _, process := range shopProcesses {
+				request.Creations = append(request.Creations, s.aclsOf(row, process, s.topic(process))...)
+			}
 		}
 	}
 	reply, err := request.RequestWith(patient(s.t), s.peer)
@@ -58,21 +82,38 @@ func (s *system) grantDocumentedACLs() {
 // Everything here is SCRAM over TLS. Two shards bring in every kind of topic.
 func testLeastACLs(t *testing.T, cluster *secureCluster) {
 	s := newSystem(t, cluster.Brokers(), neverIdle, "shards: 2")
-	as := func(user string, args ...string) []string {
-		return append(args, brokersFlag(cluster.Listener("SECURE")), "--tls-ca", cluster.authority, "--log-level=debug",
-			"--sasl-mechanism=SCRAM-SHA-512", "--sasl-username", user, "--sasl-password-file", writeFile(t, "password", secret))
+	login := func(user string) []string {
+		return []string{
+			brokersFlag(cluster.Listener("SECURE")), "--tls-ca", cluster.authority, "--log-level=debug",
+			"--sasl-mechanism=SCRAM-SHA-512", "--sasl-username", user, "--sasl-password-file", writeFile(t, "password", secret),
+		}
 	}
-	s.createTopics(1)
-	t0 := time.Now().Add(-time.Hour)
-	s.peer.Send(s.event("placed", "first", t0))
-	s.tickAll(t0.Add(time.Minute))
+	var allowed []*kafkatest.Process
+	start := func(command string, args ...string) *kafkatest.Process {
+		p := kafkatest.Start(t, slices.Concat([]string{command, s.spec}, args, login(command))...)
+		allowed = append(allowed, p)
+		return p
+	}
+	output := func(status int, command string, args ...string) string {
+		p := start(command, args...)
+		if got := p.Wait(); got != status {
+			t.Fatalf("%s: exit status %d, want %d", command, got, status)
+		}
+		return p.Output()
+	}
+	refused := func(user, command, grant string) {
+		wantText(t, ringwatch(t, 2, append([]string{command, s.spec}, login(user)...)...).Log(), "grant this principal "+grant)
+	}
 
-	wantText(t, ringwatch(t, 2, as("provision", "provision", s.spec)...).Log(), "grant this principal Describe on topic "+s.name)
+	refused("provision", "provision", "Describe on topic "+s.name)
 	s.grantDocumentedACLs()
-	wantText(t, ringwatch(t, 2, as("run", s.runArgs()...)...).Log(), "grant this principal Create on topic "+s.name)
-	ringwatch(t, 0, as("provision", "provision", s.spec)...)
+	refused("orders", "run", "Create on topic "+s.name)
+	output(0, "provision")
+	t0 := time.Now().Add(-time.Hour)
+	first, tick := s.event("placed", "first", t0).Value, s.tick("orders", 0, t0.Add(time.Minute)).Value
+	output(0, "publish", writeFile(t, "events.jsonl", fmt.Sprintf("%s\n%s\n", first, tick)))
 
-	// The second monitor loads and trims the checkpoints of the first.
+	// The second monitors load and trim the checkpoints of the first.
 	for i, order := range []string{"first", "second"} {
 		if i > 0 {
 			unreadable := s.event("placed", "broken", t0)
@@ -80,18 +121,51 @@ func testLeastACLs(t *testing.T, cluster *secureCluster) {
 			s.peer.Send(unreadable, s.event("placed", order, t0.Add(2*time.Minute)))
 			s.tickAll(t0.Add(3 * time.Minute))
 		}
-		monitor := s.run(as("run")...)
-		s.await("paid-in-time " + order + " violated")
-		s.stop(monitor)
-		for line := range strings.Lines(monitor.Log()) {
-			if strings.Contains(line, secret) || strings.Contains(line, "not authorized") && !strings.Contains(line, "DescribeConfigs") {
-				t.Errorf("the monitor logged: %s", line)
-			}
+		for _, process := range shopProcesses {
+			allowed = append(allowed, s.run(append(login(process), "--process", process)...))
 		}
+		s.await("paid-in-time " + order + " violated")
+		s.stopAll()
 	}
 	if rejects := s.rejects(); len(rejects) != 1 {
 		t.Errorf("rejected: %v", rejects)
 	}
-	wantText(t, ringwatch(t, 2, as("provision", "verdicts", s.spec)...).Log(), "grant this principal Read on topic "+s.name+".verdicts")
-	wantText(t, ringwatch(t, 0, as("verdicts", "verdicts", s.spec)...).Output(), "first", "second")
+
+	refused("provision", "verdicts", "Read on topic "+s.name+".verdicts")
+	wantText(t, output(0, "verdicts"), "first", "second")
+	wantText(t, output(0, "status"), "stopped")
+	wantText(t, output(0, "frames"), "second")
+	wantText(t, output(1, "replay", "--skip-bad"), "second")
+	wantText(t, output(0, "explain", "--skip-bad", "--id", s.await("paid-in-time second violated").ID), "second")
+
+	address := kafkatest.FreeAddress()
+	start("console", "--http", address)
+	awaitText(t, func() string { return get("http://" + address + "/api/verdicts") }, "second")
+	awaitText(t, func() string { return get("http://" + address + "/api/overview") }, "stopped")
+
+	hook := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadRequest) }))
+	defer hook.Close()
+	alert := start("alert", "--webhook", hook.URL)
+	awaitText(t, func() string { return fmt.Sprintf("%s", s.values(".dead-letters")) }, "second")
+	if status := alert.Stop(); status != 0 {
+		t.Errorf("alert: exit status %d", status)
+	}
+
+	for _, p := range allowed {
+		for line := range strings.Lines(p.Log() + p.Output()) {
+			if strings.Contains(line, secret) || strings.Contains(line, "not authorized") && !strings.Contains(line, "DescribeConfigs") {
+				t.Errorf("printed: %s", line)
+			}
+		}
+	}
+}
+
+// get gives a page's text, or the error's.
+func get(url string) string {
+	response, err := http.Get(url)
+	if err != nil {
+		return err.Error()
+	}
+	body, err := io.ReadAll(response.Body)
+	return fmt.Sprint(string(body), errors.Join(err, response.Body.Close()))
 }

@@ -10,6 +10,7 @@ import (
 	"encoding/pem"
 	"fmt"
 	"net"
+	"slices"
 	"testing"
 	"time"
 
@@ -37,7 +38,7 @@ func startSecureCluster(t *testing.T) *secureCluster {
 	}
 	const modules = "org.apache.kafka.common.security."
 	format := []string{"--add-scram", "SCRAM-SHA-256=[name=admin,password=" + secret + "]"}
-	for _, user := range []string{"admin", "provision", "run", "verdicts"} {
+	for _, user := range slices.Concat([]string{"admin"}, shopProcesses, commandUsers) {
 		format = append(format, "--add-scram", "SCRAM-SHA-512=[name="+user+",password="+secret+"]")
 	}
 	c.Cluster = kafkatest.OwnCluster(t, kafkatest.ClusterOptions{
