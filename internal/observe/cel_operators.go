@@ -108,11 +108,12 @@ func (c *clock) equalMembers(a, b ref.Val) ref.Val {
 	for i, it := types.IntZero, a.(traits.Iterable).Iterator(); it.HasNext() == types.True; i++ {
 		var x, y ref.Val
 		if members, isObject := b.(traits.Mapper); isObject {
-			name, found := it.Next(), false
-			if y, found = find(members, name); !found {
+			name := it.Next()
+			other, found := find(members, name)
+			if !found {
 				return types.False
 			}
-			x = a.(traits.Mapper).Get(name)
+			x, y = a.(traits.Mapper).Get(name), other
 		} else {
 			x, y = it.Next(), b.(traits.Lister).Get(i)
 		}

@@ -229,8 +229,9 @@ func (v *value) number() (number, bool) {
 		if n, ok := parseInt(v.s); ok {
 			return number{true, n, float64(n)}, true
 		}
-		numeral, ok := v.s, true
+		numeral := v.s
 		if v.kind == kindCell {
+			var ok bool
 			if numeral, ok = cellNumeral(v.s, v.n == 1); !ok {
 				return number{}, false
 			}

@@ -174,7 +174,7 @@ func nestedFields() *fieldSet {
 // checkScanner takes fields that remember the names of earlier texts, as in production.
 func checkScanner(t *testing.T, fields *fieldSet, text string) {
 	err := scanJSON(text, fields.event, make([]value, len(fields.all)))
-	if valid := json.Valid([]byte(text)); valid != (err == nil) && !(valid && strings.Contains(err.Error(), "deep")) {
+	if valid := json.Valid([]byte(text)); valid != (err == nil) && (!valid || !strings.Contains(err.Error(), "deep")) {
 		t.Fatalf("%q: json.Valid is %v, but the scanner says %v", text, valid, err)
 	}
 	if got, err := parseJSON(text); err == nil {
