@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// Flink takes a minute or more a run.
+	// Flink takes minutes a run.
 	maxFlinkRuns = 3
 	// With a roomy heap Flink spends next to nothing on garbage: its best rate.
 	roomyHeapMiB = 2048
