@@ -85,7 +85,7 @@ func (u *unfolding) unfold(r ref) []piece {
 func (u *unfolding) combine(r ref, epochs span) []piece {
 	n := &u.nodes[r.node()]
 	left, right := u.unfold(n.left.like(r)), u.unfold(n.right.like(r))
-	all, either := u.workspace.and, u.workspace.or
+	all, either := u.and, u.or
 	if r.negated() {
 		all, either = either, all
 	}
