@@ -262,7 +262,7 @@ func (c *clock) calculate(operator string, a, b ref.Val) ref.Val {
 }
 
 // promote gives two numbers one type. JSON writes the double 150.0 as 150, so
-// no result may depend on the type: 3 / 2 is 1.5.
+// no result may depend on the type: a field of 3, divided by 2, is 1.5.
 func promote(operator string, a, b ref.Val) (x, y ref.Val) {
 	whole := func(v ref.Val) (types.Int, bool) {
 		switch n := v.(type) {

@@ -62,6 +62,19 @@ func isLiteral(e ast.Expr) bool { return e.Kind() == ast.LiteralKind }
 
 func isNull(e ast.Expr) bool { return isLiteral(e) && e.AsLiteral().Type() == types.NullType }
 
+// isInteger says whether e is an int whatever the event holds. Those divide as in plain CEL.
+func isInteger(e ast.Expr) bool {
+	if e.Kind() != ast.CallKind {
+		return isLiteral(e) && e.AsLiteral().Type() == types.IntType
+	}
+	switch function := e.AsCall().FunctionName(); function {
+	case operators.Add, operators.Subtract, operators.Multiply, operators.Divide, operators.Modulo, operators.Negate:
+		return !slices.ContainsFunc(e.AsCall().Args(), func(operand ast.Expr) bool { return !isInteger(operand) })
+	default:
+		return function == "int" || function == "size" || strings.HasPrefix(function, "get")
+	}
+}
+
 func textLiteral(e ast.Expr) (string, bool) {
 	if !isLiteral(e) {
 		return "", false
@@ -189,6 +202,9 @@ func (r *rewriter) rewriteCall(call ast.CallExpr) ast.Expr {
 		return r.rewriteEquality(function, args[0], args[1])
 	case operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals,
 		operators.Add, operators.Subtract, operators.Multiply, operators.Divide, operators.Modulo:
+		if function == operators.Divide && isInteger(args[0]) && isInteger(args[1]) {
+			return r.call(function, r.call("int", r.rewrite(args[0])), r.call("int", r.rewrite(args[1])))
+		}
 		return r.call(ours+function, r.rewrite(args[0]), r.rewrite(args[1]))
 	case operators.LogicalAnd, operators.LogicalOr:
 		return r.call(ours+function, r.each(fnBoolean, args)...)

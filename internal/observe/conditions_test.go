@@ -59,6 +59,10 @@ func TestTypes(t *testing.T) {
 		event.amount == 150.0 && event.amount > 149.5 && 20 > event.price => true
 		event.price * 100 > 1998 && event.amount + 0.5 == 150.5 && -event.amount < 0 => true
 		event.amount / 100 == 1.5 && int(event.amount / 100) == 1 && event.amount % 100 == 50 => true
+		3 / 2 == 1 && -3 / 2 == -1 && (int(event.amount) + 1) / 100 == 1 && size(event.tags) / 3 == 0 && 3.0 / 2 == 1.5 => true
+		int(event.big) / 2 == 4503599627370496 && event.at.getHours() / 2 == 4 => true
+		int(event.gone) / 2 == 0 => false
+		int(event.amount) / 0 == 0 => error: division by zero
 		double(event.amount) == 150 && double(event.amount) * 2 == 300 && size(event.tags) in [2.0] => true
 		event.big == 9007199254740993 && event.big != 9007199254740992 => true
 		event.huge == 18446744073709551615u && event.huge > event.big && event.huge % 10 == 5 => true
