@@ -229,7 +229,9 @@ func runLatency(ctx context.Context, l *live) error {
 		runs = append(runs, p)
 	}
 	l.atMost(fmt.Sprintf("p99 against one trip's, median of %d runs, epoch %v", len(runs), replayEpoch),
-		median(runs, func(p performance) float64 { return quantile(p.verdicts, 99).Seconds() / quantile(p.trips, 99).Seconds() }), 10, "x")
+		median(runs, func(p performance) float64 {
+			return quantile(p.verdicts, 99).Seconds() / quantile(p.trips, 99).Seconds()
+		}), 10, "x")
 	return nil
 }
 
