@@ -17,7 +17,7 @@ import (
 
 var boutiqueProcesses = []string{"checkout", "payment", "shipping", "email"}
 
-func readShared(t *testing.T, name string) string {
+func readShared(t testing.TB, name string) string {
 	content, err := os.ReadFile(testenv.Shared(t, name))
 	check(t, err)
 	return string(content)

@@ -15,7 +15,7 @@ import (
 	"ringwatch/schemas"
 )
 
-func writeFile(t *testing.T, name, content string) string {
+func writeFile(t testing.TB, name, content string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
 	check(t, os.WriteFile(path, []byte(content), 0o600))
@@ -23,7 +23,7 @@ func writeFile(t *testing.T, name, content string) string {
 }
 
 // ringwatch runs a command to its end, and wants that exit status.
-func ringwatch(t *testing.T, status int, args ...string) *kafkatest.Process {
+func ringwatch(t testing.TB, status int, args ...string) *kafkatest.Process {
 	t.Helper()
 	p := kafkatest.Start(t, args...)
 	if got := p.Wait(); got != status {
@@ -32,7 +32,7 @@ func ringwatch(t *testing.T, status int, args ...string) *kafkatest.Process {
 	return p
 }
 
-func wantText(t *testing.T, text string, parts ...string) {
+func wantText(t testing.TB, text string, parts ...string) {
 	t.Helper()
 	for _, part := range parts {
 		if !strings.Contains(text, part) {
@@ -41,7 +41,7 @@ func wantText(t *testing.T, text string, parts ...string) {
 	}
 }
 
-func awaitText(t *testing.T, text func() string, part string) {
+func awaitText(t testing.TB, text func() string, part string) {
 	t.Helper()
 	kafkatest.Eventually(t, func() error {
 		if !strings.Contains(text(), part) {
@@ -55,7 +55,7 @@ func brokersFlag(brokers []string) string { return "--brokers=" + strings.Join(b
 
 // shopSpec is the spec of most tests here. The rule clock needs no process but
 // orders, so a ping shows how far time has gone there.
-func shopSpec(t *testing.T, name string, settings ...string) string {
+func shopSpec(t testing.TB, name string, settings ...string) string {
 	return writeFile(t, "shop.yaml", strings.ReplaceAll(`version: 1
 name: NAME
 epoch: 100ms
@@ -197,7 +197,7 @@ func TestBrokerServesKcatAndKeepsItsData(t *testing.T) {
 	}
 }
 
-func kcat(t *testing.T, brokers []string, input string, args ...string) string {
+func kcat(t testing.TB, brokers []string, input string, args ...string) string {
 	t.Helper()
 	cmd := exec.Command(testenv.Tool(t, "kcat"), append([]string{"-b", strings.Join(brokers, ",")}, args...)...)
 	cmd.Stdin = strings.NewReader(input)

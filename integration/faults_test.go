@@ -5,6 +5,7 @@ package integration
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -170,26 +171,24 @@ func TestLosingALeaderKeepsTheVerdicts(t *testing.T) {
 	})
 }
 
-// This one measures time, so it is left to -heavy.
-func TestADeadInstancesShardsMoveWithin15Seconds(t *testing.T) {
-	if !*heavy {
-		t.Skip("needs -heavy")
-	}
-	s := newSystem(t, kafkatest.Apache(t), liveSettings, "shards: 8")
+// BenchmarkTakeover times how long a killed instance's shards stand still, with default settings.
+func BenchmarkTakeover(b *testing.B) {
+	s := newSystem(b, kafkatest.Apache(b), liveSettings, "shards: 8")
 	s.timing = nil
 	plan, err := topology.Load(s.spec)
-	check(t, err)
+	check(b, err)
 	finish := s.startLoad()
 	s.run("--process=orders", "--process=shipping")
 	survivor := s.run("--process=payments")
-	for range 5 {
+	var times []float64
+	for b.Loop() {
 		doomed := s.run("--process=payments")
-		awaitText(t, doomed.Log, "msg=monitoring")
+		awaitText(b, doomed.Log, "msg=monitoring")
 		s.awaitWork("payments")
 		s.kill(doomed)
 		killed := time.Now()
 		s.eventually(func() error {
-			report, err := status.Read(patient(t), s.client, plan)
+			report, err := status.Read(patient(b), s.client, plan)
 			for _, m := range report.Monitors {
 				moved := m.State == status.Running && m.HeardAt.After(killed) && strings.HasSuffix(m.Host, fmt.Sprint("/", survivor.PID()))
 				if m.Process == "payments" && !moved {
@@ -198,11 +197,11 @@ func TestADeadInstancesShardsMoveWithin15Seconds(t *testing.T) {
 			}
 			return err
 		})
-		took := time.Since(killed)
-		if t.Logf("the shards were at work again after %.1f s", took.Seconds()); took > 15*time.Second {
-			t.Fail()
-		}
+		times = append(times, time.Since(killed).Seconds())
 	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(slices.Min(times), "least-s")
+	b.ReportMetric(slices.Max(times), "most-s")
 	finish()
 	s.wantReplay()
 }

@@ -22,7 +22,7 @@ func TestMain(m *testing.M) {
 }
 
 // patient ends a call that would otherwise wait out an outage for ever.
-func patient(t *testing.T) context.Context {
+func patient(t testing.TB) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), kafkatest.Patience)
 	t.Cleanup(cancel)
 	return ctx

@@ -49,7 +49,7 @@ func valuesOf(records []record.Record) (values []string) {
 }
 
 // readTopic returns the committed records, by partition.
-func readTopic(t *testing.T, client *stream.Client, topic string) map[int][]record.Record {
+func readTopic(t testing.TB, client *stream.Client, topic string) map[int][]record.Record {
 	t.Helper()
 	records := map[int][]record.Record{}
 	check(t, client.Scan(patient(t), topic, false, func(batch stream.Batch) error {

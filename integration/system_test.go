@@ -24,7 +24,7 @@ var processOf = map[string]string{"placed": "orders", "pinged": "orders", "paid"
 
 // system is one deployment of a spec, with monitors as OS processes.
 type system struct {
-	t          *testing.T
+	t          testing.TB
 	brokers    []string
 	name, spec string
 	client     *stream.Client
@@ -37,7 +37,7 @@ type system struct {
 	punctual sync.Map
 }
 
-func newSystem(t *testing.T, brokers []string, settings ...string) *system {
+func newSystem(t testing.TB, brokers []string, settings ...string) *system {
 	name := kafkatest.Name()
 	return &system{
 		t: t, brokers: brokers, name: name, spec: shopSpec(t, name, settings...),
@@ -215,7 +215,7 @@ func (s *system) wantExactly(descriptions ...string) {
 	}
 }
 
-func parseVerdicts(t *testing.T, jsonLines string) (verdicts []schemas.Verdict) {
+func parseVerdicts(t testing.TB, jsonLines string) (verdicts []schemas.Verdict) {
 	t.Helper()
 	for line := range strings.Lines(jsonLines) {
 		var verdict schemas.Verdict
