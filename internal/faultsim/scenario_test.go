@@ -102,7 +102,7 @@ func (w *world) produce() {
 		log = w.topics[topic][0]
 	}
 	e := &event{
-		at:  w.now.Add(-w.upTo(time.Duration(w.plan.Lateness))),
+		kind: punctual, at: w.now.Add(-w.upTo(time.Duration(w.plan.Lateness))),
 		key: fmt.Sprint("k", w.rng.IntN(3+int(w.now.Sub(start).Seconds()))), bits: pick[uint64](w.rng, 0, 1, 1, 2, 2, 3),
 	}
 	switch w.rng.IntN(40) {

@@ -11,11 +11,11 @@ import (
 // length << 2 | form.
 const (
 	// textForm: then how many bytes it shares with the key before, and the other length bytes.
-	textForm = iota
+	textForm = 0
 	// hexForm: then length bytes, which stand for twice as many lower-case digits.
-	hexForm
+	hexForm = 1
 	// uuidForm: hexForm with the dashes of a UUID.
-	uuidForm
+	uuidForm = 2
 	formBits = 2
 
 	// minHexDigits leaves short counters to textForm, where neighbours share their start.

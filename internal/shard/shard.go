@@ -81,11 +81,10 @@ type Shard struct {
 	observedNext int64
 	spare        []watermark.Observation
 
-	late        lateEvents
-	moved       bool
-	unsaved     int
-	savedAt     time.Time
-	partialedAt time.Time
+	late    lateEvents
+	moved   bool
+	unsaved int
+	savedAt time.Time
 }
 
 // Open restores a shard from its latest checkpoint, if it has one.
