@@ -26,9 +26,9 @@ import (
 )
 
 const (
-	// defaultPauseAt is the number of its own facts, open or not yet judged, at
+	// DefaultPauseAt is the number of its own facts, open or not yet judged, at
 	// which a shard stops reading ahead. A fact takes about 50 bytes and its key.
-	defaultPauseAt = 1 << 20
+	DefaultPauseAt = 1 << 20
 	// maxOpenFacts is reached only if one partition has that many within `lateness`.
 	maxOpenFacts = 1 << 24
 )
@@ -57,7 +57,7 @@ type Config struct {
 	EncodeVerdict func(schemas.Verdict) ([]byte, error)
 	MaxInstances  int
 	AcceptGaps    bool
-	// PauseAt and RecordBytes are zero except to test small limits.
+	// PauseAt is zero for the default; so is RecordBytes, except to test splitting.
 	PauseAt, RecordBytes int
 }
 
@@ -90,7 +90,7 @@ type Shard struct {
 // Open restores a shard from its latest checkpoint, if it has one.
 func Open(ctx context.Context, config Config, now time.Time) (*Shard, error) {
 	plan := config.Plan
-	config.PauseAt = cmp.Or(config.PauseAt, defaultPauseAt)
+	config.PauseAt = cmp.Or(config.PauseAt, DefaultPauseAt)
 	verdicts, err := judge.New(plan, judge.Options{MaxInstances: config.MaxInstances, NoGlobal: config.Index != 0})
 	if err != nil {
 		return nil, err

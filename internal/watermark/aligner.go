@@ -72,7 +72,7 @@ type Aligner struct {
 // NewAligner starts with no partition known.
 func NewAligner(options Options) *Aligner {
 	return &Aligner{
-		options: options, open: openEpochs{byEpoch: map[int64]*bucket{}},
+		options: options, open: openEpochs{byFirst: map[int64]*bucket{}},
 		closed: fact.Beginning, settledBelow: fact.Beginning,
 	}
 }

@@ -9,13 +9,17 @@ import (
 	"ringwatch/internal/fact"
 )
 
-// firstMerge is the size at which an epoch's facts are first merged by key,
+// firstMerge is the size at which a bucket's facts are first merged by key,
 // so that a long epoch costs memory for its keys and not for its events.
 const firstMerge = 1 << 14
 
-// bucket holds the facts of one open epoch.
+// bucketEpochs is a power of two. Short epochs hold a fact or two each, and
+// would not repay a bucket of their own; a wider one is scanned more often.
+const bucketEpochs = 16
+
+// bucket holds the facts of bucketEpochs epochs from first on, in no order.
 type bucket struct {
-	epoch         int64
+	first         int64
 	keyed, global []fact.Fact
 	mergeAt       int
 }
@@ -23,7 +27,7 @@ type bucket struct {
 type bucketHeap []*bucket
 
 func (h bucketHeap) Len() int           { return len(h) }
-func (h bucketHeap) Less(i, j int) bool { return h[i].epoch < h[j].epoch }
+func (h bucketHeap) Less(i, j int) bool { return h[i].first < h[j].first }
 func (h bucketHeap) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
 func (h *bucketHeap) Push(b any)        { *h = append(*h, b.(*bucket)) }
 
@@ -36,7 +40,7 @@ func (h *bucketHeap) Pop() any {
 
 // openEpochs holds facts until their epochs close.
 type openEpochs struct {
-	byEpoch map[int64]*bucket
+	byFirst map[int64]*bucket
 	order   bucketHeap
 	recent  *bucket
 	// spare holds emptied buckets, whose capacity adds up to spareFacts.
@@ -49,10 +53,11 @@ type openEpochs struct {
 const maxSpareFacts = 1 << 17
 
 func (o *openEpochs) bucket(epoch int64) *bucket {
-	if o.recent != nil && o.recent.epoch == epoch {
+	first := epoch &^ (bucketEpochs - 1)
+	if o.recent != nil && o.recent.first == first {
 		return o.recent
 	}
-	b := o.byEpoch[epoch]
+	b := o.byFirst[first]
 	if b == nil {
 		if last := len(o.spare) - 1; last >= 0 {
 			b, o.spare = o.spare[last], o.spare[:last]
@@ -60,8 +65,8 @@ func (o *openEpochs) bucket(epoch int64) *bucket {
 		} else {
 			b = &bucket{}
 		}
-		b.epoch, b.mergeAt = epoch, firstMerge
-		o.byEpoch[epoch] = b
+		b.first, b.mergeAt = first, firstMerge
+		o.byFirst[first] = b
 		heap.Push(&o.order, b)
 	}
 	o.recent = b
@@ -71,8 +76,8 @@ func (o *openEpochs) bucket(epoch int64) *bucket {
 func (o *openEpochs) add(f fact.Fact) {
 	b := o.bucket(f.Epoch)
 	if f.Global {
-		for i := range b.global {
-			if b.global[i].Word == f.Word {
+		for i := range slices.Backward(b.global) {
+			if b.global[i].Epoch == f.Epoch && b.global[i].Word == f.Word {
 				b.global[i].Bits |= f.Bits
 				return
 			}
@@ -94,11 +99,11 @@ func (o *openEpochs) add(f fact.Fact) {
 
 func mergeByKey(facts []fact.Fact) []fact.Fact {
 	slices.SortFunc(facts, func(a, b fact.Fact) int {
-		return cmp.Or(strings.Compare(a.Key, b.Key), cmp.Compare(a.Word, b.Word))
+		return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), strings.Compare(a.Key, b.Key), cmp.Compare(a.Word, b.Word))
 	})
 	merged := facts[:0]
 	for _, f := range facts {
-		if last := len(merged) - 1; last >= 0 && merged[last].Key == f.Key && merged[last].Word == f.Word {
+		if last := len(merged) - 1; last >= 0 && merged[last].Epoch == f.Epoch && merged[last].Key == f.Key && merged[last].Word == f.Word {
 			merged[last].Bits |= f.Bits
 			continue
 		}
@@ -117,16 +122,46 @@ func mergeByKey(facts []fact.Fact) []fact.Fact {
 // take removes the facts below an epoch and appends them to facts, ascending.
 func (o *openEpochs) take(facts []fact.Fact, below int64) []fact.Fact {
 	o.recent = nil
-	for len(o.order) > 0 && o.order[0].epoch < below {
-		b := heap.Pop(&o.order).(*bucket)
-		delete(o.byEpoch, b.epoch)
-		facts = append(append(facts, b.global...), b.keyed...)
-		o.size -= len(b.global) + len(b.keyed)
+	start := len(facts)
+	for len(o.order) > 0 && o.order[0].first < below {
+		b := o.order[0]
+		if facts = b.take(facts, below); len(b.global)+len(b.keyed) > 0 {
+			break
+		}
+		heap.Pop(&o.order)
+		delete(o.byFirst, b.first)
 		if o.spareFacts+cap(b.keyed) < maxSpareFacts {
-			clear(b.keyed)
-			b.global, b.keyed = b.global[:0], b.keyed[:0]
 			o.spare, o.spareFacts = append(o.spare, b), o.spareFacts+cap(b.keyed)+1
 		}
+	}
+	o.size -= len(facts) - start
+	return facts
+}
+
+// take is a counting sort of the facts below an epoch onto the end of facts.
+func (b *bucket) take(facts []fact.Fact, below int64) []fact.Fact {
+	var places [bucketEpochs]int
+	lists := [...]*[]fact.Fact{&b.global, &b.keyed}
+	for _, list := range lists {
+		for i := range *list {
+			if epoch := (*list)[i].Epoch; epoch < below {
+				places[epoch-b.first]++
+			}
+		}
+	}
+	end := len(facts)
+	for i, count := range places {
+		places[i], end = end, end+count
+	}
+	facts = slices.Grow(facts, end-len(facts))[:end]
+	for _, list := range lists {
+		*list = slices.DeleteFunc(*list, func(f fact.Fact) bool {
+			if f.Epoch < below {
+				facts[places[f.Epoch-b.first]] = f
+				places[f.Epoch-b.first]++
+			}
+			return f.Epoch < below
+		})
 	}
 	return facts
 }

@@ -44,7 +44,8 @@ type Config struct {
 	// AcceptGaps goes on where events were deleted before they were read.
 	AcceptGaps                      bool
 	CheckpointEvery, SessionTimeout time.Duration
-	MaxInstances                    int
+	// MaxInstances and MaxWaiting are limits for each shard; zero is the default.
+	MaxInstances, MaxWaiting int
 }
 
 // host is what the monitors of one Run share.

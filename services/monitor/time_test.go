@@ -31,7 +31,9 @@ func TestABacklogWithPartitionsDaysApartMakesNothingLate(t *testing.T) {
 		}
 	}
 	s.tick(second(300 * day))
-	stop := s.start(s.config())
+	config := s.config()
+	config.MaxWaiting = 10
+	stop := s.start(config)
 	s.wantVerdicts("ships 150")
 	stop()
 	s.rejects(0)

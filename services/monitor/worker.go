@@ -58,7 +58,7 @@ func (w *worker) open(t term) (err error) {
 	w.shard, err = shard.Open(t.ending, shard.Config{
 		Plan: w.Plan, Process: w.process, Index: w.index, Log: w.Client, Logger: w.log, Counters: w.stats.Counters,
 		Writer: rand.Int32(), Published: w.published.has, EncodeVerdict: w.encoder.Encode,
-		MaxInstances: w.MaxInstances, AcceptGaps: w.AcceptGaps,
+		MaxInstances: w.MaxInstances, PauseAt: w.MaxWaiting, AcceptGaps: w.AcceptGaps,
 	}, time.Now())
 	if err == nil {
 		w.feeds, w.reportedAt = startFeeds(t.working, w), time.Time{}

@@ -13,6 +13,7 @@ import (
 
 	"ringwatch/internal/judge"
 	"ringwatch/internal/observe"
+	"ringwatch/internal/shard"
 	"ringwatch/internal/stream"
 	"ringwatch/internal/webserver"
 	"ringwatch/services/check"
@@ -45,10 +46,11 @@ SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
 	flags.DurationVar(&config.CheckpointEvery, "checkpoint-every", monitor.DefaultCheckpointEvery, "time between checkpoints")
 	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "silence after which an instance's work moves")
 	flags.IntVar(&config.MaxInstances, "max-instances", judge.DefaultMaxInstances, "stop when a shard would hold more than `N` instances")
+	flags.IntVar(&config.MaxWaiting, "max-waiting", shard.DefaultPauseAt, "pause a shard that has `N` facts waiting for slower partitions or processes")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if config.CheckpointEvery <= 0 || config.SessionTimeout <= 0 || config.MaxInstances <= 0 {
-			return errors.New("--checkpoint-every, --session-timeout and --max-instances must be above zero")
+		if config.CheckpointEvery <= 0 || config.SessionTimeout <= 0 || config.MaxInstances <= 0 || config.MaxWaiting <= 0 {
+			return errors.New("--checkpoint-every, --session-timeout, --max-instances and --max-waiting must be above zero")
 		}
 		if config.Plan, err = loadPlan(args[0]); err != nil {
 			return err
