@@ -18,7 +18,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 )
 
 // commandUsers are named for their commands. Each monitor is its process's user.

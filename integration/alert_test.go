@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 )
 

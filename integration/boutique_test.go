@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 	"ringwatch/schemas"
 )
 

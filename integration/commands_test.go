@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/stream"
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 )
 

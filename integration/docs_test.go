@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 )
 
 func TestLinksInTheManualLeadSomewhere(t *testing.T) {

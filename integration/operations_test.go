@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/stream"
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
+	"ringwatch/internal/kafka/stream"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/sr/srfake"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 )
 
 // needPythonClients skips a test before it starts Kafka for nothing.

@@ -13,7 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/embedded"
+	"ringwatch/internal/kafka/embedded"
 )
 
 // One epoch's frame, and the checkpoint after it, are each about 1.6 MB.

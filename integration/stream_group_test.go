@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 )
 
 // member follows a group's generations as a monitor would.

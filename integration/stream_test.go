@@ -13,8 +13,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/record"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/kafka/stream"
 )
 
 // onTopic runs a test on both brokers, with a client and a new topic.

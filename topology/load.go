@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/text/yamlfile"
 )
 
 // specVersion is the version of the spec format that this package reads.

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"time"
 
-	"ringwatch/internal/suggest"
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/text/suggest"
+	"ringwatch/internal/text/yamlfile"
 	"ringwatch/ltl"
 )
 

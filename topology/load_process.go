@@ -8,7 +8,7 @@ import (
 	"time"
 	_ "time/tzdata" // A zone must mean the same in a container that has no zone files.
 
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/text/yamlfile"
 	"ringwatch/ltl"
 )
 

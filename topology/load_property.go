@@ -6,8 +6,8 @@ import (
 	"strings"
 	"unicode"
 
-	"ringwatch/internal/suggest"
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/text/suggest"
+	"ringwatch/internal/text/yamlfile"
 	"ringwatch/ltl"
 )
 

@@ -5,7 +5,7 @@ import (
 	"regexp"
 	"strings"
 
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/text/yamlfile"
 )
 
 // maxTopicBytes is Kafka's limit on a topic's name.

@@ -6,7 +6,7 @@ import (
 	"sort"
 	"strings"
 
-	"ringwatch/internal/suggest"
+	"ringwatch/internal/text/suggest"
 )
 
 // ProcessIndex finds a process by name. The error suggests the nearest.

@@ -5,7 +5,7 @@ package topology
 import (
 	"time"
 
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/text/yamlfile"
 	"ringwatch/ltl"
 	"ringwatch/ltl/infer"
 )

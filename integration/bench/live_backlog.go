@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"ringwatch/integration/kafkatest"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 )
 
 const (

@@ -18,7 +18,7 @@ import (
 	"strings"
 	"syscall"
 
-	"ringwatch/internal/suggest"
+	"ringwatch/internal/text/suggest"
 )
 
 // row is one comparison. Each file adds its own in an init function.

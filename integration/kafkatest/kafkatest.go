@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"ringwatch/internal/embedded"
-	"ringwatch/internal/stream"
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
+	"ringwatch/internal/kafka/embedded"
+	"ringwatch/internal/kafka/stream"
 )
 
 // BrokersVariable names brokers to test on, comma-separated. Tests leave

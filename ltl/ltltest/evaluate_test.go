@@ -3,7 +3,7 @@ package ltltest
 import (
 	"testing"
 
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 	"ringwatch/ltl"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 	"ringwatch/ltl/ltltest"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 	"ringwatch/ltl"
 	"ringwatch/ltl/ltltest"
 )

@@ -15,7 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/errgroup"
 
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

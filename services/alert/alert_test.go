@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 	"ringwatch/schemas"
 )
 

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"ringwatch/internal/embedded"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/embedded"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/text/yamlfile"
 	"ringwatch/schemas"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/text/yamlfile"
 	"ringwatch/ltl"
 	"ringwatch/topology"
 )

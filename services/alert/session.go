@@ -7,8 +7,8 @@ import (
 	"maps"
 	"time"
 
-	"ringwatch/internal/incident"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/report/incident"
 	"ringwatch/schemas"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/ltl"
 	"ringwatch/ltl/monitor"
 	"ringwatch/ltl/order"

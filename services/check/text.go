@@ -6,7 +6,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 )
 
 func word(answer *bool) string {

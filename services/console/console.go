@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"ringwatch/internal/stream"
-	"ringwatch/internal/webserver"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/report/webserver"
 	"ringwatch/ltl"
 	"ringwatch/topology"
 )

@@ -13,9 +13,9 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"ringwatch/internal/embedded"
-	"ringwatch/internal/stream"
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
+	"ringwatch/internal/kafka/embedded"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 	"ringwatch/services/monitor"
 	"ringwatch/topology"

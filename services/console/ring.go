@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/services/status"
 	"ringwatch/topology"
 )

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"sync"
 
-	"ringwatch/internal/incident"
+	"ringwatch/internal/report/incident"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

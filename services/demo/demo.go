@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"ringwatch/internal/embedded"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/embedded"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 	"ringwatch/services/console"
 	"ringwatch/services/monitor"

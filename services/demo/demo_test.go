@@ -16,8 +16,8 @@ import (
 	"testing"
 	"time"
 
-	"ringwatch/internal/record"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 	"ringwatch/services/replay"
 )

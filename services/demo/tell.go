@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"ringwatch/internal/plain"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"ringwatch/examples/shop"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/topology"
 )
 

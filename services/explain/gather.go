@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"ringwatch/internal/observe"
+	"ringwatch/internal/event/observe"
 	"ringwatch/schemas"
 	"ringwatch/services/replay"
 )

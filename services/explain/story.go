@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"ringwatch/internal/blame"
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/blame"
+	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

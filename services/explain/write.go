@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/ltl"
 	"ringwatch/schemas"
 	"ringwatch/topology"

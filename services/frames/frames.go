@@ -9,11 +9,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"ringwatch/internal/event/record"
 	"ringwatch/internal/fact"
-	"ringwatch/internal/plain"
-	"ringwatch/internal/record"
-	"ringwatch/internal/ring"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/ring"
+	"ringwatch/internal/report/plain"
 	"ringwatch/ltl/infer"
 	"ringwatch/schemas"
 	"ringwatch/topology"

@@ -4,7 +4,7 @@ import (
 	"log/slog"
 	"time"
 
-	"ringwatch/internal/observe"
+	"ringwatch/internal/event/observe"
 )
 
 // Signs that the spec does not fit the events are logged firstAdvice after the

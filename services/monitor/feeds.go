@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"ringwatch/internal/shard"
-	"ringwatch/internal/watermark"
+	"ringwatch/internal/live/shard"
+	"ringwatch/internal/live/watermark"
 )
 
 // maxTakes bounds the inputs gathered for one step, so that none waits long for the others.

@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"ringwatch/internal/fact"
-	"ringwatch/internal/shard"
+	"ringwatch/internal/live/shard"
 	"ringwatch/schemas"
 )
 

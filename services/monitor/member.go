@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 )
 
 // member is this host's place in one process's consumer group.

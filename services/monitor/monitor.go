@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"ringwatch/internal/decode"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/event/decode"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

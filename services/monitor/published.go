@@ -6,7 +6,7 @@ import (
 	"errors"
 	"sync"
 
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 )
 
 // rememberedIDs is the least number of recent verdict ids that a monitor knows

@@ -7,10 +7,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"ringwatch/internal/intake"
-	"ringwatch/internal/observe"
-	"ringwatch/internal/stream"
-	"ringwatch/internal/watermark"
+	"ringwatch/internal/event/observe"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/intake"
+	"ringwatch/internal/live/watermark"
 )
 
 // reader observes partitions of the event topic.

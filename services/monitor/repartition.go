@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"ringwatch/internal/fact"
-	"ringwatch/internal/intake"
-	"ringwatch/internal/watermark"
+	"ringwatch/internal/live/intake"
+	"ringwatch/internal/live/watermark"
 )
 
 // spreadPause lets events gather once a reader has caught up, because every

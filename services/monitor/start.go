@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"ringwatch/internal/fact"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"ringwatch/internal/shard"
+	"ringwatch/internal/live/shard"
 	"ringwatch/topology"
 )
 

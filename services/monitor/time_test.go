@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 	"ringwatch/services/monitor"
 	"ringwatch/services/status"

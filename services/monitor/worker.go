@@ -7,8 +7,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"ringwatch/internal/shard"
-	"ringwatch/internal/watermark"
+	"ringwatch/internal/live/shard"
+	"ringwatch/internal/live/watermark"
 )
 
 const (

@@ -14,10 +14,10 @@ import (
 
 	"github.com/linkedin/goavro/v2"
 
-	"ringwatch/internal/decode"
-	"ringwatch/internal/observe"
-	"ringwatch/internal/record"
-	"ringwatch/internal/spill"
+	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/replay/spill"
 	"ringwatch/services/replay"
 	"ringwatch/topology"
 )

@@ -5,8 +5,8 @@ import (
 	"encoding/binary"
 	"time"
 
-	"ringwatch/internal/record"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/services/replay"
 )
 

@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"time"
 
-	"ringwatch/internal/plain"
-	"ringwatch/internal/spill"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/replay/spill"
+	"ringwatch/internal/report/plain"
 	"ringwatch/services/replay"
 	"ringwatch/topology"
 )

@@ -5,10 +5,10 @@ import (
 	"encoding/binary"
 	"strings"
 
+	"ringwatch/internal/event/observe"
 	"ringwatch/internal/fact"
 	"ringwatch/internal/judge"
-	"ringwatch/internal/observe"
-	"ringwatch/internal/spill"
+	"ringwatch/internal/replay/spill"
 	"ringwatch/topology"
 )
 

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"ringwatch/internal/input"
+	"ringwatch/internal/event/input"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

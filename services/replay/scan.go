@@ -11,8 +11,8 @@ import (
 	"strconv"
 	"sync"
 
-	"ringwatch/internal/observe"
-	"ringwatch/internal/record"
+	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
 	"ringwatch/topology"
 )
 

@@ -10,9 +10,9 @@ import (
 	"slices"
 	"strings"
 
-	"ringwatch/internal/input"
-	"ringwatch/internal/record"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/event/input"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/topology"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"ringwatch/internal/record"
+	"ringwatch/internal/event/record"
 	"ringwatch/topology"
 )
 

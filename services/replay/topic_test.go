@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/schemas"
 )
 

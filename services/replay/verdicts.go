@@ -6,7 +6,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"ringwatch/internal/spill"
+	"ringwatch/internal/replay/spill"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

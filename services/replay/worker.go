@@ -8,8 +8,8 @@ import (
 	"regexp"
 	"strconv"
 
-	"ringwatch/internal/decode"
-	"ringwatch/internal/observe"
+	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/observe"
 )
 
 // worker observes chunks on one goroutine.

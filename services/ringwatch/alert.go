@@ -16,8 +16,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"ringwatch/internal/stream"
-	"ringwatch/internal/webserver"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/report/webserver"
 	"ringwatch/services/alert"
 	"ringwatch/topology"
 )

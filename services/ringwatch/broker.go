@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ringwatch/internal/embedded"
+	"ringwatch/internal/kafka/embedded"
 )
 
 func init() { commands = append(commands, newBrokerCommand) }

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"ringwatch/internal/embedded"
+	"ringwatch/internal/kafka/embedded"
 )
 
 // shopOnBroker runs commands on the example shop's spec and a broker of its own.

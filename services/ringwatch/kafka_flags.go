@@ -22,7 +22,7 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/services/publish"
 	"ringwatch/services/replay"
 )

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ringwatch/internal/decode"
+	"ringwatch/internal/event/decode"
 )
 
 // registryPatience ends a command that someone is waiting for. A monitor waits for ever.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/services/check"
 	"ringwatch/services/console"

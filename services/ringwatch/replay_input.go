@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ringwatch/internal/charset"
-	"ringwatch/internal/input"
+	"ringwatch/internal/event/input"
+	"ringwatch/internal/event/observe"
 	"ringwatch/internal/judge"
-	"ringwatch/internal/observe"
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
+	"ringwatch/internal/text/charset"
 	"ringwatch/ltl"
 	"ringwatch/services/replay"
 	"ringwatch/topology"

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"ringwatch/internal/embedded"
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
+	"ringwatch/internal/kafka/embedded"
 )
 
 func TestBoutiqueLogFromItsFileAndFromTopics(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 	"ringwatch/ltl/ltltest"
 )
 

@@ -1,7 +1,7 @@
 package main
 
 import (
-	"ringwatch/internal/observe"
+	"ringwatch/internal/event/observe"
 	"ringwatch/topology"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ringwatch/internal/plain"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"ringwatch/internal/observe"
-	"ringwatch/internal/record"
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/text/yamlfile"
 	"ringwatch/ltl"
 )
 

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"ringwatch/internal/observe"
-	"ringwatch/internal/record"
-	"ringwatch/internal/yamlfile"
+	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/text/yamlfile"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 )
 

@@ -6,8 +6,8 @@ import (
 	"io"
 	"regexp"
 
-	"ringwatch/internal/observe"
-	"ringwatch/internal/record"
+	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
 	"ringwatch/schemas"
 	"ringwatch/services/replay"
 )

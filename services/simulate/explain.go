@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"ringwatch/internal/plain"
-	"ringwatch/internal/ring"
+	"ringwatch/internal/live/ring"
+	"ringwatch/internal/report/plain"
 	"ringwatch/ltl"
 	"ringwatch/ltl/infer"
 	"ringwatch/ltl/monitor"

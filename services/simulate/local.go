@@ -4,7 +4,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"ringwatch/internal/ring"
+	"ringwatch/internal/live/ring"
 	"ringwatch/ltl"
 	"ringwatch/ltl/monitor"
 	"ringwatch/schemas"

@@ -10,7 +10,7 @@ import (
 	"io"
 	"slices"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/ltl"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"ringwatch/internal/fact"
-	"ringwatch/internal/ring"
+	"ringwatch/internal/live/ring"
 	"ringwatch/ltl/monitor"
 	"ringwatch/schemas"
 )

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"ringwatch/internal/testenv"
+	"ringwatch/integration/testenv"
 	"ringwatch/ltl"
 	"ringwatch/ltl/ltltest"
 	"ringwatch/ltl/monitor"

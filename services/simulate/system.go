@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"ringwatch/internal/plain"
-	"ringwatch/internal/ring"
-	"ringwatch/internal/suggest"
+	"ringwatch/internal/live/ring"
+	"ringwatch/internal/report/plain"
+	"ringwatch/internal/text/suggest"
 	"ringwatch/ltl"
 	"ringwatch/ltl/infer"
 	"ringwatch/ltl/monitor"

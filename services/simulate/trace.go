@@ -12,9 +12,9 @@ import (
 	"strconv"
 	"strings"
 
-	"ringwatch/internal/charset"
-	"ringwatch/internal/plain"
-	"ringwatch/internal/suggest"
+	"ringwatch/internal/report/plain"
+	"ringwatch/internal/text/charset"
+	"ringwatch/internal/text/suggest"
 )
 
 const (

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"ringwatch/internal/fact"
-	"ringwatch/internal/plain"
-	"ringwatch/internal/stream"
-	"ringwatch/internal/watermark"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/watermark"
+	"ringwatch/internal/report/plain"
 	"ringwatch/topology"
 )
 

@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"ringwatch/internal/checkpoint"
 	"ringwatch/internal/fact"
-	"ringwatch/internal/shard"
-	"ringwatch/internal/stream"
+	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/checkpoint"
+	"ringwatch/internal/live/shard"
 	"ringwatch/topology"
 )
 

@@ -7,7 +7,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"ringwatch/internal/plain"
+	"ringwatch/internal/report/plain"
 	"ringwatch/topology"
 )
 

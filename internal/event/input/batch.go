@@ -1,0 +1,124 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"sync"
+	"unicode/utf8"
+
+	"github.com/valyala/fastjson"
+
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/text/charset"
+)
+
+// A batch fits a core's cache, and is worth the lock that its reader takes.
+const (
+	batchBytes = 128 << 10
+	batchItems = 2048
+)
+
+// Batch is a run of consecutive records of one file. It may be filled again and
+// again, from any file, and then allocates nothing more.
+type Batch struct {
+	file  *File
+	items []item
+	data  []byte
+	// weight counts the bytes of items that are not in data.
+	weight int
+	// A table's cells lie end to end in data, which text copies.
+	cellEnds []int
+	text     string
+	// isUTF8 spares each record its own check.
+	isUTF8 bool
+
+	record   record.Record
+	row      record.Row
+	repaired []byte
+	envelope fastjson.Parser
+}
+
+// item is a record that has been found but not yet parsed.
+type item struct {
+	line int64
+	// start and end index data or, in a table, cellEnds.
+	start, end int
+	decoded    any
+	err        error
+}
+
+// Fill replaces b's records by the file's next ones. It returns io.EOF, or an
+// *Error that ends the file, together with the records that came before it.
+func (f *File) Fill(b *Batch) error {
+	b.file, b.items, b.data, b.cellEnds, b.text, b.weight = f, b.items[:0], b.data[:0], b.cellEnds[:0], "", 0
+	var err error
+	// Counting turns, not items, lets the caller stop in a file of blank lines.
+	for turn := 0; err == nil && turn < batchItems && len(b.data)+b.weight < batchBytes; turn++ {
+		err = f.next(b)
+	}
+	b.isUTF8 = utf8.Valid(b.data)
+	if err == nil || errors.Is(err, io.EOF) {
+		return err
+	}
+	return f.errorAt(f.lines.number, err)
+}
+
+// Len is the number of records.
+func (b *Batch) Len() int { return len(b.items) }
+
+// Record returns record i, whose Offset is its line. It is valid until the next
+// call. An error concerns that record alone, and leaves its Offset set.
+func (b *Batch) Record(i int) (*record.Record, error) {
+	found := &b.items[i]
+	b.record = record.Record{Offset: found.line}
+	if found.err != nil {
+		return &b.record, found.err
+	}
+	return &b.record, b.file.parse(b, found, &b.record)
+}
+
+var errCodePage = errors.New("the text is not UTF-8 and its code page cannot be told; " +
+	"name it with --encoding, such as windows-1251, windows-1250 or shift_jis")
+
+// repair makes UTF-8 of text in a legacy code page. The result is valid until the next call.
+func (b *Batch) repair(text []byte, line int64) ([]byte, error) {
+	if b.isUTF8 || utf8.Valid(text) {
+		return text, nil
+	}
+	var western bool
+	if b.repaired, western = charset.AppendRepaired(b.repaired[:0], text); !western {
+		return nil, errCodePage
+	}
+	b.file.notes.add(line, "text that is not UTF-8 was read as windows-1252; --encoding names another code page")
+	return b.repaired, nil
+}
+
+// notes keeps the first line of each kind of warning.
+type notes struct {
+	mutex sync.Mutex
+	lines map[string]int64
+}
+
+func (n *notes) add(line int64, note string) {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	if n.lines == nil {
+		n.lines = map[string]int64{}
+	}
+	if first, ok := n.lines[note]; !ok || line < first {
+		n.lines[note] = line
+	}
+}
+
+func (n *notes) list(file string) []string {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	var list []string
+	for _, note := range slices.Sorted(maps.Keys(n.lines)) {
+		list = append(list, fmt.Sprintf("%s:%d: %s", file, n.lines[note], note))
+	}
+	return list
+}

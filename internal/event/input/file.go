@@ -1,0 +1,203 @@
+// Package input reads events from files in the forms that people keep them:
+// JSON, kcat dumps, tables, Avro containers and XES logs, compressed or not.
+package input
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/encoding"
+
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/text/charset"
+)
+
+const (
+	// MaxRecordBytes bounds one line, row or value. Kafka's own default is 1 MiB,
+	// and a dump may spell each byte in six.
+	MaxRecordBytes = 16 << 20
+	// sampleBytes is how much of a file is looked at to tell its form and header.
+	sampleBytes = 256 << 10
+)
+
+var errTooLong = fmt.Errorf("record is longer than the limit of %d MiB", MaxRecordBytes>>20)
+
+// Formats are the values of Options.Format.
+var Formats = []string{"auto", "json", "kcat", "csv", "tsv", "avro", "xes"}
+
+// Options settle what a file's content leaves open. The zero value guesses.
+type Options struct {
+	// Stdin is read for the name "-".
+	Stdin    io.Reader
+	Format   string
+	Encoding encoding.Encoding
+	// Decimal is "point" or "comma": the decimal mark of a table's numbers.
+	Decimal string
+	// Fields are the names that the spec looks for. They tell a table's header
+	// from a title, and the columns that matter from those that do not.
+	Fields []string
+}
+
+// Error is something wrong in a file, at a line or, in an Avro file, a record number.
+type Error struct {
+	File string
+	Line int64
+	Err  error
+}
+
+func (e *Error) Error() string {
+	if e.Line == 0 {
+		return fmt.Sprintf("%s: %v", e.File, e.Err)
+	}
+	return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err)
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// File is an open input. One goroutine at a time may call its methods, while
+// others take records out of the batches that it has filled.
+type File struct {
+	// Name is the file's name in messages.
+	Name  string
+	raw   *rawFile
+	lines lineReader
+	// next adds at most one item to a batch. Its errors end the file.
+	next func(*Batch) error
+	// parse makes a record of an item. It runs beside next, so it changes only the batch.
+	parse      func(*Batch, *item, *record.Record) error
+	notes      notes
+	avroSchema string
+}
+
+// Open opens the named file, or standard input for "-", and finds out its form.
+// Reading a pipe stops when ctx ends.
+func Open(ctx context.Context, name string, options Options) (*File, error) {
+	f := &File{Name: DisplayName(name)}
+	raw, err := openRaw(ctx, name, options.Stdin)
+	if err != nil {
+		return nil, f.errorAt(0, err)
+	}
+	f.raw = raw
+	if err := f.chooseForm(name, options); err != nil {
+		f.Close()
+		return nil, f.errorAt(0, err)
+	}
+	return f, nil
+}
+
+// DisplayName is what messages call the input of this name.
+func DisplayName(name string) string {
+	if name == "-" {
+		return "standard input"
+	}
+	return name
+}
+
+// Close releases the file and its buffers. Its batches stay readable.
+func (f *File) Close() {
+	f.raw.close()
+	f.lines, f.next = lineReader{}, nil
+}
+
+// Position counts the bytes read so far, as they are stored.
+func (f *File) Position() int64 { return f.raw.read.Load() }
+
+// Warnings says what was guessed or left out in the records taken so far.
+func (f *File) Warnings() []string { return f.notes.list(f.Name) }
+
+// errorAt gives err a place unless it has one.
+func (f *File) errorAt(line int64, err error) error {
+	if placed := (*Error)(nil); errors.As(err, &placed) {
+		return err
+	}
+	return &Error{File: f.Name, Line: line, Err: err}
+}
+
+func (f *File) chooseForm(name string, options Options) error {
+	content, err := f.raw.unpack()
+	if err != nil {
+		return err
+	}
+	format := options.Format
+	if magic, _ := content.Peek(len(avroMagic)); string(magic) == avroMagic || format == "avro" {
+		return f.startAvro(content)
+	}
+	text, err := charset.NewReader(content, options.Encoding)
+	if err != nil {
+		return err
+	}
+	sample, err := f.lines.start(text)
+	if err != nil {
+		return err
+	}
+	if bytes.IndexByte(sample[:min(len(sample), 8)], 0) >= 0 {
+		return errors.New("this is not text or an Avro container; export the events as JSON Lines or CSV")
+	}
+	if len(sample) == 0 {
+		format = "json"
+	} else if format == "" || format == "auto" {
+		format = guessFormat(name, sample)
+	}
+	switch format {
+	case "xes":
+		converted := text != io.Reader(content)
+		f.startXES(converted)
+	case "csv", "tsv":
+		return f.startTable(sample, format, options)
+	default:
+		f.startJSON(sample, options)
+	}
+	return nil
+}
+
+// guessFormat trusts content over names, since exports are often misnamed.
+func guessFormat(name string, sample []byte) string {
+	name = strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(name), ".gz"), ".zst")
+	extension := filepath.Ext(name)
+	namedTable := extension == ".csv" || extension == ".tsv"
+	first := afterPreamble(sample)
+	switch {
+	case len(first) == 0 || first[0] == '{':
+		return "json"
+	case first[0] == '<' && !namedTable:
+		return "xes"
+	case first[0] == '[' && (!namedTable || bytes.HasPrefix(bytes.TrimSpace(first[1:]), []byte("{"))):
+		return "json"
+	case !namedTable && bytes.Contains(sample, []byte("\n{\"")):
+		return "json"
+	case slices.Contains([]string{".json", ".jsonl", ".ndjson"}, extension):
+		return "json"
+	}
+	return "csv"
+}
+
+// afterPreamble drops the blank lines, comments and code fence that text starts with.
+func afterPreamble(text []byte) []byte {
+	for {
+		text = bytes.TrimSpace(text)
+		if !isRemark(text) {
+			return text
+		}
+		_, text, _ = bytes.Cut(text, []byte("\n"))
+	}
+}
+
+func isRemark(line []byte) bool {
+	return bytes.HasPrefix(line, []byte("#")) || bytes.HasPrefix(line, []byte("//")) || bytes.HasPrefix(line, []byte("```"))
+}
+
+// peek returns up to n bytes, fewer at the end of the input.
+func peek(r *bufio.Reader, n int) ([]byte, error) {
+	head, err := r.Peek(n)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return head, err
+}

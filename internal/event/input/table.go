@@ -1,0 +1,213 @@
+package input
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/report/plain"
+)
+
+// tableReader reads the rows below a header.
+type tableReader struct {
+	file  *File
+	cells cellReader
+	table *record.Table
+	// used marks the columns that the spec looks at.
+	used []bool
+	// width leaves out unnamed columns at the end.
+	width int
+	// doubtfulMark is a mark that may be decimal or thousands in 1.234 or 1,234, or zero.
+	doubtfulMark byte
+	rows         int64
+}
+
+func (f *File) startTable(sample []byte, format string, options Options) error {
+	separators := ",;\t|"
+	if format == "tsv" {
+		separators = "\t"
+	}
+	// Half of 1,234 would look like a decimal comma.
+	if end := bytes.LastIndexByte(sample, '\n'); len(sample) == sampleBytes && end > 0 {
+		sample = sample[:end]
+	}
+	fields := newFieldSet(options.Fields)
+	found, err := findLayout(sample, separators, fields)
+	if found.foreign && !fields.allIn(found.columns) {
+		if err != nil {
+			return f.errorAt(found.headerLine, errCodePage)
+		}
+		f.notes.add(found.headerLine, "the header may hide a field of the spec: "+errCodePage.Error())
+	}
+	if err != nil {
+		return f.errorAt(max(found.headerLine, 1), err)
+	}
+	t := &tableReader{
+		file:  f,
+		cells: cellReader{lines: &f.lines, separator: found.separator},
+		table: &record.Table{Columns: found.columns},
+	}
+	for i, column := range found.columns {
+		t.used = append(t.used, len(fields) == 0 || fields.has(column))
+		if column == "" {
+			continue
+		}
+		if t.width = i + 1; t.used[i] && slices.Contains(found.columns[:i], column) {
+			return f.errorAt(found.headerLine, fmt.Errorf("two columns are named %q; rename one", column))
+		}
+	}
+	t.table.Columns = found.columns[:t.width]
+	t.chooseDecimalMark(sample, found, options.Decimal)
+	for f.lines.number < found.headerLine {
+		if _, err := t.cells.row(new(Batch)); err != nil {
+			return f.errorAt(f.lines.number, err)
+		}
+	}
+	f.next, f.parse = t.next, t.parse
+	return nil
+}
+
+// chooseDecimalMark goes by the numbers themselves, and then by the separator.
+func (t *tableReader) chooseDecimalMark(sample []byte, found layout, setting string) {
+	if setting == "comma" || setting == "point" {
+		t.table.DecimalComma = setting == "comma"
+		return
+	}
+	commas, points := decimalMarks(sample, found, t.used)
+	switch {
+	case (commas > 0) != (points > 0):
+		t.table.DecimalComma = commas > 0
+	case found.separator == ';':
+		t.table.DecimalComma, t.doubtfulMark = true, '.'
+	case found.separator != ',':
+		t.doubtfulMark = ','
+	}
+}
+
+func (t *tableReader) next(b *Batch) error {
+	start := len(b.data)
+	row, err := t.cells.row(b)
+	if err != nil {
+		if quote := (*quoteError)(nil); errors.As(err, &quote) {
+			return t.file.errorAt(row.line, err)
+		}
+		return b.addIfTooLong(row.line, err)
+	}
+	if len(b.data) == start || t.isNoEvent(b, row, b.data[start:]) {
+		b.data, b.cellEnds = b.data[:start], b.cellEnds[:row.start]
+		return nil
+	}
+	t.rows++
+	b.weight += row.end - row.start
+	b.items = append(b.items, row)
+	return nil
+}
+
+var (
+	totalsLabel = regexp.MustCompile(`(?i)^(grand )?(totals?|sum|summe|gesamt|totale|totaal):?$`)
+	// Database shells and Markdown rule the header off, and the shells count their rows.
+	rowCount = regexp.MustCompile(`^\(\d+ rows?( affected)?\)$`)
+	rule     = regexp.MustCompile(`^[-=+: ]+$`)
+	unitCell = regexp.MustCompile(`^(|-|[(\[]\D*[)\]]|[%$€£]|[A-Z]{3}|[mµun]?s|k?g)$`)
+)
+
+// isNoEvent recognises comments, a repeated header, a rule or units below the header and
+// totals at the end. text is the row's cells, joined.
+func (t *tableReader) isNoEvent(b *Batch, row item, text []byte) bool {
+	count := row.end - row.start
+	if count < t.width && isRemark(text) {
+		t.file.notes.add(row.line, "a line that starts like a comment was left out")
+		return true
+	}
+	if (t.rows == 0 && rule.Match(text)) || (count == 1 && rowCount.Match(text)) {
+		return true
+	}
+	if start, end := b.cell(row.start); count >= t.width && end > start && string(b.data[start:end]) == t.table.Columns[0] {
+		if slices.Equal(b.cells(row)[:t.width], t.table.Columns) {
+			return true
+		}
+	}
+	if t.rows == 0 && !slices.ContainsFunc(b.cells(row), func(cell string) bool { return !unitCell.MatchString(cell) }) {
+		t.file.notes.add(row.line, "a row of units was left out")
+		return true
+	}
+	if start, end := b.cell(row.start); end-start >= len("sum") && end-start <= len("grand totals:") &&
+		strings.IndexByte("gst", text[0]|0x20) >= 0 && totalsLabel.Match(b.data[start:end]) && t.isAtEnd() {
+		if slices.Contains(b.cells(row), "") {
+			t.file.notes.add(row.line, "a row of totals was left out")
+			return true
+		}
+	}
+	return false
+}
+
+func (t *tableReader) isAtEnd() bool {
+	const enough = 4096
+	rest, _ := t.file.lines.Peek(enough)
+	return len(rest) < enough && len(bytes.Trim(rest, " \t\r\n,;|\"`")) == 0
+}
+
+func (t *tableReader) parse(b *Batch, row *item, rec *record.Record) error {
+	if b.text == "" {
+		b.text = string(b.data)
+	}
+	count := row.end - row.start
+	if count < t.width {
+		return t.wrongWidth(count)
+	}
+	b.row = record.Row{Table: t.table, Cells: b.row.Cells[:0]}
+	for column := range count {
+		start, end := b.cell(row.start + column)
+		cell := b.text[start:end]
+		if column >= t.width {
+			// The header may end in columns that have no name.
+			if cell != "" && column >= len(t.used) {
+				return t.wrongWidth(count)
+			}
+			continue
+		}
+		if !b.isUTF8 {
+			repaired, err := b.repair(b.data[start:end], row.line)
+			switch {
+			case err == nil:
+				cell = string(repaired)
+			case t.used[column]:
+				return fmt.Errorf("column %q: %w", t.table.Columns[column], err)
+			default:
+				cell = strings.ToValidUTF8(cell, "\ufffd")
+			}
+		}
+		if t.used[column] && len(cell) > 4 {
+			if err := t.checkNumber(cell, column, row.line); err != nil {
+				return err
+			}
+		}
+		b.row.Cells = append(b.row.Cells, cell)
+	}
+	rec.Row = &b.row
+	return nil
+}
+
+// shortened is how a spreadsheet saves a number of twelve digits or more, such as an id or a Unix time.
+var shortened = regexp.MustCompile(`^[1-9]([.,]\d{1,5})?E\+(1[1-9]|[2-9]\d)$`)
+
+// checkNumber looks for two spellings, which both show in the fourth byte from the end.
+func (t *tableReader) checkNumber(cell string, column int, line int64) error {
+	switch sign := cell[len(cell)-4]; {
+	case sign == t.doubtfulMark && eitherMark.MatchString(cell):
+		return fmt.Errorf("column %q: %s may have a decimal or a thousands mark; say which marks decimals with --decimal point or --decimal comma",
+			t.table.Columns[column], cell)
+	case sign == 'E' && shortened.MatchString(cell):
+		t.file.notes.add(line, fmt.Sprintf("column %q has numbers like 1.23457E+18, as a spreadsheet rounds long ones; "+
+			"if they are ids or times, export the column as text", t.table.Columns[column]))
+	}
+	return nil
+}
+
+func (t *tableReader) wrongWidth(count int) error {
+	return fmt.Errorf("the row has %s where the header has %d", plain.Count(count, "cell"), t.width)
+}

@@ -1,0 +1,193 @@
+package observe
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+	"strings"
+	"time"
+
+	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/common/types/ref"
+	"cel.dev/cel-go/common/types/traits"
+
+	"ringwatch/internal/event/decode"
+)
+
+var (
+	// errMissing travels through cel-go as an error, and makes a condition false at the end.
+	errMissing = errors.New("missing value")
+	// errMissingField is the kind of it that comes from the event, not from an item of a list.
+	errMissingField = fmt.Errorf("%w in the event", errMissing)
+)
+
+// missing is new each time because cel-go writes the failing node's id into an error.
+func missing() ref.Val { return types.WrapErr(errMissing) }
+
+func isMissing(v ref.Val) bool {
+	err, ok := v.(*types.Err)
+	return ok && errors.Is(err, errMissing)
+}
+
+// isAbsent is true of null and of an empty cell, on which operators act as on a missing field.
+func isAbsent(v ref.Val) bool {
+	c, isCell := v.(cell)
+	_, isNull := v.(types.Null)
+	return isNull || isCell && c.text == ""
+}
+
+// cell is text from a table, a header or a record key. It takes the type of
+// whatever it meets, and never reaches cel-go's own functions as it is.
+type cell struct {
+	text         string
+	decimalComma bool
+}
+
+func (c cell) ConvertToNative(t reflect.Type) (any, error) {
+	return types.String(c.text).ConvertToNative(t)
+}
+func (c cell) ConvertToType(t ref.Type) ref.Val { return types.String(c.text).ConvertToType(t) }
+func (c cell) Equal(other ref.Val) ref.Val      { return types.Bool(other.Value() == any(c.text)) }
+func (c cell) Type() ref.Type                   { return types.StringType }
+func (c cell) Value() any                       { return c.text }
+
+// number is the cell as a number, or else the cell.
+func (c cell) number() ref.Val {
+	if numeral, ok := cellNumeral(c.text, c.decimalComma); ok {
+		return adapter{}.NativeToValue(json.Number(numeral))
+	}
+	return c
+}
+
+// boolean is the cell as a boolean, or else the cell.
+func (c cell) boolean() ref.Val {
+	if truth, ok := cellBoolean(c.text); ok {
+		return types.Bool(truth)
+	}
+	return c
+}
+
+func cellBoolean(text string) (truth, ok bool) {
+	switch strings.ToLower(text) {
+	case "true", "t", "yes", "y", "1":
+		return true, true
+	case "false", "f", "no", "n", "0":
+		return false, true
+	}
+	return false, false
+}
+
+// looksLikeID is true of 007, 12e3 and numbers beyond 64 bits, which two cells
+// do not share by being numerically close or equal.
+func (c cell) looksLikeID() bool {
+	_, isDouble := c.number().(types.Double)
+	return len(c.text) > 1 && c.text[0] == '0' && c.text[1]-'0' <= 9 || isDouble && !strings.ContainsAny(c.text, ".,")
+}
+
+// opened is the list or object that the cell holds as JSON, or else its text.
+func (c cell) opened() ref.Val {
+	if strings.HasPrefix(c.text, "[") || strings.HasPrefix(c.text, "{") {
+		if tree, err := parseJSON(c.text); err == nil {
+			return adapter{}.NativeToValue(tree)
+		}
+	}
+	return types.String(c.text)
+}
+
+// adapter presents decoded values to cel-go.
+type adapter struct{}
+
+func (a adapter) NativeToValue(native any) ref.Val {
+	switch x := native.(type) {
+	case string:
+		return types.String(composed(x))
+	case cell:
+		return cell{composed(x.text), x.decimalComma}
+	case ref.Val:
+		return x
+	case error:
+		return types.WrapErr(x)
+	case map[string]any:
+		return types.NewStringInterfaceMap(a, x)
+	case []any:
+		return types.NewDynamicList(a, x)
+	case json.Number:
+		return a.NativeToValue(parseNumeral(string(x)))
+	case uint64:
+		if x <= math.MaxInt64 {
+			return types.Int(x)
+		}
+	case decode.Unset:
+		return a.NativeToValue(x.Default)
+	}
+	return types.DefaultTypeAdapter.NativeToValue(native)
+}
+
+// nativeOf is a result of cel-go as a decoded value.
+func nativeOf(v ref.Val) any {
+	switch x := v.(type) {
+	case cell:
+		return x
+	case types.Null:
+		return nil
+	case traits.Lister:
+		if items, ok := x.Value().([]any); ok {
+			return items
+		}
+		items := []any{}
+		for it := x.Iterator(); it.HasNext() == types.True; {
+			items = append(items, nativeOf(it.Next()))
+		}
+		return items
+	case traits.Mapper:
+		if members, ok := x.Value().(map[string]any); ok {
+			return members
+		}
+		return map[string]any{}
+	case types.String, types.Bytes, types.Bool, types.Int, types.Uint, types.Double, types.Timestamp, types.Duration:
+		return x.Value()
+	}
+	return typeName(v.Type().TypeName())
+}
+
+// typeName stands in messages for a value that no event can hold.
+type typeName string
+
+func (n typeName) String() string { return "a " + string(n) }
+
+func isNumber(v ref.Val) bool {
+	switch v.(type) {
+	case types.Int, types.Uint, types.Double:
+		return true
+	}
+	return false
+}
+
+func isTime(v ref.Val) bool { _, ok := v.(types.Timestamp); return ok }
+
+// timeOf reads text or a number as the process's `time` would be read.
+func (c *clock) timeOf(v ref.Val) ref.Val {
+	if isTime(v) {
+		return v
+	}
+	if isAbsent(v) {
+		return missing()
+	}
+	given := valueOf(nativeOf(v))
+	own, guessing := *c, clock{digits: guessUnit, zone: c.zone}
+	own.steps = false
+	t, err := own.read(&given)
+	if err == nil {
+		return types.Timestamp{Time: time.Unix(0, t).UTC()}
+	}
+	if t, err := guessing.read(&given); err == nil {
+		return types.Timestamp{Time: time.Unix(0, t).UTC()}
+	}
+	// Dates such as 9999-12-31 cannot be an event's time, but they do compare.
+	if far, err := parseSpelled(given.s, c.zone); err == nil {
+		return types.Timestamp{Time: far.UTC()}
+	}
+	return types.WrapErr(err)
+}

@@ -1,0 +1,84 @@
+package observe
+
+import (
+	"encoding/json"
+	"fmt"
+	"unicode/utf8"
+
+	"ringwatch/internal/event/decode"
+)
+
+// parseJSON builds the whole value, for envelopes and for the expressions
+// that need more than fields. Its texts share memory with text.
+func parseJSON(text string) (any, error) {
+	if err := scanJSON(text, nil, nil); err != nil {
+		return nil, err
+	}
+	if !utf8.ValidString(text) {
+		return nil, errNotUTF8
+	}
+	b := treeBuilder{text: text, budget: decode.MaxValues}
+	if tree := b.value(); b.budget >= 0 {
+		return tree, nil
+	}
+	return nil, fmt.Errorf("more than %d fields and items", decode.MaxValues)
+}
+
+// treeBuilder reads text that is known to be valid JSON.
+type treeBuilder struct {
+	text   string
+	at     int
+	budget int
+}
+
+// peek passes over space, commas and colons.
+func (b *treeBuilder) peek() byte {
+	for b.text[b.at] <= ' ' || b.text[b.at] == ',' || b.text[b.at] == ':' {
+		b.at++
+	}
+	return b.text[b.at]
+}
+
+func (b *treeBuilder) quoted() string {
+	start := b.at
+	end, plain := scanString(b.text, start+1)
+	if b.at = end; plain {
+		return b.text[start+1 : end-1]
+	}
+	return unquote(b.text[start:end]).s
+}
+
+func (b *treeBuilder) value() any {
+	b.budget--
+	switch b.peek() {
+	case '"':
+		return b.quoted()
+	case '{':
+		members := map[string]any{}
+		for b.at++; b.budget >= 0 && b.peek() != '}'; {
+			name := b.quoted()
+			members[name] = b.value()
+		}
+		b.at++
+		return members
+	case '[':
+		items := []any{}
+		for b.at++; b.budget >= 0 && b.peek() != ']'; {
+			items = append(items, b.value())
+		}
+		b.at++
+		return items
+	case 't':
+		b.at += len("true")
+		return true
+	case 'f':
+		b.at += len("false")
+		return false
+	case 'n':
+		b.at += len("null")
+		return nil
+	}
+	start := b.at
+	b.at = scanNumber(b.text, start)
+	return json.Number(b.text[start:b.at])
+}

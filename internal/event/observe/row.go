@@ -1,0 +1,172 @@
+package observe
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"ringwatch/internal/event/record"
+)
+
+// rowHeader marks a record that EncodeRow made. Its value is a decimal point or comma.
+const rowHeader = "ringwatch-row"
+
+// someObject stands for an object whose members are filled one by one.
+var someObject = value{kind: kindTree, tree: map[string]any{}}
+
+// binding ties a field to a column of the current table, or to the reason why it has no one column.
+type binding struct {
+	field  *field
+	column int
+	err    error
+}
+
+// rowReader fills fields from rows, and remembers where the last table had them.
+type rowReader struct {
+	table    *record.Table
+	columns  []string
+	bindings []binding
+}
+
+func (r *rowReader) fill(row *record.Row, event *field, values []value) {
+	if row.Table != r.table {
+		if !slices.Equal(row.Table.Columns, r.columns) {
+			r.columns = r.columns[:0]
+			for _, column := range row.Table.Columns {
+				r.columns = append(r.columns, strings.Clone(column))
+			}
+			r.bindings = bind(nil, event, "", r.columns)
+		}
+		r.table = row.Table
+	}
+	values[event.index] = someObject
+	if event.used {
+		values[event.index] = value{kind: kindTree, tree: rowTree(row)}
+	}
+	for _, b := range r.bindings {
+		if b.err != nil {
+			b.field.fail(b.err, values)
+			continue
+		}
+		text := ""
+		if b.column < len(row.Cells) {
+			text = strings.TrimSpace(row.Cells[b.column])
+		}
+		b.field.fillCell(text, row.Table.DecimalComma, values)
+		// Columns such as order.id make has(event.order) true.
+		for above := b.field.parent; text != "" && values[above.index].absent(); above = above.parent {
+			values[above.index] = someObject
+		}
+	}
+}
+
+func rowTree(row *record.Row) map[string]any {
+	tree := make(map[string]any, len(row.Cells))
+	for i, text := range row.Cells[:min(len(row.Cells), len(row.Table.Columns))] {
+		if text = strings.TrimSpace(text); text != "" {
+			tree[composed(strings.TrimSpace(row.Table.Columns[i]))] = cell{text, row.Table.DecimalComma}
+		}
+	}
+	return tree
+}
+
+// bind matches each field below parent with the column named by its dotted
+// path: exactly, or else whatever the case, or else whatever the punctuation.
+func bind(bindings []binding, parent *field, prefix string, columns []string) []binding {
+	for _, f := range parent.children {
+		path := prefix + f.name
+		for _, simplify := range []func(string) string{strings.TrimSpace, foldCase, lettersAndDigits} {
+			var matches []int
+			for i, column := range columns {
+				if simple := simplify(composed(column)); simple != "" && simple == simplify(path) {
+					matches = append(matches, i)
+				}
+			}
+			if len(matches) == 0 {
+				continue
+			}
+			b := binding{field: f, column: matches[0]}
+			if len(matches) > 1 {
+				b.err = fmt.Errorf("both column %d (%s) and column %d (%s) have this name",
+					matches[0]+1, quote(columns[matches[0]]), matches[1]+1, quote(columns[matches[1]]))
+			}
+			bindings = append(bindings, b)
+			break
+		}
+		bindings = bind(bindings, f, path+".", columns)
+	}
+	return bindings
+}
+
+func foldCase(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
+
+func lettersAndDigits(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, name)
+}
+
+// EncodeRow gives a row as a JSON object, with the header that makes a monitor
+// read it exactly as a replay reads the row. Numbers are unquoted for other readers' sake.
+func EncodeRow(row *record.Row) ([]byte, record.Header) {
+	object := []byte{'{'}
+	for i, column := range row.Table.Columns {
+		if i > 0 {
+			object = append(object, ',')
+		}
+		text := ""
+		if i < len(row.Cells) {
+			text = strings.TrimSpace(row.Cells[i])
+		}
+		object = append(appendQuoted(object, column), ':')
+		switch {
+		case text == "":
+			object = append(object, "null"...)
+		case text == "true" || text == "false" || isSimpleDecimal(text) && scanNumber(text, 0) == len(text):
+			object = append(object, text...)
+		default:
+			object = appendQuoted(object, text)
+		}
+	}
+	point := "."
+	if row.Table.DecimalComma {
+		point = ","
+	}
+	return append(object, '}'), record.Header{Key: rowHeader, Value: []byte(point)}
+}
+
+func appendQuoted(dst []byte, text string) []byte {
+	quoted, _ := json.Marshal(text) // cannot fail for a string
+	return append(dst, quoted...)
+}
+
+// decodeRow is the inverse of EncodeRow, for valid JSON.
+func decodeRow(text string, point []byte) (*record.Row, bool) {
+	row := &record.Row{Table: &record.Table{DecimalComma: string(point) == ","}}
+	if !strings.HasPrefix(text, "{") {
+		return nil, false
+	}
+	var s scanner
+	for i := skipSpace(text, 1); text[i] == '"'; {
+		end, _ := scanString(text, i+1)
+		row.Table.Columns = append(row.Table.Columns, unquote(text[i:end]).s)
+		i = skipSpace(text, skipSpace(text, end)+1)
+		end = s.value(text, i, nil, 0)
+		content := text[i:end]
+		if content[0] == '"' {
+			content = unquote(content).s
+		} else if content == "null" {
+			content = ""
+		}
+		row.Cells = append(row.Cells, content)
+		if i = skipSpace(text, end); text[i] == ',' {
+			i = skipSpace(text, i+1)
+		}
+	}
+	return row, true
+}

@@ -1,0 +1,251 @@
+package observe
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/record"
+	"ringwatch/topology"
+)
+
+// JSONHeader marks a record as JSON on a topic whose process has another format.
+var JSONHeader = record.Header{Key: "content-type", Value: []byte("application/json")}
+
+// source takes the mentioned fields out of a process's records.
+type source struct {
+	process *topology.Process
+	fields  *fieldSet
+	values  []value
+	rows    rowReader
+	// The decoders are nil for formats that need no schema.
+	decodeValue, decodeKey decode.Decoder
+	hasRegistry            bool
+	// isEvent and err are the outcome of the last read.
+	isEvent bool
+	err     error
+}
+
+func newSource(process *topology.Process, registry *decode.Registry) (s *source, err error) {
+	s = &source{process: process, fields: newFieldSet(), hasRegistry: registry != nil}
+	open := func(format, schema, message string) (decode.Decoder, error) {
+		if format != "avro" && format != "protobuf" {
+			return nil, nil
+		}
+		return decode.New(decode.Config{Format: format, Schema: schema, Message: message, Registry: registry})
+	}
+	if s.decodeValue, err = open(process.Format, process.Schema, process.Message); err == nil {
+		s.decodeKey, err = open(process.KeyFormat, process.KeySchema, process.KeyMessage)
+	}
+	if err != nil {
+		return s, fmt.Errorf("%s: process %s: %w", process.Position, process.Name, err)
+	}
+	return s, nil
+}
+
+// read fills the values, and says whether the record holds an event. After an
+// error in the record's value its key, headers and timestamp are still filled.
+func (s *source) read(ctx context.Context, rec *record.Record) (bool, error) {
+	for i := range s.values {
+		s.values[i].kind, s.values[i].unset = kindMissing, false
+	}
+	if size := len(rec.Value) + len(rec.Key); size > MaxRecordBytes {
+		return false, fmt.Errorf("the record has %d bytes, over the limit of %d MiB", size, MaxRecordBytes>>20)
+	}
+	if s.fields.timestamp.used && !rec.Timestamp.IsZero() {
+		s.values[s.fields.timestamp.index] = value{kind: kindTree, tree: rec.Timestamp.UTC()}
+	}
+	if s.fields.headers.mentioned() {
+		s.readHeaders(rec.Headers)
+	}
+	if s.fields.key.mentioned() && len(rec.Key) > 0 {
+		if err := s.readKey(ctx, rec); interrupted(ctx, err) {
+			return false, err
+		} else if err != nil {
+			s.fields.key.fail(err, s.values)
+		}
+	}
+	if err := s.readEvent(ctx, rec); err != nil {
+		return false, err
+	}
+	return s.values[s.fields.event.index].kind > kindNull, nil
+}
+
+// serves says whether another process's records are encoded in the same way.
+func (s *source) serves(other *topology.Process) bool {
+	encoding := func(p *topology.Process) [7]string {
+		return [...]string{p.Format, p.Schema, p.Message, p.Envelope, p.KeyFormat, p.KeySchema, p.KeyMessage}
+	}
+	return encoding(s.process) == encoding(other)
+}
+
+// interrupted tells the errors that say nothing about the record.
+func interrupted(ctx context.Context, err error) bool {
+	return err != nil && (errors.Is(err, decode.ErrUnavailable) || ctx.Err() != nil && errors.Is(err, ctx.Err()))
+}
+
+func isObject(v *value) bool {
+	if v.kind == kindJSON {
+		return v.s[0] == '{'
+	}
+	_, ok := v.tree.(map[string]any)
+	return ok && v.kind == kindTree
+}
+
+func (s *source) readEvent(ctx context.Context, rec *record.Record) error {
+	event := s.fields.event
+	if rec.Row != nil {
+		s.rows.fill(rec.Row, event, s.values)
+		return nil
+	}
+	if point := header(rec.Headers, rowHeader); point != nil && rec.Value != nil {
+		if err := scanJSON(view(rec.Value), nil, nil); err != nil {
+			return err
+		}
+		if row, ok := decodeRow(view(rec.Value), point); ok {
+			s.rows.fill(row, event, s.values)
+			return nil
+		}
+	}
+	var tree any
+	var err error
+	switch {
+	case s.process.Envelope == "cloudevents":
+		tree, err = s.cloudEvent(ctx, rec)
+	case s.process.Envelope == "debezium":
+		tree, err = s.content(ctx, rec)
+		tree = debeziumChange(tree)
+	case rec.Decoded == nil && rec.Value != nil && s.isJSON(rec):
+		return s.explainJSON(rec, scanJSON(view(decode.BareJSON(rec.Value)), event, s.values))
+	default:
+		tree, err = s.content(ctx, rec)
+	}
+	if err == nil {
+		event.fill(tree, s.values)
+	}
+	return err
+}
+
+func (s *source) isJSON(rec *record.Record) bool {
+	if s.decodeValue == nil || rec.IsJSON {
+		return true
+	}
+	// Producers have been known to leave a default content type on binary records.
+	return isJSONType(header(rec.Headers, JSONHeader.Key)) && scanJSON(view(rec.Value), nil, nil) == nil
+}
+
+func isJSONType(contentType []byte) bool {
+	media, _, _ := strings.Cut(foldCase(view(contentType)), ";")
+	return strings.HasSuffix(strings.TrimSpace(media), "json")
+}
+
+// content decodes the record's whole value.
+func (s *source) content(ctx context.Context, rec *record.Record) (any, error) {
+	switch {
+	case rec.Decoded != nil || rec.Value == nil:
+		return rec.Decoded, nil
+	case s.isJSON(rec):
+		tree, err := parseJSON(view(decode.BareJSON(rec.Value)))
+		return tree, s.explainJSON(rec, err)
+	}
+	tree, err := s.decodeValue(ctx, rec.Value, header(rec.Headers, "__value_schema_id"))
+	if err != nil && !interrupted(ctx, err) && len(rec.Value) > 0 && rec.Value[0] == '{' && scanJSON(view(rec.Value), nil, nil) == nil {
+		return nil, fmt.Errorf("the record is JSON, but the process's format is %s", s.process.Format)
+	}
+	return tree, err
+}
+
+func (s *source) explainJSON(rec *record.Record, err error) error {
+	if err != nil && decode.LooksFramed(rec.Value) {
+		return fmt.Errorf("%w; the record has a schema id, so the process may need format avro or protobuf", err)
+	}
+	return err
+}
+
+// header finds the last header with a name, or else the last with that name in any case.
+func header(headers []record.Header, name string) []byte {
+	if i := headerIndex(headers, name); i >= 0 {
+		return headers[i].Value
+	}
+	return nil
+}
+
+func headerIndex(headers []record.Header, name string) int {
+	for i := len(headers) - 1; i >= 0; i-- {
+		if headers[i].Key == name {
+			return i
+		}
+	}
+	for i := len(headers) - 1; i >= 0; i-- {
+		if len(headers[i].Key) >= len(name) && strings.EqualFold(strings.TrimSpace(headers[i].Key), name) {
+			return i
+		}
+	}
+	return -1
+}
+
+func (s *source) readHeaders(headers []record.Header) {
+	root := s.fields.headers
+	if root.used {
+		tree := make(map[string]any, len(headers))
+		for _, h := range headers {
+			tree[h.Key] = cell{text: textOf(h.Value)}
+		}
+		s.values[root.index] = value{kind: kindTree, tree: tree}
+	}
+	for _, f := range root.children {
+		switch i := headerIndex(headers, f.name); {
+		case i < 0:
+		case headers[i].Value == nil:
+			s.values[f.index].kind = kindNull
+		case len(headers[i].Value) == 0:
+			s.values[f.index] = value{kind: kindText}
+		default:
+			f.fillCell(textOf(headers[i].Value), false, s.values)
+		}
+	}
+}
+
+// textOf is b as text, or in hexadecimal if it is not UTF-8.
+func textOf(b []byte) string {
+	if utf8.Valid(b) {
+		return view(b)
+	}
+	return hex.EncodeToString(b)
+}
+
+func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
+	var tree any
+	key, debezium := rec.Key, s.process.Envelope == "debezium"
+	switch format := s.process.KeyFormat; {
+	case s.decodeKey != nil:
+		tree, err = s.decodeKey(ctx, key, header(rec.Headers, "__key_schema_id"))
+	case format == "json" || debezium && key[0] == '{':
+		tree, err = parseJSON(view(decode.BareJSON(key)))
+	case format == "hex":
+		tree = hex.EncodeToString(key)
+	case format == "integer" && len(key) == 4:
+		tree = int64(int32(binary.BigEndian.Uint32(key)))
+	case format == "integer" && len(key) == 8:
+		tree = int64(binary.BigEndian.Uint64(key))
+	case format == "integer":
+		return fmt.Errorf("an integer key has 4 or 8 bytes, not %d", len(key))
+	case len(key) > 5 && decode.LooksFramed(key) && (s.hasRegistry || s.decodeValue != nil):
+		return errors.New("the record's key begins with a schema id; set the process's key_format")
+	default:
+		s.fields.key.fillCell(textOf(key), false, s.values)
+		return nil
+	}
+	if debezium {
+		tree = withoutSchema(tree)
+	}
+	if err == nil {
+		s.fields.key.fill(tree, s.values)
+	}
+	return err
+}

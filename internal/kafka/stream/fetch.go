@@ -1,0 +1,208 @@
+package stream
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"ringwatch/internal/event/record"
+)
+
+const (
+	// partitionFetchBytes and fetchBytes bound one reply, before decompression.
+	// A single larger record batch is still delivered whole.
+	partitionFetchBytes = 1 << 20
+	fetchBytes          = 8 << 20
+	readCommitted       = 1
+)
+
+// Batch is what one fetch learned of one partition.
+type Batch struct {
+	Partition int
+	// Records are the committed ones. Their bytes share a buffer that is never reused.
+	Records []record.Record
+	// From and Next bound the offsets covered, which include transaction
+	// markers, aborted records and compacted gaps.
+	From, Next int64
+	// AtEnd says that Next is the high watermark, so no transaction is open.
+	AtEnd bool
+	// Stable is the offset below which every transaction is decided.
+	Stable int64
+	// Asked was taken before the request was sent.
+	Asked time.Time
+	// Interrupted says that a fetch of this partition failed since its last Batch.
+	Interrupted bool
+}
+
+// Fetch reads one partition from an offset, waiting up to wait for a record.
+// An offset outside the partition gives a *GapError.
+func (c *Client) Fetch(ctx context.Context, topic string, partition int, offset int64, wait time.Duration) (Batch, error) {
+	attempts := 0
+	return retry(ctx, c, func() (Batch, error) {
+		attempts++
+		at, err := c.leaderOf(ctx, topic, partition)
+		if err != nil {
+			return Batch{}, err
+		}
+		result := c.fetchFrom(ctx, at.address, topic, []position{{partition, offset, at.epoch}}, wait)[0]
+		result.Interrupted = attempts > 1
+		return result.Batch, result.err
+	})
+}
+
+type position struct {
+	partition   int
+	offset      int64
+	leaderEpoch int32
+}
+
+type fetched struct {
+	Batch
+	err error
+}
+
+// fetchFrom asks one broker once, and gives a result for each position.
+func (c *Client) fetchFrom(ctx context.Context, address, topic string, positions []position, wait time.Duration) []fetched {
+	asked := time.Now()
+	reply, err := call[*kmsg.FetchResponse](ctx, c, address, fetchRequest(topic, positions, wait), wait)
+	if err == nil {
+		err = onTopic("Read", topic).check(reply.ErrorCode, nil)
+	}
+	var parts []kmsg.FetchResponseTopicPartition
+	if err == nil && len(reply.Topics) == 1 {
+		parts = reply.Topics[0].Partitions
+	}
+	results := make([]fetched, len(positions))
+	for i, at := range positions {
+		result := &results[i]
+		result.Batch = Batch{Partition: at.partition, From: at.offset, Next: at.offset, Asked: asked}
+		found := slices.IndexFunc(parts, func(p kmsg.FetchResponseTopicPartition) bool { return int(p.Partition) == at.partition })
+		switch {
+		case err != nil:
+			result.err = err
+		case found < 0:
+			// A broker that throttles us leaves partitions out: nothing is known.
+		case parts[found].ErrorCode == kerr.OffsetOutOfRange.Code:
+			result.err = c.gap(ctx, topic, at)
+		default:
+			result.err = result.fill(topic, &parts[found])
+		}
+		if result.err != nil && ctx.Err() == nil {
+			c.forget(topic)
+		}
+	}
+	return results
+}
+
+func fetchRequest(topic string, positions []position, wait time.Duration) *kmsg.FetchRequest {
+	parts := make([]kmsg.FetchRequestTopicPartition, len(positions))
+	for i, at := range positions {
+		parts[i].Default()
+		parts[i].Partition = int32(at.partition)
+		parts[i].FetchOffset = at.offset
+		parts[i].CurrentLeaderEpoch = at.leaderEpoch
+		parts[i].PartitionMaxBytes = partitionFetchBytes
+	}
+	request := kmsg.NewPtrFetchRequest()
+	request.MaxWaitMillis = int32(max(0, wait+time.Millisecond-1) / time.Millisecond)
+	request.MinBytes, request.MaxBytes = 1, fetchBytes
+	request.IsolationLevel = readCommitted
+	request.Topics = []kmsg.FetchRequestTopic{{Topic: topic, Partitions: parts}}
+	return request
+}
+
+// gap explains an offset that the broker called out of range.
+func (c *Client) gap(ctx context.Context, topic string, at position) error {
+	ranges, err := c.offsets(ctx, topic, []int{at.partition})
+	if err != nil {
+		return err
+	}
+	gap := &GapError{Topic: topic, Partition: at.partition, Wanted: at.offset, Earliest: ranges[0].Earliest, End: ranges[0].End}
+	if gap.Earliest <= at.offset && at.offset <= gap.End {
+		// It was out of range a moment ago and cannot have been deleted, so
+		// it was beyond the end, and the records now before it are not ours.
+		gap.End = at.offset - 1
+	}
+	return permanent(gap)
+}
+
+var decompressor = kgo.DefaultDecompressor()
+
+// fill decodes a partition's part of a reply.
+func (b *Batch) fill(topic string, part *kmsg.FetchResponseTopicPartition) error {
+	if err := onTopic("Read", topic).check(part.ErrorCode, nil); err != nil {
+		return err
+	}
+	if len(part.RecordBatches) > 0 {
+		scratch := slabs.Get().(*slab)
+		defer scratch.release()
+		options := kgo.ProcessFetchPartitionOpts{Offset: b.From, IsolationLevel: kgo.ReadCommitted(), Pools: scratch.asPools}
+		decoded, next := kgo.ProcessFetchPartition(options, part, decompressor, nil)
+		if decoded.Err != nil {
+			return permanent(fmt.Errorf("topic %s partition %d: unreadable record batch near offset %d: %w", topic, b.Partition, next, decoded.Err))
+		}
+		b.Records, b.Next = convert(decoded.Records), next
+	}
+	b.Stable = part.LastStableOffset
+	// Next is above the high watermark only while a new leader catches up.
+	b.AtEnd = b.Next == part.HighWatermark
+	return nil
+}
+
+func convert(decoded []*kgo.Record) []record.Record {
+	headerCount := 0
+	for _, r := range decoded {
+		headerCount += len(r.Headers)
+	}
+	headers := make([]record.Header, 0, headerCount)
+	records := make([]record.Record, len(decoded))
+	for i, r := range decoded {
+		out := &records[i]
+		out.Offset, out.Key, out.Value = r.Offset, r.Key, r.Value
+		if r.Timestamp.UnixMilli() != -1 {
+			out.Timestamp = r.Timestamp
+		}
+		if first := len(headers); len(r.Headers) > 0 {
+			for _, h := range r.Headers {
+				headers = append(headers, record.Header(h))
+			}
+			out.Headers = slices.Clip(headers[first:])
+		}
+	}
+	return records
+}
+
+// slab lends franz-go the records that it decodes into and convert copies from.
+type slab struct {
+	records []kgo.Record
+	asPools []kgo.Pool
+}
+
+var slabs = sync.Pool{New: func() any {
+	s := &slab{}
+	s.asPools = []kgo.Pool{s}
+	return s
+}}
+
+func (s *slab) GetRecords(n int) []kgo.Record {
+	if len(s.records)+n > cap(s.records) {
+		s.records = make([]kgo.Record, 0, max(n, 2*cap(s.records)))
+	}
+	first := len(s.records)
+	s.records = s.records[:first+n]
+	return s.records[first : first+n : first+n]
+}
+
+func (s *slab) PutRecords([]kgo.Record) {}
+
+func (s *slab) release() {
+	clear(s.records)
+	s.records = s.records[:0]
+	slabs.Put(s)
+}
