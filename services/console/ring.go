@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"ringwatch/internal/live/status"
 	"ringwatch/internal/report/plain"
-	"ringwatch/services/status"
 	"ringwatch/topology"
 )
 

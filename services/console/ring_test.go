@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"ringwatch/services/status"
+	"ringwatch/internal/live/status"
 )
 
 func TestAProcessShowsItsWorstShard(t *testing.T) {

@@ -15,11 +15,11 @@ import (
 
 	"ringwatch/internal/kafka/embedded"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/status"
+	"ringwatch/internal/replay"
 	"ringwatch/schemas"
 	"ringwatch/services/console"
 	"ringwatch/services/monitor"
-	"ringwatch/services/replay"
-	"ringwatch/services/status"
 	"ringwatch/topology"
 )
 

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/replay"
 	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
-	"ringwatch/services/replay"
 	"ringwatch/topology"
 )
 

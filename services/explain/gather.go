@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"ringwatch/internal/event/observe"
+	"ringwatch/internal/replay"
 	"ringwatch/schemas"
-	"ringwatch/services/replay"
 )
 
 // A timeline has the events that the evidence cites, the last ones before the

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"ringwatch/internal/replay"
 	"ringwatch/schemas"
-	"ringwatch/services/replay"
 	"ringwatch/topology"
 )
 

@@ -17,8 +17,8 @@ import (
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/event/record"
+	"ringwatch/internal/replay"
 	"ringwatch/internal/replay/spill"
-	"ringwatch/services/replay"
 	"ringwatch/topology"
 )
 

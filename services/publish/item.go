@@ -7,7 +7,7 @@ import (
 
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
-	"ringwatch/services/replay"
+	"ringwatch/internal/replay"
 )
 
 // placeBytes start an item, so that events with equal times keep the order of their files.

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/replay"
 	"ringwatch/internal/replay/spill"
 	"ringwatch/internal/report/plain"
-	"ringwatch/services/replay"
 	"ringwatch/topology"
 )
 

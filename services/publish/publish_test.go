@@ -21,8 +21,8 @@ import (
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/embedded"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/replay"
 	"ringwatch/schemas"
-	"ringwatch/services/replay"
 	"ringwatch/topology"
 )
 

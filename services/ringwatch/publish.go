@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"ringwatch/internal/replay"
 	"ringwatch/internal/report/plain"
 	"ringwatch/services/publish"
-	"ringwatch/services/replay"
 )
 
 func init() { commands = append(commands, newPublishCommand) }

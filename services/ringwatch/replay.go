@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"ringwatch/internal/replay"
 	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/services/check"
 	"ringwatch/services/console"
-	"ringwatch/services/replay"
 )
 
 func init() { commands = append(commands, newReplayCommand) }

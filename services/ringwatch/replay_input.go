@@ -13,10 +13,10 @@ import (
 	"ringwatch/internal/event/input"
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/judge"
+	"ringwatch/internal/replay"
 	"ringwatch/internal/report/plain"
 	"ringwatch/internal/text/charset"
 	"ringwatch/ltl"
-	"ringwatch/services/replay"
 	"ringwatch/topology"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ringwatch/services/status"
+	"ringwatch/internal/live/status"
 )
 
 func init() { commands = append(commands, newStatusCommand) }

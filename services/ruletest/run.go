@@ -8,8 +8,8 @@ import (
 
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/event/record"
+	"ringwatch/internal/replay"
 	"ringwatch/schemas"
-	"ringwatch/services/replay"
 )
 
 // Tally counts tests.

@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"ringwatch/internal/event/record"
-	"ringwatch/internal/report/plain"
 )
 
 // tableReader reads the rows below a header.
@@ -209,5 +208,8 @@ func (t *tableReader) checkNumber(cell string, column int, line int64) error {
 }
 
 func (t *tableReader) wrongWidth(count int) error {
-	return fmt.Errorf("the row has %s where the header has %d", plain.Count(count, "cell"), t.width)
+	if count == 1 {
+		return fmt.Errorf("the row has 1 cell where the header has %d", t.width)
+	}
+	return fmt.Errorf("the row has %d cells where the header has %d", count, t.width)
 }

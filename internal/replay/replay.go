@@ -1,0 +1,147 @@
+// Package replay judges recorded events, in any order and in bounded memory.
+//
+// It observes the events on all cores, sorts what they say by epoch, and feeds
+// that to the same judge that a live monitor has.
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/input"
+	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/judge"
+	"ringwatch/internal/replay/spill"
+	"ringwatch/internal/report/plain"
+	"ringwatch/schemas"
+	"ringwatch/topology"
+)
+
+// Options say which events count and what is reported.
+type Options struct {
+	// From and Until are Unix nanoseconds or steps. The epochs that hold them
+	// are the first and the last to be judged, each with all its events.
+	From, Until *int64
+	// Pending also lists the open instances, as inconclusive.
+	Pending bool
+	// SkipBad counts an unreadable event instead of stopping at it.
+	SkipBad bool
+	// AbsentIsSilent allows a process that a property needs to have no source.
+	AbsentIsSilent bool
+	// MaxInstances is zero for the judge's default.
+	MaxInstances int
+	Registry     *decode.Registry
+	Input        input.Options
+	// OnEvent sees each accepted event, one at a time and in no particular order.
+	OnEvent func(Event)
+	// Progress hears how many bytes or offsets have been read; total is -1 if unknown.
+	Progress func(done, total int64)
+	// Judging hears, after that, how many of the events that matter have been judged.
+	Judging func(done, total int64)
+}
+
+// Event is an accepted event. Nothing in it but Place outlives the call of OnEvent.
+type Event struct {
+	Process int
+	// Place is file:line, or topic/partition@offset.
+	Place  string
+	Record *record.Record
+	observe.Event
+}
+
+// epochs are the first and the last that count. A frontier must fit on either side.
+func (o Options) epochs(plan *topology.Plan) (first, last int64) {
+	first, last = math.MinInt64+1, math.MaxInt64-1
+	if o.From != nil {
+		first = max(first, plan.EpochOf(*o.From))
+	}
+	if o.Until != nil {
+		last = min(last, plan.EpochOf(*o.Until))
+	}
+	return first, last
+}
+
+// Run gives emit the verdicts by epoch, property and key, once all the input has
+// been read. If the judge stops at a limit, the verdicts until then are still given.
+func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Options, emit func(schemas.Verdict) error) (Summary, error) {
+	var summary Summary
+	if err := checkRequest(plan, sources, options); err != nil {
+		return summary, err
+	}
+	court, err := judge.New(plan, judge.Options{MaxInstances: options.MaxInstances})
+	if err != nil {
+		return summary, err
+	}
+	var collectors []*collector
+	summary.Scanned, err = Scan(ctx, plan, sources, options, func() func(*Reading) error {
+		collectors = append(collectors, newCollector(plan))
+		return collectors[len(collectors)-1].add
+	})
+	var sorters []*spill.Sorter
+	var events extent
+	for _, c := range collectors {
+		defer c.sorter.Close()
+		sorters = append(sorters, c.sorter)
+		events.merge(c.extent)
+	}
+	if err != nil {
+		return summary, err
+	}
+	verdicts := newVerdictList(plan)
+	defer verdicts.sorter.Close()
+	summary.Properties = verdicts.counts
+
+	if !events.any {
+		reason := "no event was accepted"
+		if summary.Outside > 0 {
+			reason = "every event is outside the time range"
+		}
+		summary.Warnings = append(summary.Warnings, reason+", so nothing was judged")
+		return summary, nil
+	}
+	summary.Judged, summary.First, summary.Last = true, events.first, events.last
+	if options.Until != nil {
+		_, summary.Last = options.epochs(plan)
+	}
+	judgeErr := newFeeder(plan, court, verdicts, options.Judging).run(ctx, sorters, events, summary.Last)
+	if ctx.Err() != nil {
+		return summary, ctx.Err()
+	}
+	if options.From != nil {
+		summary.Warnings = append(summary.Warnings, cutHistoryWarnings(plan, summary.Properties)...)
+	}
+	if judgeErr == nil {
+		for property := range summary.Properties {
+			summary.Properties[property].Open = court.Instances(property)
+		}
+		if options.Pending {
+			court.Pending(verdicts.add)
+		}
+	}
+	return summary, errors.Join(judgeErr, verdicts.each(ctx, emit))
+}
+
+// checkRequest refuses what could only give misleading verdicts.
+func checkRequest(plan *topology.Plan, sources []Source, options Options) error {
+	if first, last := options.epochs(plan); first > last {
+		return fmt.Errorf("--from %s is after --until %s", plain.Stamp(plan, first), plain.Stamp(plan, last))
+	}
+	var absent []string
+	for p, process := range plan.Processes {
+		needed := slices.ContainsFunc(plan.Properties, func(property topology.Property) bool { return slices.Contains(property.Processes, p) })
+		if needed && !slices.ContainsFunc(sources, func(s Source) bool { return s.feeds(p) }) {
+			absent = append(absent, process.Name)
+		}
+	}
+	if absent == nil || options.AbsentIsSilent {
+		return nil
+	}
+	return fmt.Errorf("no input for %s, and missing events would look like broken rules; add %s=FILE, with an empty file if it really was silent",
+		strings.Join(absent, " or "), absent[0])
+}
