@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"ringwatch/internal/event/eventtime"
 	"ringwatch/internal/event/input"
-	"ringwatch/internal/event/observe"
 	"ringwatch/internal/judge"
 	"ringwatch/internal/replay"
 	"ringwatch/internal/report/plain"
@@ -63,7 +63,7 @@ func optionalTime(flag, text string, plan *topology.Plan) (*int64, error) {
 	if ago, ok := parseAgo(text); ok && plan.Epoch != 0 {
 		return new(time.Now().Add(-ago).UnixNano()), nil
 	}
-	at, err := observe.ParseTime(text, plan)
+	at, err := eventtime.Parse(text, plan)
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", flag, err)
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/eventtime"
 	"ringwatch/internal/judge"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/shard"
@@ -111,7 +111,7 @@ func parseStart(plan *topology.Plan, text string) (monitor.Start, error) {
 	// The start is a record timestamp, also where the spec's times are steps.
 	timed := *plan
 	timed.Epoch = time.Nanosecond
-	at, err := observe.ParseTime(text, &timed)
+	at, err := eventtime.Parse(text, &timed)
 	if err != nil {
 		return monitor.Start{}, fmt.Errorf("--from takes earliest, latest or a time: %w", err)
 	}

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/eventtime"
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/text/yamlfile"
 	"ringwatch/ltl"
@@ -83,7 +83,7 @@ func (f *suite) spellTime(mark *yamlfile.Node, at *int64, format string) any {
 }
 
 func (f *suite) readStart(node *yamlfile.Node) {
-	start, err := observe.ParseTime(node.Filled(), f.plan)
+	start, err := eventtime.Parse(node.Filled(), f.plan)
 	switch {
 	case f.plan.Epoch == 0:
 		node.FailKey("with epoch: step, times are step numbers; remove start")
@@ -108,7 +108,7 @@ func (f *suite) readTime(node *yamlfile.Node) *int64 {
 		}
 	}
 	// A bare number would be read as a Unix time in 1970.
-	at, err := observe.ParseTime(text, f.plan)
+	at, err := eventtime.Parse(text, f.plan)
 	if err != nil || strings.Trim(text, "-.0123456789") == "" && strings.Count(text, "-") < 2 {
 		node.Fail("%s must be a time after the start, such as 90s, or a date such as 2026-01-01T10:00:00Z, not %q", node.Name, text)
 	}

@@ -17,7 +17,10 @@ const maxDecimalScale = 1000
 //
 // goavro allocates whatever length the input claims and cannot say which
 // one-entry maps are unions, so it cannot decode events; the tests hold this
-// decoder to its output instead.
+// decoder to its output instead. goavro decodes only the records that monitors
+// write for each other, which have no lengths to claim but those of their bytes.
+// Package schemas reads verdicts by hand for the same bound: it is public, and
+// must not bring this package's Protobuf compiler and registry client along.
 type AvroSchema struct{ root *avroType }
 
 type avroType struct {

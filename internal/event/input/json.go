@@ -177,6 +177,7 @@ func buffered(r *bufio.Reader) ([]byte, error) {
 }
 
 // valueScan finds the end of a JSON value that arrives in pieces.
+// encoding/json's Decoder would buffer a value of any size, and cannot go on after a bad one.
 type valueScan struct {
 	depth                    int
 	begun, inString, escaped bool

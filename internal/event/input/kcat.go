@@ -28,7 +28,8 @@ func isKcatDump(text []byte) bool {
 }
 
 // parseKcat rebuilds a Kafka record. kcat copies binary data into its strings
-// byte for byte, so they are not repaired as text.
+// byte for byte, so they are not repaired as text. fastjson keeps those bytes;
+// encoding/json would replace them, and package field would refuse them.
 func parseKcat(b *Batch, found *item, rec *record.Record) error {
 	envelope, err := b.envelope.ParseBytes(b.data[found.start:found.end])
 	if err != nil {

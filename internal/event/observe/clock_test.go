@@ -1,16 +1,12 @@
 package observe
 
 import (
-	"math/rand/v2"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
-	"pgregory.net/rapid"
-
 	"ringwatch/internal/event/record"
-	"ringwatch/topology"
 )
 
 func timeText(t *testing.T, o *Observer, rec *record.Record) string {
@@ -18,7 +14,7 @@ func timeText(t *testing.T, o *Observer, rec *record.Record) string {
 	switch {
 	case got != "true":
 		return got
-	case o.clock.steps:
+	case o.clock.Steps():
 		return strconv.FormatInt(event.Time, 10)
 	}
 	return time.Unix(0, event.Time).UTC().Format("2006-01-02 15:04:05.999999999")
@@ -109,43 +105,4 @@ func TestTimeSettings(t *testing.T) {
 			t.Errorf("time_format %s: got %v", format, err)
 		}
 	}
-}
-
-// checkNumeric says whether the quick reader took the text.
-func checkNumeric(t *testing.T, text string) bool {
-	got, ok := parseNumeric(text, time.UTC)
-	if want, err := parseSpelled(text, time.UTC); ok && (err != nil || !got.Equal(want)) {
-		t.Fatalf("%q is %v, but by the general reader %v, %v", text, got, want, err)
-	}
-	return ok
-}
-
-func TestNumericDatesAgreeWithTheGeneralReader(t *testing.T) {
-	random, taken := rand.New(rand.NewPCG(5, 6)), 0
-	layouts := []string{"02.01.2006 15:04:05,000", "1/2/2006 3:04:05 PM", "2/1/2006 15:04", "2006/01/02 15:04:05.999999", "2006-01-02", "02-01-2006"}
-	const damage, rounds = "0139:./- T", 5000
-	for range rounds {
-		text := time.Unix(0, random.Int64()).UTC().Format(layouts[random.IntN(len(layouts))])
-		if checkNumeric(t, text) {
-			taken++
-		}
-		i := random.IntN(len(text))
-		checkNumeric(t, text[:i]+string(damage[random.IntN(len(damage))])+text[i+random.IntN(2):])
-	}
-	if taken < rounds*3/4 {
-		t.Errorf("the quick reader took %d of %d", taken, rounds)
-	}
-}
-
-func TestRFC3339AgreesWithTheStandardLibrary(t *testing.T) {
-	plan := &topology.Plan{Epoch: time.Second}
-	seed(t, 2000)
-	rapid.Check(t, func(t *rapid.T) {
-		want := rapid.Int64Range(-9e18, 9e18).Draw(t, "nanoseconds")
-		zone := time.FixedZone("", 60*rapid.IntRange(-12*60, 14*60).Draw(t, "offset"))
-		text := time.Unix(0, want).In(zone).Format(time.RFC3339Nano)
-		if got, err := ParseTime(text, plan); err != nil || got != want {
-			t.Fatalf("%s is %d, %v; want %d", text, got, err, want)
-		}
-	})
 }

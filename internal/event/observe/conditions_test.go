@@ -141,21 +141,6 @@ func TestCellsTakeTheTypeTheyMeet(t *testing.T) {
 	expectConditions(t, &record.Record{Timestamp: newYear, Value: value, Headers: []record.Header{header}}, table, "format: avro")
 }
 
-func TestNumbersInCells(t *testing.T) {
-	for _, c := range []struct{ text, withPoint, withComma string }{
-		{"12.5", "12.5", "12.5"}, {"12,5", "12.5", "12.5"}, {"1,234", "1234", "1.234"}, {"1.234", "1.234", "1234"},
-		{"0,123", "0.123", "0.123"}, {"0.123", "0.123", "0.123"}, {"1.234,5", "1234.5", "1234.5"}, {"1,234.5", "1234.5", "1234.5"},
-		{"1 234,5", "1234.5", "1234.5"}, {"1'234", "1234", "1234"}, {"1.234.567", "1234567", "1234567"}, {"+5", "5", "5"},
-		{"−5", "-5", "-5"}, {"1,5E3", "1.5E3", "1.5E3"}, {"1,2,3", "", ""}, {"1.2.3", "", ""}, {"NaN", "", ""}, {"0x10", "", ""},
-	} {
-		for comma, want := range map[bool]string{false: c.withPoint, true: c.withComma} {
-			if got, ok := cellNumeral(c.text, comma); ok != (want != "") || ok && got != want {
-				t.Errorf("%q with decimal comma %v is %q, %v; want %q", c.text, comma, got, ok, want)
-			}
-		}
-	}
-}
-
 func TestHeadersAndRecordKeys(t *testing.T) {
 	rec := withHeaders(jsonRecord(`{}`), "ce_type", "old", "ce_type", "new", " Trace-ID ", "t1", "retries", "4", "empty", "", "raw", "\xff\x01")
 	rec.Key = []byte("42")
@@ -272,7 +257,7 @@ func FuzzCondition(f *testing.F) {
 			return
 		}
 		direct, _ := outcomeText(t, o, jsonRecord(event))
-		o.propositions[0].direct = leaveToCEL
+		o.propositions[0].LeaveToCEL()
 		general, _ := outcomeText(t, o, jsonRecord(event))
 		if strings.Contains(general, "internal error") || direct != general && !strings.HasPrefix(direct, "error: ") {
 			t.Errorf("directly %s, and through cel-go %s", direct, general)

@@ -2,12 +2,9 @@ package observe
 
 import (
 	"encoding/json"
-	"flag"
 	"fmt"
 	"math/rand/v2"
-	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -16,19 +13,9 @@ import (
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/types"
 
+	"ringwatch/internal/event/expr"
 	"ringwatch/internal/event/record"
 )
-
-// seed makes rapid repeat the same cases, unless its own flags say otherwise.
-func seed(t *testing.T, checks int) {
-	if flag.Lookup("rapid.seed").Value.String() == "0" {
-		for name, value := range map[string]int{"rapid.seed": 1, "rapid.checks": checks} {
-			if err := flag.Set(name, strconv.Itoa(value)); err != nil {
-				t.Fatal(err)
-			}
-		}
-	}
-}
 
 // generator draws from small pools, so that conditions and events often meet.
 type generator struct{ *rand.Rand }
@@ -102,7 +89,7 @@ func (g generator) record() *record.Record {
 // alone; through cel-go on what encoding/json makes of the event; and on
 // unmodified CEL, which must agree wherever this package's rules do not depart from it.
 func TestDirectTestsAgreeWithCEL(t *testing.T) {
-	stock, err := cel.NewEnv(cel.Variable("event", cel.DynType), cel.CrossTypeNumericComparisons(true), cel.CustomTypeAdapter(adapter{}))
+	stock, err := cel.NewEnv(cel.Variable("event", cel.DynType), cel.CrossTypeNumericComparisons(true), cel.CustomTypeAdapter(expr.Adapter{}))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -114,7 +101,7 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 	for range 600 {
 		condition := g.condition(g.IntN(3))
 		fast, slow := observerOf(t, condition), observerOf(t, condition)
-		slow.propositions[0].direct = leaveToCEL
+		slow.propositions[0].LeaveToCEL()
 		var reference cel.Program
 		if checked, issues := stock.Compile(condition); issues.Err() == nil {
 			if reference, err = stock.Program(checked); err != nil {
@@ -127,7 +114,7 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 				t.Fatalf("%s on %s %v, key %q, headers %q: %v, but %v %s", condition, rec.Value, rec.Row, rec.Key, rec.Headers, got, want, way)
 			}
 			got, _ := outcomeText(t, fast, rec)
-			direct := fast.propositions[0].direct(fast.values)
+			direct := fast.propositions[0].Direct(fast.values)
 			counts[fmt.Sprint("outcome ", direct)]++
 			if want, _ := outcomeText(t, slow, rec); got != want {
 				fail("through cel-go", got, want)
@@ -141,11 +128,11 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 			if want, _ := outcomeText(t, slow, &decoded); got[:4] != want[:4] {
 				fail("on the decoded event", got, want)
 			}
-			if reference == nil || direct > yes || strings.Contains(string(rec.Value), "null") {
+			if reference == nil || direct > expr.Yes || strings.Contains(string(rec.Value), "null") {
 				continue
 			}
 			if want, _, err := reference.Eval(map[string]any{"event": tree}); err == nil {
-				if counts["stock"]++; want != types.Bool(direct == yes) {
+				if counts["stock"]++; want != types.Bool(direct == expr.Yes) {
 					fail("in unmodified CEL", got, want)
 				}
 			}
@@ -163,57 +150,6 @@ func standardJSON(text string) (tree any, err error) {
 	decoder.UseNumber()
 	err = decoder.Decode(&tree)
 	return tree, err
-}
-
-func nestedFields() *fieldSet {
-	fields := newFieldSet()
-	fields.add(fields.add(fields.event, "o"), "a")
-	return fields
-}
-
-// checkScanner takes fields that remember the names of earlier texts, as in production.
-func checkScanner(t *testing.T, fields *fieldSet, text string) {
-	err := scanJSON(text, fields.event, make([]value, len(fields.all)))
-	if valid := json.Valid([]byte(text)); valid != (err == nil) && (!valid || !strings.Contains(err.Error(), "deep")) {
-		t.Fatalf("%q: json.Valid is %v, but the scanner says %v", text, valid, err)
-	}
-	if got, err := parseJSON(text); err == nil {
-		if want, _ := standardJSON(text); !reflect.DeepEqual(got, want) {
-			t.Fatalf("%q is %#v, not %#v", text, want, got)
-		}
-	}
-}
-
-func TestScannerAcceptsExactlyValidJSON(t *testing.T) {
-	g, fields := generator{rand.New(rand.NewPCG(3, 4))}, nestedFields()
-	const damage = "{}[]\",:\\ue-+.01a \x00\x1f\x7f\xa2\xdc\f"
-	for range 400 {
-		text := g.object(2)
-		for i := range len(text) + 1 {
-			checkScanner(t, fields, text[:i])
-			checkScanner(t, fields, text[:i]+string(damage[g.IntN(len(damage))])+text[min(i+g.IntN(2), len(text)):])
-		}
-	}
-}
-
-func FuzzScanner(f *testing.F) {
-	f.Add(order)
-	fields := nestedFields()
-	f.Fuzz(func(t *testing.T, text string) { checkScanner(t, fields, text) })
-}
-
-func FuzzTime(f *testing.F) {
-	f.Add("Sat Jan 31 2026 10:05:07 GMT+0100 (CET)")
-	f.Add("2026-01-31T10:05:07.5+01:00")
-	f.Add("-1.5e9")
-	f.Add("1/31/2026 9:05:07.5 PM")
-	c, _ := newClock(false, "", nil)
-	f.Fuzz(func(t *testing.T, text string) {
-		checkNumeric(t, text)
-		if _, err := c.read(&value{kind: kindText, s: text}); err != nil && len(err.Error()) > 600 {
-			t.Errorf("the message for %q is too long: %v", text, err)
-		}
-	})
 }
 
 const typical = `{"type":"PaymentCaptured","order_id":"order-00123456","at":"2026-01-01T00:00:03.125Z","amount":149.99,"currency":"EUR","tenant":"eu","attempt":1,"n":7}`

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"strings"
 
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/record"
 )
 
@@ -51,7 +52,7 @@ func (s *source) binaryCloudEvent(ctx context.Context, rec *record.Record) (any,
 		}
 		// Headers are untyped, so an extension that is a number in structured mode still compares as one.
 		if attribute, ok := strings.CutPrefix(name, "ce_"); ok {
-			event[attribute] = cell{text: textOf(h.Value)}
+			event[attribute] = field.Cell{Text: field.TextOf(h.Value)}
 		}
 	}
 	data, err := s.cloudEventData(ctx, rec)
@@ -68,7 +69,7 @@ func (s *source) cloudEventData(ctx context.Context, rec *record.Record) (any, e
 	case len(rec.Value) == 0:
 		return nil, nil
 	case len(contentType) > 0 && !isJSONType(contentType):
-		return cell{text: textOf(rec.Value)}, nil
+		return field.Cell{Text: field.TextOf(rec.Value)}, nil
 	}
 	return s.content(ctx, rec)
 }

@@ -106,7 +106,7 @@ func expectConditions(t *testing.T, rec *record.Record, table string, settings .
 		o := observerOf(t, c[0], settings...)
 		got, _ := outcomeText(t, o, rec)
 		expect(t, c[0], got, c[1])
-		o.propositions[0].direct = leaveToCEL
+		o.propositions[0].LeaveToCEL()
 		got, _ = outcomeText(t, o, rec)
 		expect(t, c[0]+" through cel-go", got, c[1])
 	}

@@ -1,8 +1,8 @@
 // Package observe reads records as events: it finds each one's time and key,
 // and the propositions that it makes true.
 //
-// A record is first reduced to the fields that the spec mentions. Simple
-// conditions then run as direct tests on those, and all others through cel-go.
+// A record is first reduced to the fields that the spec mentions (package
+// field). Package expr evaluates the conditions on those, and eventtime reads the time.
 package observe
 
 import (
@@ -12,19 +12,16 @@ import (
 	"math/bits"
 	"time"
 
-	"cel.dev/cel-go/common/types"
-
 	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/eventtime"
+	"ringwatch/internal/event/expr"
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/record"
 	"ringwatch/topology"
 )
 
-const (
-	// MaxRecordBytes is twice the largest record that hosted Kafka services take by default.
-	MaxRecordBytes = 16 << 20
-	// MaxKeyBytes holds any id or URL. A key is kept by every instance and sent round the ring.
-	MaxKeyBytes = 4096
-)
+// MaxRecordBytes is twice the largest record that hosted Kafka services take by default.
+const MaxRecordBytes = 16 << 20
 
 // Options holds what an Observer needs beside the plan.
 type Options struct {
@@ -52,13 +49,12 @@ type Observer struct {
 	// needsObject says that the expressions read fields of the event, and never the event itself.
 	needsObject bool
 
-	clock            *clock
+	clock            *eventtime.Clock
 	words            []topology.Word
-	where, time, key *expression
-	propositions     []*expression
+	where, time, key *expr.Expression
+	propositions     []*expr.Expression
 	keyBuffer        []byte
-	// computed holds the result of a time or key that is more than a field.
-	computed value
+	compiler         *expr.Compiler
 	tally
 }
 
@@ -87,43 +83,42 @@ func NewGroup(plan *topology.Plan, processes []int, options Options) ([]*Observe
 		if err := errors.Join(err, o.compile(plan, p)); err != nil {
 			return nil, err
 		}
-		o.values = make([]value, len(o.fields.all))
+		o.values = make([]field.Value, len(o.fields.All))
 		group = append(group, o)
 	}
 	return group, nil
 }
 
 func (o *Observer) compile(plan *topology.Plan, p *topology.Process) error {
-	clock, err := newClock(plan.Epoch == 0, p.TimeFormat, p.Timezone)
+	clock, err := eventtime.NewClock(plan.Epoch == 0, p.TimeFormat, p.Timezone)
 	if err != nil {
 		return fmt.Errorf("%s: process %s: %w", p.Position, p.Name, err)
 	}
-	c, err := newCompiler(o.fields, &clock)
-	if err != nil {
+	if o.compiler, err = expr.NewCompiler(o.fields, &clock); err != nil {
 		return err
 	}
 	var errs []error
-	mentioned := map[*field]bool{}
-	compile := func(source topology.Expression, label string, use role) *expression {
-		e, err := c.compile(source, label, use)
+	mentioned := map[*field.Path]bool{}
+	compile := func(source topology.Expression, label string, role expr.Role) *expr.Expression {
+		e, err := o.compiler.Compile(source, label, role)
 		if errs = append(errs, err); e != nil {
-			for _, f := range e.variables.byName {
-				mentioned[f] = mentioned[f] || use == asWhere
+			for f := range e.Fields() {
+				mentioned[f] = mentioned[f] || label == "where"
 			}
 		}
 		return e
 	}
 	o.clock, o.words = &clock, plan.Words[p.FirstWord:][:max(1, (len(p.Propositions)+63)/64)]
-	o.where, o.time, o.key = compile(p.Where, "where", asWhere), compile(p.Time, "time", asTime), compile(p.Key, "key", asKey)
+	o.where, o.time, o.key = compile(p.Where, "where", expr.Condition), compile(p.Time, "time", expr.Scalar), compile(p.Key, "key", expr.ScalarOrList)
 	for _, proposition := range p.Propositions {
-		o.propositions = append(o.propositions, compile(proposition.Condition, "proposition "+proposition.Name, asProposition))
+		o.propositions = append(o.propositions, compile(proposition.Condition, "proposition "+proposition.Name, expr.Condition))
 	}
-	if _, whole := mentioned[o.fields.event]; !whole {
+	if _, whole := mentioned[o.fields.Event]; !whole {
 		for f := range mentioned {
-			o.needsObject = o.needsObject || f.root() == o.fields.event
+			o.needsObject = o.needsObject || f.Root() == o.fields.Event
 		}
 	}
-	o.tally = newTally(p, mentioned, c.members)
+	o.tally = newTally(p, mentioned)
 	return errors.Join(errs...)
 }
 
@@ -179,15 +174,15 @@ func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) 
 	if !o.isEvent {
 		return false, o.err
 	}
-	if event := &o.values[o.fields.event.index]; o.needsObject && !isObject(event) {
-		return false, fmt.Errorf("the event is %s, not an object with fields", describe(event.native()))
+	if event := &o.values[o.fields.Event.Index]; o.needsObject && !event.IsObject() {
+		return false, fmt.Errorf("the event is %s, not an object with fields", field.Describe(event.Native()))
 	}
 	if o.where != nil {
 		if len(o.unseenInWhere) > 0 {
 			o.unseenInWhere = o.noteFields(o.unseenInWhere, rec)
 		}
 		o.noteContainers(true)
-		if wanted, err := o.holds(o.where); !wanted {
+		if wanted, err := o.where.Holds(o.values); !wanted {
 			return false, err
 		}
 	}
@@ -202,7 +197,7 @@ func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) 
 	for w := range o.words {
 		var set uint64
 		for i, proposition := range o.propositions[w*64 : min(w*64+64, len(o.propositions))] {
-			if truth, err := o.holds(proposition); truth {
+			if truth, err := proposition.Holds(o.values); truth {
 				set |= 1 << i
 			} else if err != nil {
 				return false, err
@@ -235,29 +230,9 @@ func (o *Observer) excludedByHeaders(rec *record.Record) bool {
 	if o.where == nil || o.decodeValue == nil || rec.IsJSON || len(rec.Headers) == 0 || len(rec.Value)+len(rec.Key) > MaxRecordBytes {
 		return false
 	}
-	o.fields.event.fail(errors.New("unreadable"), o.values)
-	wanted, err := o.holds(o.where)
+	o.fields.Event.Fail(errors.New("unreadable"), o.values)
+	wanted, err := o.where.Holds(o.values)
 	return !wanted && err == nil
-}
-
-func (o *Observer) holds(condition *expression) (bool, error) {
-	if result := condition.direct(o.values); result != unusual {
-		return result == yes, nil
-	}
-	result, err := condition.evaluate(o.values)
-	return result == types.True, err
-}
-
-// valueOf evaluates a time or a key.
-func (o *Observer) valueOf(e *expression) (*value, error) {
-	if e.field != nil {
-		return &o.values[e.field.index], nil
-	}
-	result, err := e.evaluate(o.values)
-	if o.computed = (value{}); result != nil {
-		o.computed = valueOf(nativeOf(result))
-	}
-	return &o.computed, err
 }
 
 func (o *Observer) readTime(rec *record.Record, out *Event) (found bool, err error) {
@@ -265,18 +240,18 @@ func (o *Observer) readTime(rec *record.Record, out *Event) (found bool, err err
 		if rec.Timestamp.IsZero() {
 			return false, nil
 		}
-		if out.Time, err = nanoseconds(rec.Timestamp); err != nil {
+		if out.Time, err = eventtime.Nanoseconds(rec.Timestamp); err != nil {
 			return false, fmt.Errorf("the record's timestamp %s is %w", rec.Timestamp.UTC().Format(time.RFC3339), err)
 		}
 		return true, nil
 	}
-	v, err := o.valueOf(o.time)
+	v, err := o.time.Value(o.values)
 	// Protobuf leaves a zero off the wire, and zero is a fair step number.
-	if err != nil || v.absent() || v.unset && !o.clock.steps || v.kind == kindText && v.s == "" {
+	if err != nil || v.Absent() || v.Unset && !o.clock.Steps() || v.Kind == field.KindText && v.Text == "" {
 		return false, err
 	}
-	if out.Time, err = o.clock.read(v); err != nil {
-		return false, o.time.blame(err)
+	if out.Time, err = o.clock.Read(v); err != nil {
+		return false, o.time.Blame(err)
 	}
 	return true, nil
 }
@@ -289,30 +264,30 @@ func (o *Observer) noTime(rec *record.Record) error {
 }
 
 // lacks is the error for an event without its time or key.
-func (o *Observer) lacks(e *expression, rec *record.Record) error {
+func (o *Observer) lacks(e *expr.Expression, rec *record.Record) error {
 	// Only the first events are searched, so that a flood of bad ones stays cheap.
-	if e.field != nil && o.values[e.field.index].kind == kindMissing && o.stats.Unreadable < maxSamples {
-		if similar := o.similar(e.field, rec); similar != "" {
-			return e.blame(fmt.Errorf("the event has no %s; did you mean %s?", e.label, similar))
+	if e.Field != nil && o.values[e.Field.Index].Kind == field.KindMissing && o.stats.Unreadable < maxSamples {
+		if similar := o.similar(e.Field, rec); similar != "" {
+			return e.Blame(fmt.Errorf("the event has no %s; did you mean %s?", e.Label, similar))
 		}
 	}
-	return e.blame(errors.New("the event has no " + e.label))
+	return e.Blame(errors.New("the event has no " + e.Label))
 }
 
 func (o *Observer) findKey(out *Event) error {
 	if out.Key, out.HasKey = nil, false; o.key == nil {
 		return nil
 	}
-	v, err := o.valueOf(o.key)
-	if err != nil || v.absent() || v.unset && v.kind == kindText {
+	v, err := o.key.Value(o.values)
+	if err != nil || v.Absent() || v.Unset && v.Kind == field.KindText {
 		return err
 	}
-	key, err := appendKey(o.keyBuffer[:0], v)
-	if err == nil && len(key) > MaxKeyBytes {
-		err = fmt.Errorf("the key is longer than the limit of %d bytes", MaxKeyBytes)
+	key, err := field.AppendKey(o.keyBuffer[:0], v)
+	if err == nil && len(key) > field.MaxKeyBytes {
+		err = fmt.Errorf("the key is longer than the limit of %d bytes", field.MaxKeyBytes)
 	}
 	if err != nil {
-		return o.key.blame(err)
+		return o.key.Blame(err)
 	}
 	o.keyBuffer, out.Key, out.HasKey = key, key, true
 	return nil
@@ -322,7 +297,7 @@ func (o *Observer) count(event *Event) {
 	// A wrong unit gives a time in 1970, and a date such as 202601310905, taken for milliseconds, one in 1976.
 	const decade = int64(10 * 365 * 24 * time.Hour)
 	o.stats.Accepted++
-	if event.Time < decade && event.Time > -decade && !o.clock.steps {
+	if event.Time < decade && event.Time > -decade && !o.clock.Steps() {
 		o.stats.Around1970++
 	}
 	for w, set := range event.Bits {

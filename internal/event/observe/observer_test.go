@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/fact"
 	"ringwatch/topology"
@@ -39,7 +40,7 @@ func TestKeysAreText(t *testing.T) {
 		1.2345678901234568e20 => error: has lost digits
 		{"n":1} => error: name one of its fields, ["n"]
 		null => error: key (event.id): the event has no key
-		"` + strings.Repeat("k", MaxKeyBytes+1) + `" => error: limit of 4096 bytes`) {
+		"` + strings.Repeat("k", field.MaxKeyBytes+1) + `" => error: limit of 4096 bytes`) {
 		expect(t, c[0], keyText(t, o, jsonRecord(`{"id":`+c[0]+`}`)), c[1])
 	}
 	expect(t, "Latin-1", keyText(t, o, jsonRecord("{\"id\":\"\xe9\"}")), "error: not UTF-8")

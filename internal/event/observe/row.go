@@ -1,12 +1,12 @@
 package observe
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
 	"unicode"
 
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/record"
 )
 
@@ -14,11 +14,11 @@ import (
 const rowHeader = "ringwatch-row"
 
 // someObject stands for an object whose members are filled one by one.
-var someObject = value{kind: kindTree, tree: map[string]any{}}
+var someObject = field.Value{Kind: field.KindTree, Tree: map[string]any{}}
 
 // binding ties a field to a column of the current table, or to the reason why it has no one column.
 type binding struct {
-	field  *field
+	field  *field.Path
 	column int
 	err    error
 }
@@ -30,7 +30,7 @@ type rowReader struct {
 	bindings []binding
 }
 
-func (r *rowReader) fill(row *record.Row, event *field, values []value) {
+func (r *rowReader) fill(row *record.Row, event *field.Path, values []field.Value) {
 	if row.Table != r.table {
 		if !slices.Equal(row.Table.Columns, r.columns) {
 			r.columns = r.columns[:0]
@@ -41,23 +41,23 @@ func (r *rowReader) fill(row *record.Row, event *field, values []value) {
 		}
 		r.table = row.Table
 	}
-	values[event.index] = someObject
-	if event.used {
-		values[event.index] = value{kind: kindTree, tree: rowTree(row)}
+	values[event.Index] = someObject
+	if event.Used {
+		values[event.Index] = field.Value{Kind: field.KindTree, Tree: rowTree(row)}
 	}
 	for _, b := range r.bindings {
 		if b.err != nil {
-			b.field.fail(b.err, values)
+			b.field.Fail(b.err, values)
 			continue
 		}
 		text := ""
 		if b.column < len(row.Cells) {
 			text = strings.TrimSpace(row.Cells[b.column])
 		}
-		b.field.fillCell(text, row.Table.DecimalComma, values)
+		b.field.FillCell(text, row.Table.DecimalComma, values)
 		// Columns such as order.id make has(event.order) true.
-		for above := b.field.parent; text != "" && values[above.index].absent(); above = above.parent {
-			values[above.index] = someObject
+		for above := b.field.Parent; text != "" && values[above.Index].Absent(); above = above.Parent {
+			values[above.Index] = someObject
 		}
 	}
 }
@@ -66,7 +66,7 @@ func rowTree(row *record.Row) map[string]any {
 	tree := make(map[string]any, len(row.Cells))
 	for i, text := range row.Cells[:min(len(row.Cells), len(row.Table.Columns))] {
 		if text = strings.TrimSpace(text); text != "" {
-			tree[composed(strings.TrimSpace(row.Table.Columns[i]))] = cell{text, row.Table.DecimalComma}
+			tree[field.Composed(strings.TrimSpace(row.Table.Columns[i]))] = field.Cell{Text: text, DecimalComma: row.Table.DecimalComma}
 		}
 	}
 	return tree
@@ -74,13 +74,13 @@ func rowTree(row *record.Row) map[string]any {
 
 // bind matches each field below parent with the column named by its dotted
 // path: exactly, or else whatever the case, or else whatever the punctuation.
-func bind(bindings []binding, parent *field, prefix string, columns []string) []binding {
-	for _, f := range parent.children {
-		path := prefix + f.name
+func bind(bindings []binding, parent *field.Path, prefix string, columns []string) []binding {
+	for _, f := range parent.Children {
+		path := prefix + f.Name
 		for _, simplify := range []func(string) string{strings.TrimSpace, foldCase, lettersAndDigits} {
 			var matches []int
 			for i, column := range columns {
-				if simple := simplify(composed(column)); simple != "" && simple == simplify(path) {
+				if simple := simplify(field.Composed(column)); simple != "" && simple == simplify(path) {
 					matches = append(matches, i)
 				}
 			}
@@ -90,7 +90,7 @@ func bind(bindings []binding, parent *field, prefix string, columns []string) []
 			b := binding{field: f, column: matches[0]}
 			if len(matches) > 1 {
 				b.err = fmt.Errorf("both column %d (%s) and column %d (%s) have this name",
-					matches[0]+1, quote(columns[matches[0]]), matches[1]+1, quote(columns[matches[1]]))
+					matches[0]+1, field.Quote(columns[matches[0]]), matches[1]+1, field.Quote(columns[matches[1]]))
 			}
 			bindings = append(bindings, b)
 			break
@@ -123,14 +123,14 @@ func EncodeRow(row *record.Row) ([]byte, record.Header) {
 		if i < len(row.Cells) {
 			text = strings.TrimSpace(row.Cells[i])
 		}
-		object = append(appendQuoted(object, column), ':')
+		object = append(field.AppendQuoted(object, column), ':')
 		switch {
 		case text == "":
 			object = append(object, "null"...)
-		case text == "true" || text == "false" || isSimpleDecimal(text) && scanNumber(text, 0) == len(text):
+		case text == "true" || text == "false" || field.IsSimpleDecimal(text) && field.ScanNumber(text, 0) == len(text):
 			object = append(object, text...)
 		default:
-			object = appendQuoted(object, text)
+			object = field.AppendQuoted(object, text)
 		}
 	}
 	point := "."
@@ -140,33 +140,19 @@ func EncodeRow(row *record.Row) ([]byte, record.Header) {
 	return append(object, '}'), record.Header{Key: rowHeader, Value: []byte(point)}
 }
 
-func appendQuoted(dst []byte, text string) []byte {
-	quoted, _ := json.Marshal(text) // cannot fail for a string
-	return append(dst, quoted...)
-}
-
 // decodeRow is the inverse of EncodeRow, for valid JSON.
 func decodeRow(text string, point []byte) (*record.Row, bool) {
 	row := &record.Row{Table: &record.Table{DecimalComma: string(point) == ","}}
 	if !strings.HasPrefix(text, "{") {
 		return nil, false
 	}
-	var s scanner
-	for i := skipSpace(text, 1); text[i] == '"'; {
-		end, _ := scanString(text, i+1)
-		row.Table.Columns = append(row.Table.Columns, unquote(text[i:end]).s)
-		i = skipSpace(text, skipSpace(text, end)+1)
-		end = s.value(text, i, nil, 0)
-		content := text[i:end]
+	for name, content := range field.Members(text) {
 		if content[0] == '"' {
-			content = unquote(content).s
+			content = field.Unquote(content).Text
 		} else if content == "null" {
 			content = ""
 		}
-		row.Cells = append(row.Cells, content)
-		if i = skipSpace(text, end); text[i] == ',' {
-			i = skipSpace(text, i+1)
-		}
+		row.Table.Columns, row.Cells = append(row.Table.Columns, name), append(row.Cells, content)
 	}
 	return row, true
 }

@@ -7,9 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"unicode/utf8"
 
 	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/record"
 	"ringwatch/topology"
 )
@@ -20,8 +20,8 @@ var JSONHeader = record.Header{Key: "content-type", Value: []byte("application/j
 // source takes the mentioned fields out of a process's records.
 type source struct {
 	process *topology.Process
-	fields  *fieldSet
-	values  []value
+	fields  *field.Set
+	values  []field.Value
 	rows    rowReader
 	// The decoders are nil for formats that need no schema.
 	decodeValue, decodeKey decode.Decoder
@@ -32,7 +32,7 @@ type source struct {
 }
 
 func newSource(process *topology.Process, registry *decode.Registry) (s *source, err error) {
-	s = &source{process: process, fields: newFieldSet(), hasRegistry: registry != nil}
+	s = &source{process: process, fields: field.NewSet(), hasRegistry: registry != nil}
 	open := func(format, schema, message string) (decode.Decoder, error) {
 		if format != "avro" && format != "protobuf" {
 			return nil, nil
@@ -52,28 +52,28 @@ func newSource(process *topology.Process, registry *decode.Registry) (s *source,
 // error in the record's value its key, headers and timestamp are still filled.
 func (s *source) read(ctx context.Context, rec *record.Record) (bool, error) {
 	for i := range s.values {
-		s.values[i].kind, s.values[i].unset = kindMissing, false
+		s.values[i].Kind, s.values[i].Unset = field.KindMissing, false
 	}
 	if size := len(rec.Value) + len(rec.Key); size > MaxRecordBytes {
 		return false, fmt.Errorf("the record has %d bytes, over the limit of %d MiB", size, MaxRecordBytes>>20)
 	}
-	if s.fields.timestamp.used && !rec.Timestamp.IsZero() {
-		s.values[s.fields.timestamp.index] = value{kind: kindTree, tree: rec.Timestamp.UTC()}
+	if s.fields.Timestamp.Used && !rec.Timestamp.IsZero() {
+		s.values[s.fields.Timestamp.Index] = field.Value{Kind: field.KindTree, Tree: rec.Timestamp.UTC()}
 	}
-	if s.fields.headers.mentioned() {
+	if s.fields.Headers.Mentioned() {
 		s.readHeaders(rec.Headers)
 	}
-	if s.fields.key.mentioned() && len(rec.Key) > 0 {
+	if s.fields.Key.Mentioned() && len(rec.Key) > 0 {
 		if err := s.readKey(ctx, rec); interrupted(ctx, err) {
 			return false, err
 		} else if err != nil {
-			s.fields.key.fail(err, s.values)
+			s.fields.Key.Fail(err, s.values)
 		}
 	}
 	if err := s.readEvent(ctx, rec); err != nil {
 		return false, err
 	}
-	return s.values[s.fields.event.index].kind > kindNull, nil
+	return s.values[s.fields.Event.Index].Kind > field.KindNull, nil
 }
 
 // serves says whether another process's records are encoded in the same way.
@@ -89,25 +89,17 @@ func interrupted(ctx context.Context, err error) bool {
 	return err != nil && (errors.Is(err, decode.ErrUnavailable) || ctx.Err() != nil && errors.Is(err, ctx.Err()))
 }
 
-func isObject(v *value) bool {
-	if v.kind == kindJSON {
-		return v.s[0] == '{'
-	}
-	_, ok := v.tree.(map[string]any)
-	return ok && v.kind == kindTree
-}
-
 func (s *source) readEvent(ctx context.Context, rec *record.Record) error {
-	event := s.fields.event
+	event := s.fields.Event
 	if rec.Row != nil {
 		s.rows.fill(rec.Row, event, s.values)
 		return nil
 	}
 	if point := header(rec.Headers, rowHeader); point != nil && rec.Value != nil {
-		if err := scanJSON(view(rec.Value), nil, nil); err != nil {
+		if err := field.ScanJSON(field.View(rec.Value), nil, nil); err != nil {
 			return err
 		}
-		if row, ok := decodeRow(view(rec.Value), point); ok {
+		if row, ok := decodeRow(field.View(rec.Value), point); ok {
 			s.rows.fill(row, event, s.values)
 			return nil
 		}
@@ -121,12 +113,12 @@ func (s *source) readEvent(ctx context.Context, rec *record.Record) error {
 		tree, err = s.content(ctx, rec)
 		tree = debeziumChange(tree)
 	case rec.Decoded == nil && rec.Value != nil && s.isJSON(rec):
-		return s.explainJSON(rec, scanJSON(view(decode.BareJSON(rec.Value)), event, s.values))
+		return s.explainJSON(rec, field.ScanJSON(field.View(decode.BareJSON(rec.Value)), event, s.values))
 	default:
 		tree, err = s.content(ctx, rec)
 	}
 	if err == nil {
-		event.fill(tree, s.values)
+		event.Fill(tree, s.values)
 	}
 	return err
 }
@@ -136,11 +128,11 @@ func (s *source) isJSON(rec *record.Record) bool {
 		return true
 	}
 	// Producers have been known to leave a default content type on binary records.
-	return isJSONType(header(rec.Headers, JSONHeader.Key)) && scanJSON(view(rec.Value), nil, nil) == nil
+	return isJSONType(header(rec.Headers, JSONHeader.Key)) && field.ScanJSON(field.View(rec.Value), nil, nil) == nil
 }
 
 func isJSONType(contentType []byte) bool {
-	media, _, _ := strings.Cut(foldCase(view(contentType)), ";")
+	media, _, _ := strings.Cut(foldCase(field.View(contentType)), ";")
 	return strings.HasSuffix(strings.TrimSpace(media), "json")
 }
 
@@ -150,11 +142,11 @@ func (s *source) content(ctx context.Context, rec *record.Record) (any, error) {
 	case rec.Decoded != nil || rec.Value == nil:
 		return rec.Decoded, nil
 	case s.isJSON(rec):
-		tree, err := parseJSON(view(decode.BareJSON(rec.Value)))
+		tree, err := field.ParseJSON(field.View(decode.BareJSON(rec.Value)))
 		return tree, s.explainJSON(rec, err)
 	}
 	tree, err := s.decodeValue(ctx, rec.Value, header(rec.Headers, "__value_schema_id"))
-	if err != nil && !interrupted(ctx, err) && len(rec.Value) > 0 && rec.Value[0] == '{' && scanJSON(view(rec.Value), nil, nil) == nil {
+	if err != nil && !interrupted(ctx, err) && len(rec.Value) > 0 && rec.Value[0] == '{' && field.ScanJSON(field.View(rec.Value), nil, nil) == nil {
 		return nil, fmt.Errorf("the record is JSON, but the process's format is %s", s.process.Format)
 	}
 	return tree, err
@@ -190,33 +182,25 @@ func headerIndex(headers []record.Header, name string) int {
 }
 
 func (s *source) readHeaders(headers []record.Header) {
-	root := s.fields.headers
-	if root.used {
+	root := s.fields.Headers
+	if root.Used {
 		tree := make(map[string]any, len(headers))
 		for _, h := range headers {
-			tree[h.Key] = cell{text: textOf(h.Value)}
+			tree[h.Key] = field.Cell{Text: field.TextOf(h.Value)}
 		}
-		s.values[root.index] = value{kind: kindTree, tree: tree}
+		s.values[root.Index] = field.Value{Kind: field.KindTree, Tree: tree}
 	}
-	for _, f := range root.children {
-		switch i := headerIndex(headers, f.name); {
+	for _, f := range root.Children {
+		switch i := headerIndex(headers, f.Name); {
 		case i < 0:
 		case headers[i].Value == nil:
-			s.values[f.index].kind = kindNull
+			s.values[f.Index].Kind = field.KindNull
 		case len(headers[i].Value) == 0:
-			s.values[f.index] = value{kind: kindText}
+			s.values[f.Index] = field.Value{Kind: field.KindText}
 		default:
-			f.fillCell(textOf(headers[i].Value), false, s.values)
+			f.FillCell(field.TextOf(headers[i].Value), false, s.values)
 		}
 	}
-}
-
-// textOf is b as text, or in hexadecimal if it is not UTF-8.
-func textOf(b []byte) string {
-	if utf8.Valid(b) {
-		return view(b)
-	}
-	return hex.EncodeToString(b)
 }
 
 func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
@@ -226,7 +210,7 @@ func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
 	case s.decodeKey != nil:
 		tree, err = s.decodeKey(ctx, key, header(rec.Headers, "__key_schema_id"))
 	case format == "json" || debezium && key[0] == '{':
-		tree, err = parseJSON(view(decode.BareJSON(key)))
+		tree, err = field.ParseJSON(field.View(decode.BareJSON(key)))
 	case format == "hex":
 		tree = hex.EncodeToString(key)
 	case format == "integer" && len(key) == 4:
@@ -238,14 +222,14 @@ func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
 	case len(key) > 5 && decode.LooksFramed(key) && (s.hasRegistry || s.decodeValue != nil):
 		return errors.New("the record's key begins with a schema id; set the process's key_format")
 	default:
-		s.fields.key.fillCell(textOf(key), false, s.values)
+		s.fields.Key.FillCell(field.TextOf(key), false, s.values)
 		return nil
 	}
 	if debezium {
 		tree = withoutSchema(tree)
 	}
 	if err == nil {
-		s.fields.key.fill(tree, s.values)
+		s.fields.Key.Fill(tree, s.values)
 	}
 	return err
 }

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/text/suggest"
 	"ringwatch/topology"
@@ -105,13 +107,12 @@ type tally struct {
 	stats Stats
 	// The fields of `where` count in any event, and the others in those that it lets through.
 	unseen, unseenInWhere []*watched
-	members               map[string]*FieldStats
 	containers            []*container
 }
 
 // container is a field that the process reads only for the fields inside it.
 type container struct {
-	field     *field
+	field     *field.Path
 	inWhere   bool
 	noObjects int64
 }
@@ -119,26 +120,26 @@ type container struct {
 // noteContainers looks at those of `where`, or at the others. A table may have both the columns order and order.id.
 func (o *Observer) noteContainers(inWhere bool) {
 	for _, c := range o.containers {
-		if v := &o.values[c.field.index]; c.inWhere == inWhere && v.has() && v.kind != kindCell && !isObject(v) {
+		if v := &o.values[c.field.Index]; c.inWhere == inWhere && v.Has() && v.Kind != field.KindCell && !v.IsObject() {
 			c.noObjects++
 		}
 	}
 }
 
 type watched struct {
-	field *field
+	field *field.Path
 	stats *FieldStats
 	// samples counts the events searched for a similar name.
 	samples int
 }
 
 // newTally takes the fields that the process mentions, and for each whether `where` does.
-func newTally(process *topology.Process, inWhere map[*field]bool, members map[string]*FieldStats) tally {
-	t := tally{stats: Stats{Process: process.Name, Fields: make([]FieldStats, 0, len(inWhere))}, members: members}
+func newTally(process *topology.Process, inWhere map[*field.Path]bool) tally {
+	t := tally{stats: Stats{Process: process.Name, Fields: make([]FieldStats, 0, len(inWhere))}}
 	for _, proposition := range process.Propositions {
 		t.stats.Propositions = append(t.stats.Propositions, PropositionStats{Name: proposition.Name})
 	}
-	for _, f := range slices.SortedFunc(maps.Keys(inWhere), func(a, b *field) int { return cmp.Compare(a.String(), b.String()) }) {
+	for _, f := range slices.SortedFunc(maps.Keys(inWhere), func(a, b *field.Path) int { return cmp.Compare(a.String(), b.String()) }) {
 		t.stats.Fields = append(t.stats.Fields, FieldStats{Path: f.String()})
 		w := &watched{field: f, stats: &t.stats.Fields[len(t.stats.Fields)-1]}
 		if inWhere[f] {
@@ -146,7 +147,7 @@ func newTally(process *topology.Process, inWhere map[*field]bool, members map[st
 		} else {
 			t.unseen = append(t.unseen, w)
 		}
-		for above := f.parent; above != nil && above.parent != nil; above = above.parent {
+		for above := f.Parent; above != nil && above.Parent != nil; above = above.Parent {
 			if i := slices.IndexFunc(t.containers, func(c *container) bool { return c.field == above }); i >= 0 {
 				t.containers[i].inWhere = t.containers[i].inWhere || inWhere[f]
 			} else if _, read := inWhere[above]; !read {
@@ -161,8 +162,8 @@ func newTally(process *topology.Process, inWhere map[*field]bool, members map[st
 func (o *Observer) Stats() Stats {
 	var stats Stats
 	stats.Merge(o.stats)
-	for _, name := range slices.Sorted(maps.Keys(o.members)) {
-		stats.Fields = append(stats.Fields, *o.members[name])
+	for _, m := range o.compiler.Members() {
+		stats.Fields = append(stats.Fields, FieldStats{Path: "an item with the field " + strconv.Quote(m.Name), Sought: m.Sought, Seen: m.Seen})
 	}
 	for _, c := range o.containers {
 		stats.Fields = append(stats.Fields, FieldStats{Path: c.field.String(), NoObjects: c.noObjects})
@@ -173,7 +174,7 @@ func (o *Observer) Stats() Stats {
 // noteFields returns those of unseen that the current event lacks too.
 func (o *Observer) noteFields(unseen []*watched, rec *record.Record) []*watched {
 	return slices.DeleteFunc(unseen, func(w *watched) bool {
-		w.stats.Sought, w.stats.Seen = true, o.values[w.field.index].kind != kindMissing
+		w.stats.Sought, w.stats.Seen = true, o.values[w.field.Index].Kind != field.KindMissing
 		if !w.stats.Seen && w.stats.Similar == "" && w.samples < maxSamples {
 			w.samples++
 			w.stats.Similar = o.similar(w.field, rec)
@@ -183,26 +184,26 @@ func (o *Observer) noteFields(unseen []*watched, rec *record.Record) []*watched 
 }
 
 // similar finds a name in the current event that is near to the first missing step of f's path.
-func (o *Observer) similar(f *field, rec *record.Record) string {
-	for f.parent != nil && f.parent.parent != nil && o.values[f.parent.index].kind == kindMissing {
-		f = f.parent
+func (o *Observer) similar(f *field.Path, rec *record.Record) string {
+	for f.Parent != nil && f.Parent.Parent != nil && o.values[f.Parent.Index].Kind == field.KindMissing {
+		f = f.Parent
 	}
 	var names []string
 	switch {
-	case f.parent == nil:
+	case f.Parent == nil:
 		return ""
-	case f.parent == o.fields.headers:
+	case f.Parent == o.fields.Headers:
 		for _, h := range rec.Headers {
 			names = append(names, h.Key)
 		}
-	case f.parent == o.fields.event && rec.Row != nil:
+	case f.Parent == o.fields.Event && rec.Row != nil:
 		names = rec.Row.Table.Columns
 	default:
-		members, _ := o.values[f.parent.index].native().(map[string]any)
+		members, _ := o.values[f.Parent.Index].Native().(map[string]any)
 		names = slices.Sorted(maps.Keys(members))
 	}
-	if name, ok := suggest.Nearest(f.name, names); ok {
-		return f.parent.spell(name)
+	if name, ok := suggest.Nearest(f.Name, names); ok {
+		return f.Parent.Spell(name)
 	}
 	return ""
 }

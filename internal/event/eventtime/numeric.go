@@ -1,8 +1,10 @@
-package observe
+package eventtime
 
 import (
 	"strings"
 	"time"
+
+	"ringwatch/internal/event/field"
 )
 
 // parseNumeric reads what spreadsheets write, such as 31.01.2026 09:05 and 1/31/2026 9:05:07 AM,
@@ -45,7 +47,7 @@ type digitReader struct {
 // digits reads a prefix, and the digits after it.
 func (r *digitReader) digits(prefix string, least, most int) string {
 	rest, found := strings.CutPrefix(r.rest, prefix)
-	end := scanDigits(rest, 0)
+	end := field.ScanDigits(rest, 0)
 	if !found || end < least || end > most {
 		r.failed = true
 		return ""
@@ -55,7 +57,7 @@ func (r *digitReader) digits(prefix string, least, most int) string {
 }
 
 func (r *digitReader) number(prefix string, least, most int) int {
-	n, _ := parseInt(r.digits(prefix, least, most))
+	n, _ := field.ParseInt(r.digits(prefix, least, most))
 	return int(n)
 }
 
@@ -68,12 +70,12 @@ func parseParts(items []any, zone *time.Location) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	for i, item := range items {
-		v := valueOf(item)
-		n, ok := v.number()
-		if !ok || !n.whole || n.n < 0 || n.n >= 1e9 {
+		v := field.Of(item)
+		n, ok := v.Number()
+		if !ok || !n.Whole || n.Int < 0 || n.Int >= 1e9 {
 			return time.Time{}, false
 		}
-		*parts[i] = int(n.n)
+		*parts[i] = int(n.Int)
 	}
 	return c.in(zone), c.valid()
 }

@@ -1,9 +1,11 @@
-package observe
+package expr
 
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -11,10 +13,11 @@ import (
 	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
-	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/ext"
 	"cel.dev/cel-go/interpreter"
 
+	"ringwatch/internal/event/eventtime"
+	"ringwatch/internal/event/field"
 	"ringwatch/topology"
 )
 
@@ -37,91 +40,53 @@ var language = sync.OnceValues(func() (*cel.Env, error) {
 	)
 })
 
-// role is what the spec uses an expression for.
-type role int
+// Role is what the spec uses an expression for.
+type Role int
 
 const (
-	asProposition role = iota
-	asWhere
-	asTime
-	asKey
+	// Condition is true or false.
+	Condition Role = iota
+	// Scalar is a number, text or a time.
+	Scalar
+	// ScalarOrList may also be a list, as a composite key is.
+	ScalarOrList
 )
 
-// expression is compiled twice: for cel-go, and if it is simple, to direct code.
-type expression struct {
-	label, text string
-	program     cel.Program
-	variables   variables
-	// direct is the fast form of a condition, and field that of a time or key. Either may be nil.
-	direct test
-	field  *field
+// Member is a field that expressions look for inside a list's items or another computed value.
+type Member struct {
+	Name         string
+	Sought, Seen bool
 }
 
-// variables gives cel-go the current event's fields.
-type variables struct {
-	byName map[string]*field
-	values []value
+// Compiler builds the expressions of one process.
+type Compiler struct {
+	env       *cel.Env
+	fields    *field.Set
+	members   map[string]*Member
+	semantics semantics
 }
 
-func (v *variables) Parent() interpreter.Activation { return nil }
-
-func (v *variables) ResolveName(name string) (any, bool) {
-	f := v.byName[name]
-	if f == nil {
-		return nil, false
-	}
-	switch current := &v.values[f.index]; {
-	case current.kind == kindBroken:
-		return types.NewErr("%s: %v", f, current.tree), true
-	case strings.HasPrefix(name, presencePrefix):
-		return types.Bool(current.has()), true
-	case current.kind == kindMissing:
-		return types.WrapErr(errMissingField), true
-	default:
-		return adapter{}.NativeToValue(current.native()), true
-	}
-}
-
-var wrongType = regexp.MustCompile(`^(no such overload|type conversion error|got '.*', expected iterable type)`)
-
-// evaluate runs cel-go. The result is nil where a field is missing.
-func (e *expression) evaluate(values []value) (ref.Val, error) {
-	e.variables.values = values
-	result, _, err := e.program.Eval(&e.variables)
-	if _, tooCostly := errors.AsType[interpreter.EvalCancelledError](err); tooCostly {
-		err = errTooCostly
-	}
-	switch {
-	case err == nil:
-		return result, nil
-	case errors.Is(err, errMissing):
-		return nil, nil
-	case wrongType.MatchString(err.Error()):
-		err = fmt.Errorf("wrong type%s", e.describeFields(values))
-	}
-	// The message is copied, since it may quote the record's memory or the whole of a long text.
-	return nil, e.blame(fmt.Errorf("%.300s", err.Error()))
-}
-
-// compiler builds the expressions of one process.
-type compiler struct {
-	env     *cel.Env
-	fields  *fieldSet
-	members map[string]*FieldStats
-	clock   *clock
-}
-
-func newCompiler(fields *fieldSet, clock *clock) (*compiler, error) {
-	c := &compiler{fields: fields, members: map[string]*FieldStats{}, clock: clock}
+// NewCompiler adds the fields that its expressions mention to fields.
+func NewCompiler(fields *field.Set, clock *eventtime.Clock) (*Compiler, error) {
+	c := &Compiler{fields: fields, members: map[string]*Member{}, semantics: semantics{clock}}
 	base, err := language()
 	if err == nil {
-		c.env, err = base.Extend(append(functions(clock, c.members), cel.CustomTypeAdapter(adapter{}))...)
+		c.env, err = base.Extend(append(functions(c.semantics, c.members), cel.CustomTypeAdapter(Adapter{}))...)
 	}
 	return c, err
 }
 
-// compile returns nil for an expression that the spec leaves out.
-func (c *compiler) compile(source topology.Expression, label string, use role) (*expression, error) {
+// Members says, in order of name, what the expressions have looked for so far.
+func (c *Compiler) Members() []Member {
+	var members []Member
+	for _, name := range slices.Sorted(maps.Keys(c.members)) {
+		members = append(members, *c.members[name])
+	}
+	return members
+}
+
+// Compile returns nil for an expression that the spec leaves out. label names it in errors.
+func (c *Compiler) Compile(source topology.Expression, label string, use Role) (*Expression, error) {
 	if source.Text == "" {
 		return nil, nil
 	}
@@ -130,17 +95,17 @@ func (c *compiler) compile(source topology.Expression, label string, use role) (
 		return nil, err
 	}
 	r := rewriter{
-		fields: c.fields, members: c.members, clock: c.clock,
-		factory: ast.NewExprFactory(), variables: map[string]*field{},
+		fields: c.fields, members: c.members, semantics: c.semantics,
+		factory: ast.NewExprFactory(), variables: map[string]*field.Path{},
 	}
-	e := &expression{label: label, text: strings.Join(strings.Fields(source.Text), " "), variables: variables{byName: r.variables}}
+	e := &Expression{Label: label, text: strings.Join(strings.Fields(source.Text), " "), variables: variables{byName: r.variables}}
 	root := parsed.NativeRep().Expr()
 	var rewritten ast.Expr
-	if use == asProposition || use == asWhere {
+	if use == Condition {
 		rewritten = r.through(fnBoolean, root)
 		e.direct = compileTest(rewritten, r.variables)
 	} else {
-		rewritten, e.field = r.rewrite(root), r.fieldOf(root)
+		rewritten, e.Field = r.rewrite(root), r.fieldOf(root)
 	}
 	if err = r.err; err == nil {
 		root.SetKindCase(rewritten)
@@ -152,7 +117,7 @@ func (c *compiler) compile(source topology.Expression, label string, use role) (
 	return e, nil
 }
 
-func (c *compiler) plan(rewritten *cel.Ast, r *rewriter) (cel.Program, error) {
+func (c *Compiler) plan(rewritten *cel.Ast, r *rewriter) (cel.Program, error) {
 	root, last := rewritten.NativeRep().Expr(), int64(0)
 	root.RenumberIDs(func(int64) int64 { last++; return last })
 	var declarations []cel.EnvOption
@@ -177,7 +142,7 @@ var mixable = regexp.MustCompile(`overload for '(_\W+_|@in|_\?_:_)' applied to '
 	`|overload for 'timestamp' applied to '\(double\)'`)
 
 // parse checks the expression as the user wrote it, so that errors speak of their text.
-func parse(source topology.Expression, label string, use role) (*cel.Ast, error) {
+func parse(source topology.Expression, label string, use Role) (*cel.Ast, error) {
 	env, err := language()
 	if err != nil {
 		return nil, err
@@ -202,20 +167,20 @@ func parse(source topology.Expression, label string, use role) (*cel.Ast, error)
 
 func composeLiteral(e ast.Expr) {
 	if text, ok := textLiteral(e); ok {
-		e.SetKindCase(ast.NewExprFactory().NewLiteral(e.ID(), types.String(composed(text))))
+		e.SetKindCase(ast.NewExprFactory().NewLiteral(e.ID(), types.String(field.Composed(text))))
 	}
 }
 
-func checkResult(checked *cel.Ast, use role) error {
+func checkResult(checked *cel.Ast, use Role) error {
 	result, root := checked.OutputType(), checked.NativeRep().Expr()
 	_, calculates := verbs[root.AsCall().FunctionName()]
 	switch kind := result.Kind(); {
-	case use == asProposition || use == asWhere:
+	case use == Condition:
 		if calculates || kind != types.BoolKind && kind != types.DynKind {
 			return errors.New(`must be true or false, like event.type == "Paid"`)
 		}
 	case kind == types.BoolKind || kind == types.MapKind || kind == types.DurationKind || kind == types.NullTypeKind,
-		use == asTime && kind == types.ListKind:
+		use == Scalar && kind == types.ListKind:
 		return fmt.Errorf("cannot be a %s", cel.FormatCELType(result))
 	}
 	return nil

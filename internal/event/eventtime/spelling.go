@@ -1,4 +1,4 @@
-package observe
+package eventtime
 
 import (
 	"errors"
@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"ringwatch/internal/event/field"
 )
 
 var (
@@ -17,7 +19,7 @@ var (
 )
 
 func unknownZone(name string) error {
-	return fmt.Errorf("in the zone %s, which needs the process's timezone set to a place that uses it, such as America/New_York for EST", quote(name))
+	return fmt.Errorf("in the zone %s, which needs the process's timezone set to a place that uses it, such as America/New_York for EST", field.Quote(name))
 }
 
 func isUTC(name string) bool {
@@ -65,7 +67,7 @@ func parseISO(s string, zone *time.Location) (time.Time, bool) {
 		hour: twoDigits(s, 11), minute: twoDigits(s, 14), second: twoDigits(s, 17),
 	}
 	if s = s[19:]; len(s) > 1 && (s[0] == '.' || s[0] == ',') {
-		end := scanDigits(s, 1)
+		end := field.ScanDigits(s, 1)
 		if end < 0 {
 			return time.Time{}, false
 		}
@@ -85,7 +87,7 @@ func parseISO(s string, zone *time.Location) (time.Time, bool) {
 
 func fractionNanos(digits string) int {
 	digits = digits[:min(len(digits), 9)]
-	n, _ := parseInt(digits)
+	n, _ := field.ParseInt(digits)
 	return int(n * powersOfTen[9-len(digits)])
 }
 
@@ -100,7 +102,7 @@ func parseOffset(s string) (int, bool) {
 			hours, minutes = hours[:2], hours[2:]
 		}
 	}
-	h, ok := parseInt(hours)
+	h, ok := field.ParseInt(hours)
 	if !ok || h < 0 || h > 23 || len(minutes) != 2 {
 		return 0, false
 	}

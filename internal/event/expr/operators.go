@@ -1,4 +1,4 @@
-package observe
+package expr
 
 import (
 	"math"
@@ -8,27 +8,34 @@ import (
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/common/types/traits"
+
+	"ringwatch/internal/event/eventtime"
+	"ringwatch/internal/event/field"
 )
 
-// These replace CEL's operators. They differ in that null acts as a missing
+// semantics holds the operators that replace CEL's. They differ in that null acts as a missing
 // field, that numbers of all types mix, that cells take a type, and that
 // comparing unlike types is an error instead of false.
+type semantics struct {
+	// clock reads the text and numbers that meet a time.
+	clock *eventtime.Clock
+}
 
 func mismatch(verb string, a, b ref.Val) ref.Val {
 	hint := ""
 	if isQuotedNumber(a) && isNumber(b) || isQuotedNumber(b) && isNumber(a) {
 		hint = "; convert one with int(), double() or string()"
 	}
-	return types.NewErr("cannot %s %s with %s%s", verb, describe(nativeOf(a)), describe(nativeOf(b)), hint)
+	return types.NewErr("cannot %s %s with %s%s", verb, field.Describe(nativeOf(a)), field.Describe(nativeOf(b)), hint)
 }
 
 func isQuotedNumber(v ref.Val) bool {
 	text, ok := v.(types.String)
-	return ok && isSimpleDecimal(string(text))
+	return ok && field.IsSimpleDecimal(string(text))
 }
 
 // meet converts a to the type of b where that loses nothing of what a means.
-func (c *clock) meet(a, b ref.Val) ref.Val {
+func (c semantics) meet(a, b ref.Val) ref.Val {
 	untyped, isCell := a.(cell)
 	switch b.(type) {
 	case types.Timestamp:
@@ -57,12 +64,12 @@ func (c *clock) meet(a, b ref.Val) ref.Val {
 	case traits.Lister, traits.Mapper:
 		return untyped.opened()
 	}
-	return types.String(untyped.text)
+	return types.String(untyped.Text)
 }
 
 // unify gives two operands one type, if it can. Two cells become numbers if
 // both are, unless exact is set and one looks like an id.
-func (c *clock) unify(a, b ref.Val, exact bool) (x, y ref.Val, ok bool) {
+func (c semantics) unify(a, b ref.Val, exact bool) (x, y ref.Val, ok bool) {
 	first, firstIsCell := a.(cell)
 	second, secondIsCell := b.(cell)
 	if firstIsCell && secondIsCell {
@@ -70,7 +77,7 @@ func (c *clock) unify(a, b ref.Val, exact bool) (x, y ref.Val, ok bool) {
 		if isNumber(x) && isNumber(y) && (!exact || !first.looksLikeID() && !second.looksLikeID()) {
 			return x, y, true
 		}
-		return types.String(first.text), types.String(second.text), true
+		return types.String(first.Text), types.String(second.Text), true
 	}
 	x = c.meet(a, b)
 	y = c.meet(b, x)
@@ -79,7 +86,7 @@ func (c *clock) unify(a, b ref.Val, exact bool) (x, y ref.Val, ok bool) {
 	return x, y, !xIsCell && !yIsCell && (isNumber(x) && isNumber(y) || x.Type().TypeName() == y.Type().TypeName())
 }
 
-func (c *clock) equal(a, b ref.Val) ref.Val {
+func (c semantics) equal(a, b ref.Val) ref.Val {
 	// An empty cell may have been null or "", and says yes to both.
 	if a == ref.Val(cell{}) && b == ref.Val(types.String("")) || b == ref.Val(cell{}) && a == ref.Val(types.String("")) {
 		return types.True
@@ -100,7 +107,7 @@ func (c *clock) equal(a, b ref.Val) ref.Val {
 
 // equalMembers compares two lists or two objects, whose members follow the rules of equal.
 // Here null is a value like any other, and members that differ hide a type error elsewhere.
-func (c *clock) equalMembers(a, b ref.Val) ref.Val {
+func (c semantics) equalMembers(a, b ref.Val) ref.Val {
 	if a.(traits.Sizer).Size() != b.(traits.Sizer).Size() {
 		return types.False
 	}
@@ -127,7 +134,7 @@ func (c *clock) equalMembers(a, b ref.Val) ref.Val {
 	return result
 }
 
-func (c *clock) notEqual(a, b ref.Val) ref.Val {
+func (c semantics) notEqual(a, b ref.Val) ref.Val {
 	result := c.equal(a, b)
 	if truth, ok := result.(types.Bool); ok {
 		return !truth
@@ -152,7 +159,7 @@ func holds(operator string, order int) bool {
 	return order >= 0
 }
 
-func (c *clock) order(operator string, a, b ref.Val) ref.Val {
+func (c semantics) order(operator string, a, b ref.Val) ref.Val {
 	if isAbsent(a) || isAbsent(b) {
 		return missing()
 	}
@@ -176,7 +183,7 @@ func (c *clock) order(operator string, a, b ref.Val) ref.Val {
 }
 
 // contains is `item in among`. It is a type error only if no item of the list could ever be equal.
-func (c *clock) contains(item, among ref.Val) ref.Val {
+func (c semantics) contains(item, among ref.Val) ref.Val {
 	among = opened(among)
 	if members, ok := among.(traits.Mapper); ok && !isAbsent(item) {
 		found, has := find(members, item)
@@ -189,7 +196,7 @@ func (c *clock) contains(item, among ref.Val) ref.Val {
 	case !ok && isAbsent(item):
 		return missing()
 	case !ok:
-		return types.NewErr("`in` needs a list or an object, not %s", describe(nativeOf(among)))
+		return types.NewErr("`in` needs a list or an object, not %s", field.Describe(nativeOf(among)))
 	}
 	var failure ref.Val
 	compared := false
@@ -215,7 +222,7 @@ func (c *clock) contains(item, among ref.Val) ref.Val {
 
 func find(members traits.Mapper, name ref.Val) (ref.Val, bool) {
 	if untyped, ok := name.(cell); ok {
-		if found, ok := members.Find(types.String(untyped.text)); ok {
+		if found, ok := members.Find(types.String(untyped.Text)); ok {
 			return found, true
 		}
 		name = untyped.number()
@@ -232,7 +239,7 @@ var verbs = map[string]string{
 	operators.Divide: "divide", operators.Modulo: "take the remainder of",
 }
 
-func (c *clock) calculate(operator string, a, b ref.Val) ref.Val {
+func (c semantics) calculate(operator string, a, b ref.Val) ref.Val {
 	if isAbsent(a) || isAbsent(b) {
 		return missing()
 	}
@@ -271,7 +278,7 @@ func promote(operator string, a, b ref.Val) (x, y ref.Val) {
 		case types.Uint:
 			return types.Int(n), n <= math.MaxInt64
 		}
-		n, ok := wholeNumber(float64(v.(types.Double)))
+		n, ok := field.WholeNumber(float64(v.(types.Double)))
 		return types.Int(n), ok && operator == operators.Modulo
 	}
 	m, aIsWhole := whole(a)

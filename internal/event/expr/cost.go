@@ -1,4 +1,4 @@
-package observe
+package expr
 
 import (
 	"fmt"
@@ -8,6 +8,8 @@ import (
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/common/types/traits"
+
+	"ringwatch/internal/event/field"
 )
 
 const (
@@ -36,7 +38,7 @@ func (costs) CallCost(function, _ string, args []ref.Val, _ ref.Val) *uint64 {
 		case types.Bytes:
 			steps += uint64(len(arg) / bytesPerStep)
 		case cell:
-			steps += weight(arg)
+			steps += weight(arg.Text)
 		case traits.Lister, traits.Mapper:
 			_, isList := arg.(traits.Lister)
 			if function == ours+operators.Equals || function == ours+operators.NotEquals || function == fnNumber ||
@@ -58,8 +60,8 @@ func weight(tree any) (steps uint64) {
 		return uint64(len(tree) / bytesPerStep)
 	case []byte:
 		return uint64(len(tree) / bytesPerStep)
-	case cell:
-		return weight(tree.text)
+	case field.Cell:
+		return weight(tree.Text)
 	case []any:
 		for _, item := range tree {
 			steps += 1 + weight(item)

@@ -1,4 +1,4 @@
-package observe
+package expr
 
 import (
 	"fmt"
@@ -9,6 +9,7 @@ import (
 
 	"cel.dev/cel-go/cel"
 
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/text/suggest"
 	"ringwatch/topology"
 )
@@ -73,16 +74,16 @@ func explainName(name, text string) string {
 	return fmt.Sprintf("unknown name %q; write event.%s for a field or %q for text", name, name, name)
 }
 
-// blame names the expression in an error about an event.
-func (e *expression) blame(err error) error {
-	return fmt.Errorf("%s (%.200s): %w", e.label, e.text, err)
+// Blame names the expression in an error about an event.
+func (e *Expression) Blame(err error) error {
+	return fmt.Errorf("%s (%.200s): %w", e.Label, e.text, err)
 }
 
-func (e *expression) describeFields(values []value) string {
+func (e *Expression) describeFields(values []field.Value) string {
 	var parts []string
 	for name, f := range e.variables.byName {
-		if v := &values[f.index]; strings.HasPrefix(name, fieldPrefix) && !v.absent() {
-			parts = append(parts, f.String()+" is "+describe(v.native()))
+		if v := &values[f.Index]; strings.HasPrefix(name, fieldPrefix) && !v.Absent() {
+			parts = append(parts, f.String()+" is "+field.Describe(v.Native()))
 		}
 	}
 	if slices.Sort(parts); parts == nil {

@@ -1,4 +1,4 @@
-package observe
+package expr
 
 import (
 	"errors"
@@ -11,6 +11,7 @@ import (
 	"cel.dev/cel-go/interpreter"
 
 	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/field"
 )
 
 // The functions that a rewritten expression calls. No user can write these names.
@@ -43,7 +44,7 @@ func binaryOperator(name string, result *cel.Type, f func(a, b ref.Val) ref.Val,
 
 // functions binds those names. c reads the times inside expressions, and
 // members learns which of the names in it were found.
-func functions(c *clock, members map[string]*FieldStats) []cel.EnvOption {
+func functions(c semantics, members map[string]*Member) []cel.EnvOption {
 	note := func(name ref.Val, found bool) {
 		if text, ok := name.(types.String); ok && members[string(text)] != nil {
 			stats := members[string(text)]
@@ -105,7 +106,7 @@ func typed(v ref.Val, convert func(cell) ref.Val) ref.Val {
 		v = convert(untyped)
 	}
 	if untyped, ok := v.(cell); ok {
-		return types.String(untyped.text)
+		return types.String(untyped.Text)
 	}
 	return v
 }
@@ -120,7 +121,7 @@ func spelled(v ref.Val) ref.Val {
 	if !isDouble {
 		return plain(v)
 	}
-	text, err := appendDoubleKey(nil, float64(f))
+	text, err := field.AppendDoubleKey(nil, float64(f))
 	if err != nil {
 		return types.WrapErr(err)
 	}
@@ -132,7 +133,7 @@ func boolean(v ref.Val) ref.Val {
 	case types.Bool, *types.Err:
 		return v
 	}
-	return types.NewErr("%s is neither true nor false", describe(nativeOf(v)))
+	return types.NewErr("%s is neither true nor false", field.Describe(nativeOf(v)))
 }
 
 // member is container[name]. What is not an object has no fields.
@@ -154,7 +155,7 @@ func member(container, name ref.Val) ref.Val {
 	case *types.Err:
 	default:
 		if isNumber(name) {
-			return types.NewErr("%s is not a list", describe(nativeOf(container)))
+			return types.NewErr("%s is not a list", field.Describe(nativeOf(container)))
 		}
 	}
 	return missing()

@@ -1,14 +1,15 @@
-package observe
+package field
 
 import (
+	"cmp"
 	"math"
 	"regexp"
 	"strconv"
 	"strings"
 )
 
-// parseInt reads an optional minus and digits, if they fit 64 bits.
-func parseInt(s string) (int64, bool) {
+// ParseInt reads an optional minus and digits, if they fit 64 bits.
+func ParseInt(s string) (int64, bool) {
 	negative := s != "" && s[0] == '-'
 	if negative {
 		s = s[1:]
@@ -30,9 +31,9 @@ func parseInt(s string) (int64, bool) {
 	return int64(n), n <= math.MaxInt64
 }
 
-// parseNumeral gives an int64 or uint64 where one holds the number, and otherwise a float64.
-func parseNumeral(s string) any {
-	if n, ok := parseInt(s); ok {
+// ParseNumeral gives an int64 or uint64 where one holds the number, and otherwise a float64.
+func ParseNumeral(s string) any {
+	if n, ok := ParseInt(s); ok {
 		return n
 	}
 	if n, err := strconv.ParseUint(s, 10, 64); err == nil {
@@ -53,10 +54,10 @@ var (
 	numberSigns = strings.NewReplacer("\u00a0", " ", "\u202f", " ", "'", " ", "\u2019", " ", "\u2212", "-")
 )
 
-// cellNumeral respells a number from a table as JSON would have it. Only in
+// CellNumeral respells a number from a table as JSON would have it. Only in
 // the likes of 1,234 and 1.234 does the table's convention decide.
-func cellNumeral(s string, decimalComma bool) (string, bool) {
-	if isSimpleDecimal(s) && (!decimalComma || strings.IndexByte(s, '.') < 0) {
+func CellNumeral(s string, decimalComma bool) (string, bool) {
+	if IsSimpleDecimal(s) && (!decimalComma || strings.IndexByte(s, '.') < 0) {
 		return s, true
 	}
 	s = strings.TrimPrefix(numberSigns.Replace(strings.TrimSpace(s)), "+")
@@ -72,8 +73,8 @@ func cellNumeral(s string, decimalComma bool) (string, bool) {
 	return s, plainNumber.MatchString(s)
 }
 
-// isSimpleDecimal accepts an optional minus and digits with at most one point among them.
-func isSimpleDecimal(s string) bool {
+// IsSimpleDecimal accepts an optional minus and digits with at most one point among them.
+func IsSimpleDecimal(s string) bool {
 	whole, fraction, _ := strings.Cut(strings.TrimPrefix(s, "-"), ".")
 	return whole != "" && allDigits(whole) && allDigits(fraction)
 }
@@ -87,7 +88,50 @@ func allDigits(s string) bool {
 	return true
 }
 
-// wholeNumber converts a double that is an integer, as long as doubles still tell neighbours apart.
-func wholeNumber(f float64) (int64, bool) {
+// WholeNumber converts a double that is an integer, as long as doubles still tell neighbours apart.
+func WholeNumber(f float64) (int64, bool) {
 	return int64(f), f == math.Trunc(f) && math.Abs(f) <= 1<<53
+}
+
+// Number is a double, and also an integer if Whole is set.
+type Number struct {
+	Whole bool
+	Int   int64
+	Float float64
+}
+
+// Compare is -1, 0 or 1 as a is below, equal to or above b.
+func (a Number) Compare(b Number) int {
+	if a.Whole && b.Whole {
+		return cmp.Compare(a.Int, b.Int)
+	}
+	return cmp.Compare(a.Float, b.Float)
+}
+
+// Number reads the values whose order needs no care: not NaN, and not beyond the signed integers.
+func (v *Value) Number() (Number, bool) {
+	f := v.Double()
+	switch v.Kind {
+	case KindInt:
+		return Number{Whole: true, Int: v.N, Float: float64(v.N)}, true
+	case KindDouble:
+	case KindNumeral, KindCell:
+		if n, ok := ParseInt(v.Text); ok {
+			return Number{Whole: true, Int: n, Float: float64(n)}, true
+		}
+		numeral := v.Text
+		if v.Kind == KindCell {
+			var ok bool
+			if numeral, ok = CellNumeral(v.Text, v.N == 1); !ok {
+				return Number{}, false
+			}
+			if n, ok := ParseInt(numeral); ok {
+				return Number{Whole: true, Int: n, Float: float64(n)}, true
+			}
+		}
+		f, _ = strconv.ParseFloat(numeral, 64)
+	default:
+		return Number{}, false
+	}
+	return Number{Float: f}, math.Abs(f) < 1<<62
 }

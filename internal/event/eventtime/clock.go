@@ -1,4 +1,6 @@
-package observe
+// Package eventtime reads the time of an event, however it is spelled: as a
+// number in some unit, as text in a common spelling or a given layout, or as a step.
+package eventtime
 
 import (
 	"errors"
@@ -9,6 +11,7 @@ import (
 	"time"
 	_ "time/tzdata" // a timezone must not depend on the host's files
 
+	"ringwatch/internal/event/field"
 	"ringwatch/topology"
 )
 
@@ -26,8 +29,8 @@ var (
 
 const guessUnit = -1
 
-// clock reads the times of one process.
-type clock struct {
+// Clock reads the times of one process.
+type Clock struct {
 	steps bool
 	// digits is from unitDigits, or guessUnit.
 	digits  int
@@ -36,8 +39,9 @@ type clock struct {
 	zone    *time.Location
 }
 
-func newClock(steps bool, format string, zone *time.Location) (c clock, err error) {
-	c = clock{steps: steps, digits: guessUnit, format: format, zone: zone}
+// NewClock takes a process's time_format and timezone, which may be empty and nil.
+func NewClock(steps bool, format string, zone *time.Location) (c Clock, err error) {
+	c = Clock{steps: steps, digits: guessUnit, format: format, zone: zone}
 	if zone == nil {
 		c.zone = time.UTC
 	}
@@ -49,32 +53,53 @@ func newClock(steps bool, format string, zone *time.Location) (c clock, err erro
 	return c, err
 }
 
-// ParseTime reads a time from the command line, spelled in any way that an
+// Parse reads a time from the command line, spelled in any way that an
 // event's may be, as Unix nanoseconds or as a step number.
-func ParseTime(text string, plan *topology.Plan) (int64, error) {
-	c := clock{steps: plan.Epoch == 0, digits: guessUnit, zone: time.UTC}
-	t, err := c.read(&value{kind: kindText, s: text})
+func Parse(text string, plan *topology.Plan) (int64, error) {
+	c := Clock{steps: plan.Epoch == 0, digits: guessUnit, zone: time.UTC}
+	t, err := c.Read(&field.Value{Kind: field.KindText, Text: text})
 	if errors.Is(err, errAmbiguousDate) || errors.Is(err, errNotATime) {
-		return 0, fmt.Errorf("cannot read %s as a time; write it like 2026-01-31T10:00:00Z", quote(text))
+		return 0, fmt.Errorf("cannot read %s as a time; write it like 2026-01-31T10:00:00Z", field.Quote(text))
 	}
 	return t, err
 }
 
-// read converts a value that is not absent.
-func (c *clock) read(v *value) (t int64, err error) {
-	switch v.kind {
-	case kindText, kindCell, kindNumeral:
-		t, err = c.readText(v.s, v.kind == kindCell && v.n == 1)
-	case kindInt:
+// Steps says whether times are step numbers.
+func (c *Clock) Steps() bool { return c.steps }
+
+// Interpret reads a time inside an expression: as Read would, or else in any common spelling.
+func (c *Clock) Interpret(v *field.Value) (time.Time, error) {
+	own, guessing := *c, Clock{digits: guessUnit, zone: c.zone}
+	own.steps = false
+	t, err := own.Read(v)
+	if err == nil {
+		return time.Unix(0, t).UTC(), nil
+	}
+	if t, err := guessing.Read(v); err == nil {
+		return time.Unix(0, t).UTC(), nil
+	}
+	// Dates such as 9999-12-31 cannot be an event's time, but they do compare.
+	if far, err := parseSpelled(v.Text, c.zone); err == nil {
+		return far.UTC(), nil
+	}
+	return time.Time{}, err
+}
+
+// Read converts a value that is not absent to Unix nanoseconds, or to a step number.
+func (c *Clock) Read(v *field.Value) (t int64, err error) {
+	switch v.Kind {
+	case field.KindText, field.KindCell, field.KindNumeral:
+		t, err = c.readText(v.Text, v.Kind == field.KindCell && v.N == 1)
+	case field.KindInt:
 		if c.layouts != nil {
-			t, err = c.readText(strconv.FormatInt(v.n, 10), false)
+			t, err = c.readText(strconv.FormatInt(v.N, 10), false)
 		} else {
-			t, err = c.scale(v.n, "", v.n < 0)
+			t, err = c.scale(v.N, "", v.N < 0)
 		}
-	case kindDouble:
-		t, err = c.readText(strconv.FormatFloat(v.double(), 'f', -1, 64), false)
+	case field.KindDouble:
+		t, err = c.readText(strconv.FormatFloat(v.Double(), 'f', -1, 64), false)
 	default:
-		switch x := v.native().(type) {
+		switch x := v.Native().(type) {
 		case error:
 			return 0, x
 		case uint64:
@@ -84,46 +109,46 @@ func (c *clock) read(v *value) (t int64, err error) {
 		}
 	}
 	if err != nil {
-		return 0, fmt.Errorf("%s is %w", describe(v.native()), err)
+		return 0, fmt.Errorf("%s is %w", field.Describe(v.Native()), err)
 	}
 	return t, nil
 }
 
 var errNotAStep = errors.New("not a whole step number, which `epoch: step` needs")
 
-func (c *clock) readTree(tree any) (int64, error) {
+func (c *Clock) readTree(tree any) (int64, error) {
 	if c.steps {
 		return 0, errNotAStep
 	}
 	switch x := tree.(type) {
 	case time.Time:
-		return nanoseconds(x)
+		return Nanoseconds(x)
 	case []any:
 		if t, ok := parseParts(x, c.zone); ok {
-			return nanoseconds(t)
+			return Nanoseconds(t)
 		}
 	case map[string]any:
-		return 0, fmt.Errorf("not a time; name one of its fields, %s", someNames(x))
+		return 0, fmt.Errorf("not a time; name one of its fields, %s", field.SomeNames(x))
 	}
 	return 0, errors.New("not a time")
 }
 
-func (c *clock) readText(text string, decimalComma bool) (int64, error) {
+func (c *Clock) readText(text string, decimalComma bool) (int64, error) {
 	if c.layouts != nil && !c.steps {
 		return c.readByLayout(strings.TrimSpace(text))
 	}
 	if len(text) >= 10 && text[4] == '-' && !c.steps {
 		if t, ok := parseISO(text, c.zone); ok {
-			return nanoseconds(t)
+			return Nanoseconds(t)
 		}
 	}
-	if n, ok := parseInt(text); ok {
+	if n, ok := field.ParseInt(text); ok {
 		return c.scale(n, "", n < 0)
 	}
 	if t, ok := parseNumeric(text, c.zone); ok && !c.steps {
-		return nanoseconds(t)
+		return Nanoseconds(t)
 	}
-	if numeral, ok := cellNumeral(text, decimalComma); ok {
+	if numeral, ok := field.CellNumeral(text, decimalComma); ok {
 		return c.readNumeral(numeral)
 	}
 	if c.steps {
@@ -133,17 +158,17 @@ func (c *clock) readText(text string, decimalComma bool) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return nanoseconds(t)
+	return Nanoseconds(t)
 }
 
 // readNumeral works on the digits, since a double would put 0.1 s into the wrong epoch.
-func (c *clock) readNumeral(numeral string) (int64, error) {
+func (c *Clock) readNumeral(numeral string) (int64, error) {
 	if strings.ContainsAny(numeral, "eE") {
 		f, _ := strconv.ParseFloat(numeral, 64)
 		numeral = strconv.FormatFloat(f, 'f', -1, 64)
 	}
 	whole, fraction, _ := strings.Cut(numeral, ".")
-	n, ok := parseInt(whole)
+	n, ok := field.ParseInt(whole)
 	if !ok && strings.Trim(whole, "-") != "" {
 		if c.steps {
 			return 0, errNotAStep
@@ -154,7 +179,7 @@ func (c *clock) readNumeral(numeral string) (int64, error) {
 }
 
 // scale converts a number, given as its whole part and the digits after the point.
-func (c *clock) scale(n int64, fraction string, negative bool) (int64, error) {
+func (c *Clock) scale(n int64, fraction string, negative bool) (int64, error) {
 	if c.steps {
 		if strings.Trim(fraction, "0") != "" || n > maxStep || n < -maxStep {
 			return 0, errNotAStep
@@ -164,7 +189,7 @@ func (c *clock) scale(n int64, fraction string, negative bool) (int64, error) {
 	digits := c.digits
 	if digits == guessUnit {
 		if t, ok := c.compactDate(n); ok && fraction == "" {
-			return nanoseconds(t)
+			return Nanoseconds(t)
 		}
 		// Each unit covers the years 1973 to 5138 with numbers that no other does.
 		switch size := max(n, -n); {
@@ -193,7 +218,7 @@ func (c *clock) scale(n int64, fraction string, negative bool) (int64, error) {
 }
 
 // compactDate reads 20260131100000, which as milliseconds would be in the year 2612.
-func (c *clock) compactDate(n int64) (time.Time, bool) {
+func (c *Clock) compactDate(n int64) (time.Time, bool) {
 	if n < 19e12 || n >= 23e12 {
 		return time.Time{}, false
 	}
@@ -204,14 +229,15 @@ func (c *clock) compactDate(n int64) (time.Time, bool) {
 // unitLimits holds, by digits, the greatest number that still converts with any fraction.
 var unitLimits = [...]int64{0: math.MaxInt64, 3: math.MaxInt64/1000 - 1, 6: math.MaxInt64/1_000_000 - 1, 9: math.MaxInt64/1_000_000_000 - 1}
 
-func nanoseconds(t time.Time) (int64, error) {
+// Nanoseconds is t in Unix nanoseconds, if it fits.
+func Nanoseconds(t time.Time) (int64, error) {
 	if t.Before(earliestTime) || t.After(latestTime) {
 		return 0, errTimeRange
 	}
 	return t.UnixNano(), nil
 }
 
-func (c *clock) readByLayout(text string) (int64, error) {
+func (c *Clock) readByLayout(text string) (int64, error) {
 	for _, layout := range c.layouts {
 		t, err := time.ParseInLocation(layout, text, c.zone)
 		if err != nil {
@@ -226,16 +252,16 @@ func (c *clock) readByLayout(text string) (int64, error) {
 		if strings.HasPrefix(name, "GMT") && t.Location() != c.zone && !strings.Contains(layout, "07") {
 			t = t.Add(-time.Duration(offset) * time.Second)
 		}
-		return nanoseconds(t)
+		return Nanoseconds(t)
 	}
 	if t, ok := parseISO(text, c.zone); ok && c.isoFits(text) {
-		return nanoseconds(t)
+		return Nanoseconds(t)
 	}
 	return 0, fmt.Errorf("not in the time_format %q", c.format)
 }
 
 // isoFits allows RFC 3339 beside a layout, unless the layout too begins with
 // the year and so may put the day before the month.
-func (c *clock) isoFits(text string) bool {
+func (c *Clock) isoFits(text string) bool {
 	return !strings.HasPrefix(c.layouts[0], "2006-02") || strings.Contains(text, "T")
 }

@@ -1,4 +1,4 @@
-package observe
+package field
 
 import (
 	"encoding/json"
@@ -8,10 +8,10 @@ import (
 	"ringwatch/internal/event/decode"
 )
 
-// parseJSON builds the whole value, for envelopes and for the expressions
+// ParseJSON builds the whole value, for envelopes and for the expressions
 // that need more than fields. Its texts share memory with text.
-func parseJSON(text string) (any, error) {
-	if err := scanJSON(text, nil, nil); err != nil {
+func ParseJSON(text string) (any, error) {
+	if err := ScanJSON(text, nil, nil); err != nil {
 		return nil, err
 	}
 	if !utf8.ValidString(text) {
@@ -24,7 +24,10 @@ func parseJSON(text string) (any, error) {
 	return nil, fmt.Errorf("more than %d fields and items", decode.MaxValues)
 }
 
-// treeBuilder reads text that is known to be valid JSON.
+// treeBuilder reads text that is known to be valid JSON, with the scanner's parts.
+// It is ours for its budget: the libraries cannot stop at decode.MaxValues,
+// and a record of 16 MiB can hold eight million values. It also takes a fifth of
+// the time of encoding/json (BenchmarkReaders).
 type treeBuilder struct {
 	text   string
 	at     int
@@ -45,7 +48,7 @@ func (b *treeBuilder) quoted() string {
 	if b.at = end; plain {
 		return b.text[start+1 : end-1]
 	}
-	return unquote(b.text[start:end]).s
+	return Unquote(b.text[start:end]).Text
 }
 
 func (b *treeBuilder) value() any {
@@ -79,6 +82,6 @@ func (b *treeBuilder) value() any {
 		return nil
 	}
 	start := b.at
-	b.at = scanNumber(b.text, start)
+	b.at = ScanNumber(b.text, start)
 	return json.Number(b.text[start:b.at])
 }

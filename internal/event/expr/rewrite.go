@@ -1,4 +1,4 @@
-package observe
+package expr
 
 import (
 	"slices"
@@ -8,6 +8,8 @@ import (
 	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
+
+	"ringwatch/internal/event/field"
 )
 
 // A rewritten expression names field i as the variable fieldPrefix+i, and has() of it as presencePrefix+i.
@@ -19,16 +21,16 @@ const (
 // rewriter turns a user's expression into one over the extracted fields and
 // this package's operators.
 type rewriter struct {
-	fields  *fieldSet
-	members map[string]*FieldStats
-	clock   *clock
+	fields    *field.Set
+	members   map[string]*Member
+	semantics semantics
 
 	factory ast.ExprFactory
 	lastID  int64
 	// bound are the variables of the enclosing macros, which may hide `key` and its like.
 	bound []string
 	// variables maps the names in the result to their fields.
-	variables map[string]*field
+	variables map[string]*field.Path
 	err       error
 }
 
@@ -47,9 +49,9 @@ func (r *rewriter) same(e ast.Expr) ast.Expr {
 	return e
 }
 
-func (r *rewriter) variable(prefix string, f *field) ast.Expr {
-	f.used = true
-	name := prefix + strconv.Itoa(f.index)
+func (r *rewriter) variable(prefix string, f *field.Path) ast.Expr {
+	f.Used = true
+	name := prefix + strconv.Itoa(f.Index)
 	r.variables[name] = f
 	return r.factory.NewIdent(r.id(), name)
 }
@@ -95,10 +97,10 @@ func (r *rewriter) access(e ast.Expr) (container, name ast.Expr, ok bool) {
 }
 
 // fieldOf is the field that e names, or nil.
-func (r *rewriter) fieldOf(e ast.Expr) *field {
+func (r *rewriter) fieldOf(e ast.Expr) *field.Path {
 	if e.Kind() == ast.IdentKind && !slices.Contains(r.bound, e.AsIdent()) {
-		for _, root := range []*field{r.fields.event, r.fields.key, r.fields.headers, r.fields.timestamp} {
-			if root.name == e.AsIdent() {
+		for _, root := range []*field.Path{r.fields.Event, r.fields.Key, r.fields.Headers, r.fields.Timestamp} {
+			if root.Name == e.AsIdent() {
 				return root
 			}
 		}
@@ -106,7 +108,7 @@ func (r *rewriter) fieldOf(e ast.Expr) *field {
 	if container, name, ok := r.access(e); ok {
 		if text, ok := textLiteral(name); ok {
 			if parent := r.fieldOf(container); parent != nil {
-				return r.fields.add(parent, text)
+				return r.fields.Add(parent, text)
 			}
 		}
 	}
@@ -122,7 +124,7 @@ func (r *rewriter) rewrite(e ast.Expr) ast.Expr {
 			return r.same(e)
 		}
 		if text, ok := textLiteral(name); ok && r.members[text] == nil && container.Kind() != ast.MapKind {
-			r.members[text] = &FieldStats{Path: "an item with the field " + strconv.Quote(text)}
+			r.members[text] = &Member{Name: text}
 		}
 		return r.call(fnMember, r.rewrite(container), r.rewrite(name))
 	}
@@ -213,7 +215,7 @@ func (r *rewriter) rewriteCall(call ast.CallExpr) ast.Expr {
 		return r.call(function, r.through(fnBoolean, args[0]), branch(args[1]), branch(args[2]))
 	case "timestamp":
 		if isLiteral(args[0]) {
-			if err, failed := r.clock.timeOf(args[0].AsLiteral()).(*types.Err); failed {
+			if err, failed := r.semantics.timeOf(args[0].AsLiteral()).(*types.Err); failed {
 				r.err = err
 			}
 		}
@@ -282,8 +284,8 @@ func (r *rewriter) rewriteEquality(operator string, a, b ast.Expr) ast.Expr {
 
 func (r *rewriter) rewriteIn(item, among ast.Expr) ast.Expr {
 	if name, ok := textLiteral(item); ok {
-		if f := r.fieldOf(among); f == r.fields.event || f == r.fields.headers {
-			return r.variable(presencePrefix, r.fields.add(f, name))
+		if f := r.fieldOf(among); f == r.fields.Event || f == r.fields.Headers {
+			return r.variable(presencePrefix, r.fields.Add(f, name))
 		}
 	}
 	// In a list of fields, one that is missing must not hide another that matches.

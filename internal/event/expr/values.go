@@ -1,4 +1,4 @@
-package observe
+package expr
 
 import (
 	"encoding/json"
@@ -7,13 +7,13 @@ import (
 	"math"
 	"reflect"
 	"strings"
-	"time"
 
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/common/types/traits"
 
 	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/field"
 )
 
 var (
@@ -35,35 +35,32 @@ func isMissing(v ref.Val) bool {
 func isAbsent(v ref.Val) bool {
 	c, isCell := v.(cell)
 	_, isNull := v.(types.Null)
-	return isNull || isCell && c.text == ""
+	return isNull || isCell && c.Text == ""
 }
 
 // cell is text from a table, a header or a record key. It takes the type of
 // whatever it meets, and never reaches cel-go's own functions as it is.
-type cell struct {
-	text         string
-	decimalComma bool
-}
+type cell field.Cell
 
 func (c cell) ConvertToNative(t reflect.Type) (any, error) {
-	return types.String(c.text).ConvertToNative(t)
+	return types.String(c.Text).ConvertToNative(t)
 }
-func (c cell) ConvertToType(t ref.Type) ref.Val { return types.String(c.text).ConvertToType(t) }
-func (c cell) Equal(other ref.Val) ref.Val      { return types.Bool(other.Value() == any(c.text)) }
+func (c cell) ConvertToType(t ref.Type) ref.Val { return types.String(c.Text).ConvertToType(t) }
+func (c cell) Equal(other ref.Val) ref.Val      { return types.Bool(other.Value() == any(c.Text)) }
 func (c cell) Type() ref.Type                   { return types.StringType }
-func (c cell) Value() any                       { return c.text }
+func (c cell) Value() any                       { return c.Text }
 
 // number is the cell as a number, or else the cell.
 func (c cell) number() ref.Val {
-	if numeral, ok := cellNumeral(c.text, c.decimalComma); ok {
-		return adapter{}.NativeToValue(json.Number(numeral))
+	if numeral, ok := field.CellNumeral(c.Text, c.DecimalComma); ok {
+		return Adapter{}.NativeToValue(json.Number(numeral))
 	}
 	return c
 }
 
 // boolean is the cell as a boolean, or else the cell.
 func (c cell) boolean() ref.Val {
-	if truth, ok := cellBoolean(c.text); ok {
+	if truth, ok := cellBoolean(c.Text); ok {
 		return types.Bool(truth)
 	}
 	return c
@@ -83,28 +80,29 @@ func cellBoolean(text string) (truth, ok bool) {
 // do not share by being numerically close or equal.
 func (c cell) looksLikeID() bool {
 	_, isDouble := c.number().(types.Double)
-	return len(c.text) > 1 && c.text[0] == '0' && c.text[1]-'0' <= 9 || isDouble && !strings.ContainsAny(c.text, ".,")
+	return len(c.Text) > 1 && c.Text[0] == '0' && c.Text[1]-'0' <= 9 || isDouble && !strings.ContainsAny(c.Text, ".,")
 }
 
 // opened is the list or object that the cell holds as JSON, or else its text.
 func (c cell) opened() ref.Val {
-	if strings.HasPrefix(c.text, "[") || strings.HasPrefix(c.text, "{") {
-		if tree, err := parseJSON(c.text); err == nil {
-			return adapter{}.NativeToValue(tree)
+	if strings.HasPrefix(c.Text, "[") || strings.HasPrefix(c.Text, "{") {
+		if tree, err := field.ParseJSON(c.Text); err == nil {
+			return Adapter{}.NativeToValue(tree)
 		}
 	}
-	return types.String(c.text)
+	return types.String(c.Text)
 }
 
-// adapter presents decoded values to cel-go.
-type adapter struct{}
+// Adapter presents decoded values to cel-go.
+type Adapter struct{}
 
-func (a adapter) NativeToValue(native any) ref.Val {
+// NativeToValue implements types.Adapter.
+func (a Adapter) NativeToValue(native any) ref.Val {
 	switch x := native.(type) {
 	case string:
-		return types.String(composed(x))
-	case cell:
-		return cell{composed(x.text), x.decimalComma}
+		return types.String(field.Composed(x))
+	case field.Cell:
+		return cell{field.Composed(x.Text), x.DecimalComma}
 	case ref.Val:
 		return x
 	case error:
@@ -114,7 +112,7 @@ func (a adapter) NativeToValue(native any) ref.Val {
 	case []any:
 		return types.NewDynamicList(a, x)
 	case json.Number:
-		return a.NativeToValue(parseNumeral(string(x)))
+		return a.NativeToValue(field.ParseNumeral(string(x)))
 	case uint64:
 		if x <= math.MaxInt64 {
 			return types.Int(x)
@@ -129,7 +127,7 @@ func (a adapter) NativeToValue(native any) ref.Val {
 func nativeOf(v ref.Val) any {
 	switch x := v.(type) {
 	case cell:
-		return x
+		return field.Cell(x)
 	case types.Null:
 		return nil
 	case traits.Lister:
@@ -168,26 +166,17 @@ func isNumber(v ref.Val) bool {
 func isTime(v ref.Val) bool { _, ok := v.(types.Timestamp); return ok }
 
 // timeOf reads text or a number as the process's `time` would be read.
-func (c *clock) timeOf(v ref.Val) ref.Val {
+func (c semantics) timeOf(v ref.Val) ref.Val {
 	if isTime(v) {
 		return v
 	}
 	if isAbsent(v) {
 		return missing()
 	}
-	given := valueOf(nativeOf(v))
-	own, guessing := *c, clock{digits: guessUnit, zone: c.zone}
-	own.steps = false
-	t, err := own.read(&given)
-	if err == nil {
-		return types.Timestamp{Time: time.Unix(0, t).UTC()}
+	given := field.Of(nativeOf(v))
+	t, err := c.clock.Interpret(&given)
+	if err != nil {
+		return types.WrapErr(err)
 	}
-	if t, err := guessing.read(&given); err == nil {
-		return types.Timestamp{Time: time.Unix(0, t).UTC()}
-	}
-	// Dates such as 9999-12-31 cannot be an event's time, but they do compare.
-	if far, err := parseSpelled(given.s, c.zone); err == nil {
-		return types.Timestamp{Time: far.UTC()}
-	}
-	return types.WrapErr(err)
+	return types.Timestamp{Time: t}
 }

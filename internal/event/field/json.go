@@ -1,10 +1,11 @@
-package observe
+package field
 
 import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"iter"
 	"math/bits"
 	"strings"
 	"unicode/utf8"
@@ -16,13 +17,17 @@ import (
 // scanner validates JSON in one pass and notes the fields that the spec
 // mentions on the way. Its methods take an index into the text and return the
 // index after what they read, or a negative number.
+//
+// It is ours because every event passes through it, and the libraries build
+// what nobody reads: in BenchmarkReaders fastjson takes four times as long, and
+// encoding/json over twenty.
 type scanner struct {
-	values  []value
+	values  []Value
 	tooDeep bool
 }
 
-// scanJSON fills the values of root and of the fields below it.
-func scanJSON(text string, root *field, values []value) error {
+// ScanJSON fills the values of root and of the fields below it.
+func ScanJSON(text string, root *Path, values []Value) error {
 	s := scanner{values: values}
 	end := s.value(text, skipSpace(text, 0), root, 0)
 	if end >= 0 && skipSpace(text, end) == len(text) {
@@ -46,20 +51,20 @@ func skipSpace(text string, i int) int {
 }
 
 // value reads any value; f is nil if no expression mentions it.
-func (s *scanner) value(text string, i int, f *field, depth int) int {
+func (s *scanner) value(text string, i int, f *Path, depth int) int {
 	if i >= len(text) {
 		return -1
 	}
 	var end int
-	found := kindJSON
+	found := KindJSON
 	switch text[i] {
 	case '"':
 		end, plain := scanString(text, i+1)
 		if f != nil && end >= 0 {
-			if v := &s.values[f.index]; plain {
-				v.kind, v.s = kindText, text[i+1:end-1]
+			if v := &s.values[f.Index]; plain {
+				v.Kind, v.Text = KindText, text[i+1:end-1]
 			} else {
-				*v = unquote(text[i:end])
+				*v = Unquote(text[i:end])
 			}
 		}
 		return end
@@ -68,22 +73,22 @@ func (s *scanner) value(text string, i int, f *field, depth int) int {
 	case '[':
 		end = s.array(text, i+1, depth+1)
 	case 't':
-		end, found = scanWord(text, i, "true"), kindTrue
+		end, found = scanWord(text, i, "true"), KindTrue
 	case 'f':
-		end, found = scanWord(text, i, "false"), kindFalse
+		end, found = scanWord(text, i, "false"), KindFalse
 	case 'n':
-		end, found = scanWord(text, i, "null"), kindNull
+		end, found = scanWord(text, i, "null"), KindNull
 	default:
-		end, found = scanNumber(text, i), kindNumeral
+		end, found = ScanNumber(text, i), KindNumeral
 	}
 	if f != nil && end >= 0 {
-		v := &s.values[f.index]
-		v.kind, v.s = found, text[i:end]
+		v := &s.values[f.Index]
+		v.Kind, v.Text = found, text[i:end]
 	}
 	return end
 }
 
-func (s *scanner) object(text string, i int, f *field, depth int) int {
+func (s *scanner) object(text string, i int, f *Path, depth int) int {
 	if depth > decode.MaxDepth {
 		s.tooDeep = true
 		return -1
@@ -96,7 +101,7 @@ func (s *scanner) object(text string, i int, f *field, depth int) int {
 		names = f.names
 	}
 	for position := 0; ; position++ {
-		var member *field
+		var member *Path
 		if names == nil || len(text)-i < 16 {
 			i, member = scanName(text, i, f)
 		} else if known := &names[position%len(names)]; known.begins(text[i : i+16]) {
@@ -128,7 +133,7 @@ func (s *scanner) object(text string, i int, f *field, depth int) int {
 }
 
 // scanName reads a member's name and colon, and finds the member among the children of f.
-func scanName(text string, i int, f *field) (end int, member *field) {
+func scanName(text string, i int, f *Path) (end int, member *Path) {
 	if i >= len(text) || text[i] != '"' {
 		return -1, nil
 	}
@@ -140,8 +145,8 @@ func scanName(text string, i int, f *field) (end int, member *field) {
 	case plain:
 		member = f.child(text[i+1 : end-1])
 	default:
-		if name := unquote(text[i:end]); name.kind == kindText {
-			member = f.child(name.s)
+		if name := Unquote(text[i:end]); name.Kind == KindText {
+			member = f.child(name.Text)
 		}
 	}
 	return scanWord(text, skipSpace(text, end), ":"), member
@@ -154,14 +159,14 @@ type knownNames [32]knownName
 type knownName struct {
 	bytes, mask [2]uint64
 	length      int
-	member      *field
+	member      *Path
 }
 
 func (k *knownName) begins(sixteen string) bool {
 	return k.length > 0 && word(sixteen)&k.mask[0] == k.bytes[0] && word(sixteen[8:])&k.mask[1] == k.bytes[1]
 }
 
-func (k *knownName) set(sixteen string, length int, member *field) {
+func (k *knownName) set(sixteen string, length int, member *Path) {
 	if length > 0 && length <= 16 {
 		mask := [2]uint64{1<<(8*length) - 1, 1<<(8*max(length-8, 0)) - 1}
 		*k = knownName{[2]uint64{word(sixteen) & mask[0], word(sixteen[8:]) & mask[1]}, mask, length, member}
@@ -241,17 +246,18 @@ func scanEscape(text string, i int) int {
 	return -1
 }
 
-func scanNumber(text string, i int) int {
+// ScanNumber is the index after the JSON number at i, or negative.
+func ScanNumber(text string, i int) int {
 	if text[i] == '-' {
 		i++
 	}
 	if i < len(text) && text[i] == '0' {
 		i++
-	} else if i = scanDigits(text, i); i < 0 {
+	} else if i = ScanDigits(text, i); i < 0 {
 		return -1
 	}
 	if i < len(text) && text[i] == '.' {
-		if i = scanDigits(text, i+1); i < 0 {
+		if i = ScanDigits(text, i+1); i < 0 {
 			return -1
 		}
 	}
@@ -259,13 +265,13 @@ func scanNumber(text string, i int) int {
 		if i++; i < len(text) && (text[i] == '+' || text[i] == '-') {
 			i++
 		}
-		return scanDigits(text, i)
+		return ScanDigits(text, i)
 	}
 	return i
 }
 
-// scanDigits needs at least one.
-func scanDigits(text string, i int) int {
+// ScanDigits is the index after the digits at i, or negative if there are none.
+func ScanDigits(text string, i int) int {
 	start := i
 	for i < len(text) && text[i]-'0' <= 9 {
 		i++
@@ -276,17 +282,35 @@ func scanDigits(text string, i int) int {
 	return i
 }
 
-// unquote reads a valid string literal that is not plain.
-func unquote(literal string) value {
+// Unquote reads a valid string literal.
+func Unquote(literal string) Value {
 	if !utf8.ValidString(literal) {
-		return broken(errNotUTF8)
+		return Broken(errNotUTF8)
 	}
 	if strings.IndexByte(literal, '\\') < 0 {
-		return value{kind: kindText, s: composed(literal[1 : len(literal)-1])}
+		return Value{Kind: KindText, Text: Composed(literal[1 : len(literal)-1])}
 	}
 	var text string
 	if err := json.Unmarshal([]byte(literal), &text); err != nil {
-		return broken(err)
+		return Broken(err)
 	}
-	return value{kind: kindText, s: composed(text)}
+	return Value{Kind: KindText, Text: Composed(text)}
+}
+
+// Members gives the names and the JSON texts of a valid object's members, in their order.
+func Members(object string) iter.Seq2[string, string] {
+	return func(yield func(name, text string) bool) {
+		var s scanner
+		for i := skipSpace(object, 1); object[i] == '"'; {
+			nameEnd, _ := scanString(object, i+1)
+			start := skipSpace(object, skipSpace(object, nameEnd)+1)
+			end := s.value(object, start, nil, 0)
+			if !yield(Unquote(object[i:nameEnd]).Text, object[start:end]) {
+				return
+			}
+			if i = skipSpace(object, end); object[i] == ',' {
+				i = skipSpace(object, i+1)
+			}
+		}
+	}
 }

@@ -1,0 +1,118 @@
+// Package expr compiles a spec's CEL expressions and evaluates them on an event's fields.
+//
+// Compile checks an expression as the user wrote it, and then rewrites it:
+// each path such as event.order.id becomes a field.Path, and each operator one
+// that follows this project's rules for missing fields and untyped cells.
+// Simple conditions then run as direct tests on the fields, and all else through cel-go.
+package expr
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"maps"
+	"regexp"
+	"strings"
+
+	"cel.dev/cel-go/cel"
+	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/common/types/ref"
+	"cel.dev/cel-go/interpreter"
+
+	"ringwatch/internal/event/field"
+)
+
+// Expression is compiled twice: for cel-go, and if it is simple, to direct code.
+// It is for one goroutine.
+type Expression struct {
+	// Label says what the expression is for, such as "key".
+	Label string
+	// Field is set if the expression is nothing but a field.
+	Field *field.Path
+
+	text      string
+	program   cel.Program
+	variables variables
+	// direct is the fast form of a condition.
+	direct test
+	// computed holds the last result of Value.
+	computed field.Value
+}
+
+// Holds evaluates a Condition. One that needs a missing field is false.
+func (e *Expression) Holds(values []field.Value) (bool, error) {
+	if result := e.direct(values); result != Unusual {
+		return result == Yes, nil
+	}
+	result, err := e.evaluate(values)
+	return result == types.True, err
+}
+
+// Value evaluates an expression of another role. The result is never nil, is
+// absent where a field is missing, and is valid until the next call or event.
+// A field that could not be read has KindBroken; AppendKey, Items and Clock.Read report that.
+func (e *Expression) Value(values []field.Value) (*field.Value, error) {
+	if e.Field != nil {
+		return &values[e.Field.Index], nil
+	}
+	result, err := e.evaluate(values)
+	if e.computed = (field.Value{}); result != nil {
+		e.computed = field.Of(nativeOf(result))
+	}
+	return &e.computed, err
+}
+
+// Fields are those that the expression mentions.
+func (e *Expression) Fields() iter.Seq[*field.Path] { return maps.Values(e.variables.byName) }
+
+// Direct runs only the fast form of a Condition. It lets tests hold that form to cel-go.
+func (e *Expression) Direct(values []field.Value) Outcome { return e.direct(values) }
+
+// LeaveToCEL turns the fast form off, for the same tests.
+func (e *Expression) LeaveToCEL() { e.direct = leaveToCEL }
+
+// variables gives cel-go the current event's fields.
+type variables struct {
+	byName map[string]*field.Path
+	values []field.Value
+}
+
+func (v *variables) Parent() interpreter.Activation { return nil }
+
+func (v *variables) ResolveName(name string) (any, bool) {
+	f := v.byName[name]
+	if f == nil {
+		return nil, false
+	}
+	switch current := &v.values[f.Index]; {
+	case current.Kind == field.KindBroken:
+		return types.NewErr("%s: %v", f, current.Tree), true
+	case strings.HasPrefix(name, presencePrefix):
+		return types.Bool(current.Has()), true
+	case current.Kind == field.KindMissing:
+		return types.WrapErr(errMissingField), true
+	default:
+		return Adapter{}.NativeToValue(current.Native()), true
+	}
+}
+
+var wrongType = regexp.MustCompile(`^(no such overload|type conversion error|got '.*', expected iterable type)`)
+
+// evaluate runs cel-go. The result is nil where a field is missing.
+func (e *Expression) evaluate(values []field.Value) (ref.Val, error) {
+	e.variables.values = values
+	result, _, err := e.program.Eval(&e.variables)
+	if _, tooCostly := errors.AsType[interpreter.EvalCancelledError](err); tooCostly {
+		err = errTooCostly
+	}
+	switch {
+	case err == nil:
+		return result, nil
+	case errors.Is(err, errMissing):
+		return nil, nil
+	case wrongType.MatchString(err.Error()):
+		err = fmt.Errorf("wrong type%s", e.describeFields(values))
+	}
+	// The message is copied, since it may quote the record's memory or the whole of a long text.
+	return nil, e.Blame(fmt.Errorf("%.300s", err.Error()))
+}
