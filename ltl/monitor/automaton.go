@@ -81,11 +81,12 @@ func (a *automaton) step(s *State, epoch int64, letter uint64) (Result, error) {
 		if err != nil {
 			return Result{}, err
 		}
-		if *at = e.to; e.forgets || e.matters != 0 {
+		*at = e.to
+		if e.forgets || e.matters != 0 {
 			s.setQueue(i, e.extend(s.queue(i), epoch))
 		}
 		result.Verdict = min(result.Verdict, e.to.verdict)
-		if e.restless {
+		if !e.steady {
 			result.Wake = shift(epoch, 1)
 		}
 	}
@@ -117,14 +118,14 @@ func (e edge) extend(trail []mark, epoch int64) []mark {
 }
 
 func (a *automaton) disarm(s *State) error {
-	return a.oblige(s, func(*part) condition { return condition{root: yes} })
+	return a.oblige(s, func(*part) diagram { return diagram{root: yes} })
 }
 
 func (a *automaton) arm(s *State, _ int64) error {
-	return a.oblige(s, func(p *part) condition { return p.formula })
+	return a.oblige(s, func(p *part) diagram { return p.formula })
 }
 
-func (a *automaton) oblige(s *State, residual func(*part) condition) (err error) {
+func (a *automaton) oblige(s *State, residual func(*part) diagram) (err error) {
 	for i, p := range a.parts {
 		at := s.placeOf(i)
 		if *at, err = p.place(residual(p), (*at).memory); err != nil {
@@ -137,7 +138,7 @@ func (a *automaton) oblige(s *State, residual func(*part) condition) (err error)
 	return err
 }
 
-func (a *automaton) blank(s *State) bool {
+func (a *automaton) idle(s *State) bool {
 	for i, p := range a.parts {
 		if at := *s.placeOf(i); !at.is(p.start) && (!s.disarmed || at.memory != p.start.memory) {
 			return false
@@ -180,11 +181,12 @@ func (a *automaton) save(dst []int64, s *State) []int64 {
 func (a *automaton) load(s *State, r *reader) (err error) {
 	a.begin(s, s.epoch)
 	for i, p := range a.parts {
-		residual, memory := loadCondition(r, p.graph), make([]byte, len(p.memories))
+		residual, memory := loadDiagram(r, p.graph), make([]byte, len(p.memories))
 		for bit := range memory {
 			memory[bit] = byte(r.within(0, 1))
 		}
-		if s.loadQueue(r, i); r.failed {
+		s.loadQueue(r, i)
+		if r.failed {
 			return errDamaged
 		}
 		if *s.placeOf(i), err = p.place(residual, string(memory)); err != nil {

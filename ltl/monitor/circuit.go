@@ -43,6 +43,8 @@ func (g *gate) hasQueue() bool { return g.kind >= historyGate }
 // in the current epoch. Of overlapping obligations it keeps only the one that
 // implies the others, so most gates hold one mark at most.
 type circuit struct {
+	// atoms are the names of the propositions.
+	atoms  []string
 	gates  []gate
 	alarms []ref
 	queues int
@@ -57,7 +59,7 @@ type circuit struct {
 // input is an epoch's true propositions, and those that are not known.
 type input struct{ letter, unknown uint64 }
 
-func (c *circuit) begin(s *State, _ int64) { s.still = true }
+func (c *circuit) begin(s *State, _ int64) { s.steady = true }
 
 func (c *circuit) step(s *State, epoch int64, letter uint64) (Result, error) {
 	if c.response != nil && s.more == nil {
@@ -74,7 +76,7 @@ func (c *circuit) read(s *State, epoch int64, in input, before uint64) Result {
 	c.pass(s, epoch, epoch, in)
 	for _, alarm := range c.alarms {
 		if c.values[alarm] {
-			return Result{Verdict: Violated, Evidence: c.blame(s, alarm, epoch, in.letter)}
+			return Result{Verdict: Violated, Evidence: c.evidence(s, alarm, epoch, in.letter)}
 		}
 	}
 	return Result{Wake: c.wake(s, epoch, in.unknown)}
@@ -82,7 +84,7 @@ func (c *circuit) read(s *State, epoch int64, in input, before uint64) Result {
 
 // catchUp reads the empty epochs that were skipped before this one.
 func (c *circuit) catchUp(s *State, epoch int64, unknown uint64) {
-	if !s.still && epoch-1 > s.epoch {
+	if !s.steady && epoch-1 > s.epoch {
 		c.pass(s, s.epoch+1, epoch-1, input{unknown: unknown})
 		s.epoch = epoch - 1
 	}
@@ -161,8 +163,8 @@ func (g *gate) await(s *State, from, to int64, trigger, goal bool, letter uint64
 
 // push records a trigger. One that no proposition caused inherits its evidence.
 func (g *gate) push(s *State, queue []mark, from, to int64, letter uint64) []mark {
-	m := mark{first: from, last: to}
-	if m.letter = letter & g.atoms; m.letter != 0 {
+	m := mark{first: from, last: to, letter: letter & g.atoms}
+	if m.letter != 0 {
 		m.at = to
 	}
 	for _, source := range g.sources {
@@ -189,7 +191,7 @@ func pop(queue []mark) []mark {
 // output change or a queue run out. It changes no queue.
 func (c *circuit) wake(s *State, now int64, unknown uint64) int64 {
 	values, wake, next := c.values, Never, shift(now, 1)
-	s.still = true
+	s.steady = true
 	for i := range c.gates {
 		g, holds := &c.gates[i], false
 		if !g.hasQueue() {
@@ -202,7 +204,7 @@ func (c *circuit) wake(s *State, now int64, unknown uint64) int64 {
 				holds, change = g.foreseeWait(queue, next, trigger, values[g.other])
 			}
 			wake = min(wake, change)
-			s.still = s.still && !trigger && (g.kind == historyGate || !values[g.other])
+			s.steady = s.steady && !trigger && (g.kind == historyGate || !values[g.other])
 		}
 		values[2*i], values[2*i+1] = holds, !holds
 	}
@@ -251,9 +253,9 @@ func (g *gate) foreseeWait(queue []mark, next int64, trigger, goal bool) (bool, 
 	return true, shift(queue[0].first, g.high)
 }
 
-// blame lists what an alarm rests on: the true propositions that reach it, and
+// evidence lists what an alarm rests on: the true propositions that reach it, and
 // the oldest mark of each queue behind it.
-func (c *circuit) blame(s *State, alarm ref, epoch int64, letter uint64) []Fact {
+func (c *circuit) evidence(s *State, alarm ref, epoch int64, letter uint64) []Fact {
 	var facts []Fact
 	// latest is, by gate, the last epoch whose evidence could have reached the alarm.
 	latest := slices.Repeat([]int64{always}, len(c.gates))
@@ -297,7 +299,7 @@ func (c *circuit) arm(s *State, epoch int64) error {
 	return nil
 }
 
-func (c *circuit) blank(s *State) bool {
+func (c *circuit) idle(s *State) bool {
 	for i := range c.queues {
 		if len(s.queue(i)) > 0 {
 			return false

@@ -22,8 +22,15 @@ func (r ref) node() int     { return int(r >> 1) }
 func (r ref) negated() bool { return r&1 != 0 }
 func (r ref) not() ref      { return r ^ 1 }
 
-// like is r, negated if other is.
-func (r ref) like(other ref) ref { return r ^ other&1 }
+// positive is r's node, without a negation.
+func (r ref) positive() ref { return r &^ 1 }
+
+func (r ref) negatedIf(negate bool) ref {
+	if negate {
+		return r.not()
+	}
+	return r
+}
 
 // sign turns the verdict of r's node into that of r, and back.
 func (r ref) sign(v Verdict) Verdict {
@@ -95,7 +102,8 @@ func (g *graph) add(o operator) ref {
 		n.atoms = 1 << o.atom
 	}
 	r := ref(len(g.nodes) << 1)
-	g.known[o], g.nodes = r, append(g.nodes, n)
+	g.known[o] = r
+	g.nodes = append(g.nodes, n)
 	return r
 }
 
@@ -204,26 +212,30 @@ func (g *graph) underGlobally(r ref) (ref, bool) {
 // conjuncts splits r as far as it goes, taking G(a & b) as G a & G b.
 func (g *graph) conjuncts(r ref) []ref {
 	var found []ref
-	seen := map[[2]ref]bool{}
-	var split func(r, inside ref)
-	split = func(r, inside ref) {
-		if seen[[2]ref{r, inside}] {
+	type visit struct {
+		r      ref
+		underG bool
+	}
+	seen := map[visit]bool{}
+	var split func(r ref, underG bool)
+	split = func(r ref, underG bool) {
+		if seen[visit{r, underG}] {
 			return
 		}
-		seen[[2]ref{r, inside}] = true
+		seen[visit{r, underG}] = true
 		n := g.nodes[r.node()]
 		if body, ok := g.underGlobally(r); ok {
-			split(body, truth)
+			split(body, true)
 		} else if n.kind == andNode && !r.negated() {
-			split(n.left, inside)
-			split(n.right, inside)
-		} else if inside == truth {
+			split(n.left, underG)
+			split(n.right, underG)
+		} else if underG {
 			found = append(found, g.globally(r))
 		} else {
 			found = append(found, r)
 		}
 	}
-	split(r, falsehood)
+	split(r, false)
 	return found
 }
 
@@ -250,7 +262,7 @@ func (g *graph) only(root ref) (*graph, ref) {
 			o.left, o.right = move(o.left), move(o.right)
 			moved[r.node()] = small.add(o)
 		}
-		return moved[r.node()].like(r)
+		return moved[r.node()].negatedIf(r.negated())
 	}
 	return small, move(root)
 }

@@ -1,10 +1,3 @@
-// Package monitor follows a formula along a trace and says when it is decided.
-//
-// New picks one of three engines. A formula without bounds gets a lazy
-// automaton, which is exact. A bounded formula gets the verdicts of
-// three-valued evaluation: from a circuit of timers if it is a rule of the usual
-// kind, or else from a timeline of every subformula. None of them visits an
-// epoch in which nothing can change.
 package monitor
 
 import (
@@ -78,6 +71,8 @@ type Options struct {
 
 // engine is one way to follow a formula. It serves any number of states.
 type engine interface {
+	// Stringer prints the compiled form.
+	fmt.Stringer
 	// begin readies an empty state to read epoch.
 	begin(s *State, epoch int64)
 	// step reads the letter of an epoch after s.epoch; those between were empty.
@@ -85,8 +80,8 @@ type engine interface {
 	// disarm drops all obligations, and arm takes up the formula's from epoch on.
 	disarm(s *State) error
 	arm(s *State, epoch int64) error
-	// blank says whether s holds nothing that a state just begun does not.
-	blank(s *State) bool
+	// idle says whether s holds nothing that a state just begun does not.
+	idle(s *State) bool
 	// deadline is when the bounded obligations that arose by epoch last are over.
 	deadline(s *State, last int64) int64
 	// open lists the facts that s still depends on.
@@ -105,7 +100,8 @@ type Monitor struct {
 	foregone Verdict
 	repeat   bool
 	hasPast  bool
-	restful  bool
+	// idleInSilence says that empty epochs leave a new state idle.
+	idleInSilence bool
 	// invariant says that the formula is G of something.
 	invariant bool
 }
@@ -130,7 +126,7 @@ func New(f *ltl.Formula, options Options) (*Monitor, error) {
 	m.engine.begin(&probe, 0)
 	first, err := m.engine.step(&probe, 0, 0)
 	probe.epoch = 0
-	m.restful = m.foregone == Undecided && first.Verdict == Undecided && m.engine.blank(&probe)
+	m.idleInSilence = m.foregone == Undecided && first.Verdict == Undecided && m.engine.idle(&probe)
 	return m, err
 }
 
@@ -161,9 +157,9 @@ func (m *Monitor) chooseEngine(f *ltl.Formula, g *graph, root ref, options Optio
 // in the first epoch. For other formulas it is Undecided.
 func (m *Monitor) Foregone() Verdict { return m.foregone }
 
-// Restful says whether empty epochs before the first true proposition make no
-// difference, so that it does not matter when a trace begins.
-func (m *Monitor) Restful() bool { return m.restful }
+// Restful says whether empty epochs leave a new state idle, so that it does not
+// matter how long before its first true proposition a trace begins.
+func (m *Monitor) Restful() bool { return m.idleInSilence }
 
 // Letter has bit i set if the formula's proposition number i is among names.
 func (m *Monitor) Letter(names []string) uint64 {
@@ -197,7 +193,7 @@ func (m *Monitor) Step(s *State, epoch int64, letter uint64) (Result, error) {
 		result.Verdict, result.Evidence = m.foregone, appendFacts(nil, epoch, letter)
 	}
 	if err != nil || result.Verdict == Undecided {
-		return Result{Idle: m.restful && err == nil && m.engine.blank(s), Wake: result.Wake}, err
+		return Result{Idle: m.idleInSilence && err == nil && m.engine.idle(s), Wake: result.Wake}, err
 	}
 	result.Evidence, result.Wake = tidy(result.Evidence), Never
 	switch {
@@ -243,13 +239,15 @@ func (m *Monitor) Deadline(s *State, last, wake int64) (until int64, running boo
 // obligation open. Silence can settle one before its bound runs out.
 func (m *Monitor) lapse(s *State, last, end int64) int64 {
 	// The first probe is just before the end, which nearly always is the answer.
-	for open, probe := s.epoch, end-1; open+1 < end; probe = open + (end-open)/2 {
+	open, probe := s.epoch, end-1
+	for open+1 < end {
 		silent := s.Clone()
 		if _, err := m.Step(silent, probe, 0); err == nil && m.engine.deadline(silent, last) <= probe {
 			end = probe
 		} else {
 			open = probe
 		}
+		probe = open + (end-open)/2
 	}
 	return end
 }
@@ -278,7 +276,8 @@ func appendFacts(facts []Fact, epoch int64, letter uint64) []Fact {
 // tidy sorts evidence, and of too much keeps how it began and how it ended.
 func tidy(facts []Fact) []Fact {
 	slices.SortFunc(facts, func(a, b Fact) int { return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), a.Atom-b.Atom) })
-	if facts = slices.Compact(facts); len(facts) > MaxEvidence {
+	facts = slices.Compact(facts)
+	if len(facts) > MaxEvidence {
 		facts = slices.Delete(facts, MaxEvidence/2, len(facts)-MaxEvidence/2)
 	}
 	return facts

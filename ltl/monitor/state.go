@@ -12,8 +12,8 @@ type State struct {
 	// epoch is the last one read.
 	epoch           int64
 	begun, disarmed bool
-	// still says that empty epochs leave a circuit's queues as they are.
-	still bool
+	// steady says that empty epochs leave a circuit's queues as they are.
+	steady bool
 	// inline[:inlined] is queue 0 while that has never held two marks.
 	inlined uint8
 	inline  [1]mark
@@ -51,7 +51,8 @@ func (s *State) Reset() {
 	}
 	s.more.places, s.more.sheet = s.more.places[:0], nil
 	for i, queue := range s.more.queues {
-		if s.more.queues[i] = queue[:0]; cap(queue) > maxKept {
+		s.more.queues[i] = queue[:0]
+		if cap(queue) > maxKept {
 			s.more.queues[i] = nil
 		}
 	}
@@ -97,7 +98,8 @@ func (s *State) setQueue(i int, queue []mark) {
 	case len(queue) > 0:
 		more := s.overflow()
 		more.queues = append(more.queues, make([][]mark, max(0, i+1-len(more.queues)))...)
-		if more.queues[i] = queue; i == 0 {
+		more.queues[i] = queue
+		if i == 0 {
 			s.inlined = 0
 		}
 	}
@@ -144,7 +146,8 @@ type reader struct {
 }
 
 func (r *reader) within(low, high int64) int64 {
-	if r.failed = r.failed || len(r.words) == 0 || r.words[0] < low || r.words[0] > high; r.failed {
+	if r.failed || len(r.words) == 0 || r.words[0] < low || r.words[0] > high {
+		r.failed = true
 		return low
 	}
 	word := r.words[0]

@@ -18,7 +18,7 @@ type timeline struct {
 	*graph
 	root ref
 	// obligation is the residual of a trace just begun, and fresh its sheet at epoch 0.
-	obligation condition
+	obligation diagram
 	fresh      *sheet
 	// changes are those of the latest step, by node. Keep is scratch.
 	changes [][]change
@@ -30,7 +30,7 @@ type sheet struct {
 	signals []signal
 	// residual is the formula's value, as a monotone function of refs. Each is
 	// taken at anchor less its node's reach ahead.
-	residual condition
+	residual diagram
 	anchor   int64
 	// crowded is the number of runs at which the sheet is next compacted.
 	crowded int
@@ -134,13 +134,14 @@ func (t *timeline) read(s *State, epoch int64, in input, before uint64) (Result,
 	}
 	t.pass(sh, span{epoch, epoch}, in)
 	if verdict := t.verdict(sh); verdict != Undecided && !s.disarmed {
-		return Result{Verdict: verdict, Evidence: t.blame(sh, epoch, verdict)}, nil
+		return Result{Verdict: verdict, Evidence: t.evidence(sh, epoch, verdict)}, nil
 	}
 	result := Result{Wake: epoch + 1}
 	if in.letter == 0 {
-		result.Wake = shift(epoch+1, t.calm(sh))
+		result.Wake = shift(epoch+1, t.steadyFor(sh))
 	}
-	if t.trim(sh, epoch); sh.size() > maxRuns {
+	t.trim(sh, epoch)
+	if sh.size() > maxRuns {
 		return result, fmt.Errorf("%w: one instance remembers more than %d changes; use shorter bounds, a longer epoch or a key", ErrTooHard, maxRuns)
 	}
 	return result, nil
@@ -207,7 +208,8 @@ func (t *timeline) react(sh *sheet, i int, epochs span, value Verdict, other ref
 	case value == Satisfied:
 		t.bridge(sh, i, epochs, value)
 	default:
-		if t.agree(sh, i, epochs, value, other); isRight {
+		t.agree(sh, i, epochs, value, other)
+		if isRight {
 			t.bridge(sh, i, epochs, value)
 		}
 	}
@@ -285,7 +287,7 @@ func (t *timeline) trim(sh *sheet, now int64) {
 }
 
 func (t *timeline) disarm(s *State) error {
-	s.more.sheet.residual = condition{root: yes}
+	s.more.sheet.residual = diagram{root: yes}
 	return nil
 }
 
@@ -308,7 +310,7 @@ func (t *timeline) save(dst []int64, s *State) []int64 {
 }
 
 func (t *timeline) load(s *State, r *reader) error {
-	sh := &sheet{signals: make([]signal, len(t.nodes)), residual: loadCondition(r, t.graph)}
+	sh := &sheet{signals: make([]signal, len(t.nodes)), residual: loadDiagram(r, t.graph)}
 	sh.anchor, sh.crowded = s.epoch+r.word(), int(r.within(0, 4*maxRuns))
 	for i := range sh.signals {
 		runs, before := make([]run, r.count()), run{s.epoch, Undecided}

@@ -84,7 +84,9 @@ func (u *unfolding) unfold(r ref) []piece {
 // combine computes r in some epochs from its operands.
 func (u *unfolding) combine(r ref, epochs span) []piece {
 	n := &u.nodes[r.node()]
-	left, right := u.unfold(n.left.like(r)), u.unfold(n.right.like(r))
+	// A negation goes down to the operands, by De Morgan's laws.
+	left := u.unfold(n.left.negatedIf(r.negated()))
+	right := u.unfold(n.right.negatedIf(r.negated()))
 	all, either := u.and, u.or
 	if r.negated() {
 		all, either = either, all

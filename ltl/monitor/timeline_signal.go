@@ -96,7 +96,8 @@ func (s *signal) decide(changes []change, within span, value Verdict) []change {
 		}
 		s.set(piece, value)
 		changes = append(changes, change{piece, value})
-		if within.from = shift(piece.to, 1); piece.from == s.open {
+		within.from = shift(piece.to, 1)
+		if piece.from == s.open {
 			s.reopen()
 		}
 	}
@@ -104,8 +105,9 @@ func (s *signal) decide(changes []change, within span, value Verdict) []change {
 }
 
 func (s *signal) reopen() {
-	undecided, ok := s.first(span{s.open, Never}, Undecided)
-	if s.open = undecided.from; !ok {
+	if undecided, ok := s.first(span{s.open, Never}, Undecided); ok {
+		s.open = undecided.from
+	} else {
 		s.open = Never
 	}
 }
@@ -147,7 +149,8 @@ func (s *signal) replace(from, to int, added []run) {
 
 // forget drops the first count runs.
 func (s *signal) forget(count int) {
-	if s.head += count; s.head > len(s.runs()) {
+	s.head += count
+	if s.head > len(s.runs()) {
 		s.all, s.head = s.all[:copy(s.all, s.runs())], 0
 	}
 }
@@ -155,7 +158,8 @@ func (s *signal) forget(count int) {
 // abandon forgets everything before epoch, decided or not.
 func (s *signal) abandon(epoch int64) {
 	s.forget(s.find(epoch))
-	if s.runs()[0].from = epoch; s.runs()[0].value == Undecided {
+	s.runs()[0].from = epoch
+	if s.runs()[0].value == Undecided {
 		s.replace(0, 0, []run{{epoch, Violated}})
 	}
 	s.open = epoch

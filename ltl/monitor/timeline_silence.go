@@ -2,13 +2,13 @@ package monitor
 
 import "slices"
 
-// calm is how many empty epochs can be skipped after the empty one just read.
+// steadyFor is how many empty epochs can be skipped after the empty one just read.
 //
 // In silence each change is a front that moves one epoch a step, and a node
 // depends only on the order of its own edges and its operands'. So nothing new
 // happens until some front comes up to an edge that stands still.
-func (t *timeline) calm(sh *sheet) int64 {
-	calm := Never
+func (t *timeline) steadyFor(sh *sheet) int64 {
+	steady := Never
 	for i := range t.nodes {
 		for _, c := range t.changes[i] {
 			if c.from != c.to || sh.signals[i].at(shift(c.to, 1)) != Undecided {
@@ -20,11 +20,11 @@ func (t *timeline) calm(sh *sheet) int64 {
 		n := &t.nodes[i]
 		for _, operand := range [...]ref{n.left, n.right} {
 			for _, c := range t.changes[operand.node()] {
-				calm = min(calm, t.clearance(sh, n.right.node(), c.to), t.clearance(sh, i, shift(c.to, -n.low)))
+				steady = min(steady, t.clearance(sh, n.right.node(), c.to), t.clearance(sh, i, shift(c.to, -n.low)))
 				if n.kind == windowNode {
-					calm = min(calm, t.clearance(sh, n.right.node(), shift(c.to, n.low-n.high-1)), t.clearance(sh, i, shift(c.to, -n.high)))
+					steady = min(steady, t.clearance(sh, n.right.node(), shift(c.to, n.low-n.high-1)), t.clearance(sh, i, shift(c.to, -n.high)))
 				} else {
-					calm = min(calm, t.clearance(sh, n.left.node(), c.to))
+					steady = min(steady, t.clearance(sh, n.left.node(), c.to))
 				}
 			}
 		}
@@ -32,11 +32,11 @@ func (t *timeline) calm(sh *sheet) int64 {
 	for _, choice := range sh.residual.choices {
 		for _, c := range t.changes[choice.variable.node()] {
 			if position := t.position(sh, choice.variable); c.to < position {
-				calm = min(calm, shift(position, -c.to-1))
+				steady = min(steady, shift(position, -c.to-1))
 			}
 		}
 	}
-	return max(calm, 0)
+	return max(steady, 0)
 }
 
 // clearance is how far a front that has reached an epoch can go on without
@@ -51,7 +51,7 @@ func (t *timeline) clearance(sh *sheet, i int, reached int64) int64 {
 	return Never
 }
 
-func (t *timeline) blank(s *State) bool {
+func (t *timeline) idle(s *State) bool {
 	sh, next := s.more.sheet, s.epoch+1
 	if !s.disarmed && !t.owesOnlyTheFormula(sh, s.epoch) {
 		return false

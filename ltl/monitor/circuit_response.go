@@ -27,7 +27,8 @@ func newResponse(c *circuit) *response {
 	}
 	r := &response{atoms: wait.atoms, high: wait.high}
 	for letter := range uint64(responseLetters) {
-		if c.pass(new(State), 0, 0, input{letter: letter}); c.values[wait.trigger] {
+		c.pass(new(State), 0, 0, input{letter: letter})
+		if c.values[wait.trigger] {
 			r.triggers |= 1 << letter
 		}
 		if c.values[wait.other] {

@@ -26,7 +26,7 @@ type claim struct {
 // violated, and in which no obligation leaves a choice between two futures.
 func newCircuit(g *graph, f *ltl.Formula, canDisarm bool) *circuit {
 	w := wiring{graph: g, foreseeable: g.foreseeable(false), wires: map[ref]ref{}}
-	w.gates = []gate{{kind: trueGate}}
+	w.atoms, w.gates = g.atoms, []gate{{kind: trueGate}}
 	armed := truth
 	if canDisarm {
 		armed = w.add(gate{kind: armedGate})
@@ -55,7 +55,11 @@ func (c claim) split(all bool) []claim {
 	case op == ltl.Not:
 		return claim{c.f.Left, !c.holds}.split(all)
 	case op == ltl.And && c.holds == all, (op == ltl.Or || op == ltl.Implies) && c.holds != all:
-		return append(claim{c.f.Left, c.holds != (op == ltl.Implies)}.split(all), claim{c.f.Right, c.holds}.split(all)...)
+		left, right := claim{c.f.Left, c.holds}, claim{c.f.Right, c.holds}
+		if op == ltl.Implies {
+			left.holds = !left.holds
+		}
+		return append(left.split(all), right.split(all)...)
 	}
 	return []claim{c}
 }
@@ -104,7 +108,8 @@ func (w *wiring) require(active ref, c claim, lead int64) bool {
 
 func (w *wiring) requireTemporal(active ref, c claim, lead int64) bool {
 	timer := gate{kind: awaitGate, trigger: active, obligation: true, lead: lead}
-	if timer.low, timer.high = limits(c.f); timer.high != Never {
+	timer.low, timer.high = limits(c.f)
+	if timer.high != Never {
 		lead += timer.high
 	}
 	left, right := claim{c.f.Left, c.holds}, claim{c.f.Right, c.holds}
@@ -122,9 +127,10 @@ func (w *wiring) requireTemporal(active ref, c claim, lead int64) bool {
 	}
 	for _, goal := range goals {
 		reached, ok := w.observable(goal)
-		if timer.other = w.and(timer.other, reached); !ok {
+		if !ok {
 			return false
 		}
+		timer.other = w.and(timer.other, reached)
 	}
 	waiting := w.add(timer)
 	if timer.high != Never {
@@ -179,11 +185,11 @@ func (w *wiring) connect(f *ltl.Formula) ref {
 	case ltl.And:
 		return w.and(left, right)
 	case ltl.Or:
-		return w.and(left.not(), right.not()).not()
+		return w.or(left, right)
 	case ltl.Implies:
-		return w.and(left, right.not()).not()
+		return w.or(left.not(), right)
 	case ltl.Iff:
-		return w.and(w.and(left, right.not()).not(), w.and(left.not(), right).not())
+		return w.and(w.or(left.not(), right), w.or(left, right.not()))
 	case ltl.Historically:
 		history.trigger = left.not()
 		return w.add(history).not()
@@ -202,6 +208,8 @@ func (c *circuit) and(a, b ref) ref {
 	}
 	return c.add(gate{kind: andGate, trigger: a, other: b})
 }
+
+func (c *circuit) or(a, b ref) ref { return c.and(a.not(), b.not()).not() }
 
 func (c *circuit) add(g gate) ref {
 	trigger, other := &c.gates[g.trigger.node()], &c.gates[g.other.node()]

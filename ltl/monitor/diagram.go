@@ -28,17 +28,17 @@ type choice struct {
 	low, high bdd
 }
 
-// condition is a diagram by itself, in a form that depends only on its
+// diagram is a bdd taken out of its workspace, in a form that depends only on its
 // function. Number i is choices[i-2], and comes after those it leads to.
-type condition struct {
+type diagram struct {
 	choices []choice
 	root    bdd
 }
 
-func literal(variable ref) condition { return condition{[]choice{{variable, no, yes}}, 2} }
+func literal(variable ref) diagram { return diagram{[]choice{{variable, no, yes}}, 2} }
 
 // holds evaluates c with the given values of its variables.
-func (c condition) holds(value func(ref) bool) bool {
+func (c diagram) holds(value func(ref) bool) bool {
 	at := c.root
 	for at > yes {
 		if next := c.choices[at-2]; value(next.variable) {
@@ -51,7 +51,7 @@ func (c condition) holds(value func(ref) bool) bool {
 }
 
 // fold computes something for each choice of c from its two outcomes.
-func fold[T any](c condition, ifNo, ifYes T, choose func(variable ref, high, low T) T) T {
+func fold[T any](c diagram, ifNo, ifYes T, choose func(variable ref, high, low T) T) T {
 	values := append(make([]T, 0, 2+len(c.choices)), ifNo, ifYes)
 	for _, next := range c.choices {
 		values = append(values, choose(next.variable, values[next.high], values[next.low]))
@@ -59,7 +59,7 @@ func fold[T any](c condition, ifNo, ifYes T, choose func(variable ref, high, low
 	return values[c.root]
 }
 
-func (c condition) save(dst []int64) []int64 {
+func (c diagram) save(dst []int64) []int64 {
 	dst = append(dst, int64(len(c.choices)))
 	for _, next := range c.choices {
 		dst = append(dst, int64(next.variable), int64(next.low), int64(next.high))
@@ -67,10 +67,13 @@ func (c condition) save(dst []int64) []int64 {
 	return append(dst, int64(c.root))
 }
 
-func loadCondition(r *reader, g *graph) condition {
-	c := condition{choices: make([]choice, r.count())}
+func loadDiagram(r *reader, g *graph) diagram {
+	c := diagram{choices: make([]choice, r.count())}
 	for i := range c.choices {
-		c.choices[i] = choice{ref(r.within(0, int64(2*len(g.nodes)-1))), bdd(r.within(0, int64(i+1))), bdd(r.within(0, int64(i+1)))}
+		next := &c.choices[i]
+		next.variable = ref(r.within(0, int64(2*len(g.nodes)-1)))
+		next.low = bdd(r.within(0, int64(i+1)))
+		next.high = bdd(r.within(0, int64(i+1)))
 	}
 	c.root = bdd(r.within(0, int64(len(c.choices)+1)))
 	return c
@@ -97,7 +100,8 @@ func (w *workspace) intern(c choice) bdd {
 	b, ok := w.unique[c]
 	if !ok {
 		b = bdd(len(w.choices))
-		w.unique[c], w.choices = b, append(w.choices, c)
+		w.unique[c] = b
+		w.choices = append(w.choices, c)
 	}
 	return b
 }
@@ -106,9 +110,8 @@ func (w *workspace) variable(v ref) bdd { return w.intern(choice{v, no, yes}) }
 func (w *workspace) and(a, b bdd) bdd   { return w.choose(a, b, no) }
 func (w *workspace) or(a, b bdd) bdd    { return w.choose(a, yes, b) }
 
-// like is b, negated if r is.
-func (w *workspace) like(b bdd, r ref) bdd {
-	if r.negated() {
+func (w *workspace) negatedIf(b bdd, negate bool) bdd {
+	if negate {
 		return w.choose(b, no, yes)
 	}
 	return b
@@ -141,15 +144,15 @@ func (w *workspace) choose(test, high, low bdd) bdd {
 }
 
 // substitute is c with a function in the place of each variable.
-func (w *workspace) substitute(c condition, value func(ref) bdd) bdd {
+func (w *workspace) substitute(c diagram, value func(ref) bdd) bdd {
 	return fold(c, no, yes, func(v ref, high, low bdd) bdd { return w.choose(value(v), high, low) })
 }
 
-func (w *workspace) export(root bdd) (condition, error) {
+func (w *workspace) export(root bdd) (diagram, error) {
 	if len(w.results) >= maxDiagram {
-		return condition{}, fmt.Errorf("%w: one state needs more than %d decision nodes; split it into several properties", ErrTooHard, maxDiagram)
+		return diagram{}, fmt.Errorf("%w: one state needs more than %d decision nodes; split it into several properties", ErrTooHard, maxDiagram)
 	}
-	var c condition
+	var c diagram
 	numbers := map[bdd]bdd{no: no, yes: yes}
 	var number func(b bdd) bdd
 	number = func(b bdd) bdd {

@@ -14,7 +14,7 @@ type part struct {
 	atoms uint64
 	// memories are the nodes that look back. Each needs one bit of the epoch before.
 	memories []int
-	formula  condition
+	formula  diagram
 	start    *place
 	cache    *cache
 	solver   *tableau.Solver
@@ -29,7 +29,7 @@ type part struct {
 type place struct {
 	// residual is what the rest of the trace must satisfy. Its variables are
 	// nodes, taken at the next epoch to be read.
-	residual condition
+	residual diagram
 	memory   string
 	key      string
 	verdict  Verdict
@@ -45,8 +45,8 @@ type edge struct {
 	matters uint64
 	// forgets says that how the trace came here makes no difference any more.
 	forgets bool
-	// restless says that an empty epoch leads on from to.
-	restless bool
+	// steady says that an empty epoch leads from to back to it.
+	steady bool
 }
 
 type placeKey struct {
@@ -69,7 +69,8 @@ const (
 )
 
 func (c *cache) reserve(bytes int) {
-	if c.used += bytes; c.used <= c.limit {
+	c.used += bytes
+	if c.used <= c.limit {
 		return
 	}
 	for _, p := range c.withEdges {
@@ -88,15 +89,17 @@ func newPart(g *graph, root ref, solver *tableau.Solver, shared *cache) (*part, 
 	}
 	p.prepare()
 	w := newWorkspace()
-	var err error
-	if p.formula, err = w.export(p.later(w, map[int]bdd{}, root)); err == nil {
-		p.start, err = p.place(p.formula, strings.Repeat("\x00", len(p.memories)))
+	formula, err := w.export(p.later(w, map[int]bdd{}, root))
+	if err != nil {
+		return nil, err
 	}
+	p.formula = formula
+	p.start, err = p.place(formula, strings.Repeat("\x00", len(p.memories)))
 	return p, err
 }
 
 // place finds or makes a place. One that is decided keeps only its memory.
-func (p *part) place(residual condition, memory string) (*place, error) {
+func (p *part) place(residual diagram, memory string) (*place, error) {
 	text := []byte(memory)
 	for _, word := range residual.save(nil) {
 		text = binary.AppendVarint(text, word)
@@ -108,7 +111,7 @@ func (p *part) place(residual condition, memory string) (*place, error) {
 	verdict, err := p.decide(residual, memory)
 	made := &place{residual: residual, memory: memory, key: key.key, verdict: verdict}
 	if err == nil && verdict != Undecided && residual.root > yes {
-		made, err = p.place(condition{root: constant(verdict == Satisfied)}, memory)
+		made, err = p.place(diagram{root: constant(verdict == Satisfied)}, memory)
 	}
 	if err != nil {
 		return nil, err
@@ -126,7 +129,8 @@ func (p *part) follow(from *place, letter uint64) (edge, error) {
 	if err != nil {
 		return e, err
 	}
-	if p.cache.reserve(edgeCost); from.edges == nil {
+	p.cache.reserve(edgeCost)
+	if from.edges == nil {
 		from.edges = map[uint64]edge{}
 		p.cache.withEdges = append(p.cache.withEdges, from)
 	}
@@ -149,7 +153,8 @@ func (p *part) explore(from *place, letter uint64) (edge, error) {
 		return from
 	}
 	e := edge{to: next(from, letter)}
-	e.restless, e.forgets = !next(e.to, 0).is(e.to), e.to.is(p.start)
+	e.steady = next(e.to, 0).is(e.to)
+	e.forgets = e.to.is(p.start)
 	if letter == 0 || e.forgets {
 		return e, failure
 	}
@@ -158,7 +163,8 @@ func (p *part) explore(from *place, letter uint64) (edge, error) {
 		// Silence would have decided too, but perhaps for another reason.
 		matters = next(p.start, letter).is(e.to) && next(p.start, 0).is(p.start)
 		for rest := letter; rest != 0 && !matters; rest &= rest - 1 {
-			matters = !next(from, letter&^(rest&-rest)).is(e.to)
+			oneAtom := rest & -rest
+			matters = !next(from, letter&^oneAtom).is(e.to)
 		}
 	}
 	if matters {
@@ -177,18 +183,18 @@ func (p *part) later(w *workspace, done map[int]bdd, r ref) bdd {
 		case andNode:
 			b = w.and(p.later(w, done, n.left), p.later(w, done, n.right))
 		default:
-			b = w.variable(r.like(r))
+			b = w.variable(r.positive())
 		}
 		done[r.node()] = b
 	}
-	return w.like(b, r)
+	return w.negatedIf(b, r.negated())
 }
 
 // progress reads one letter.
 func (p *part) progress(from *place, letter uint64) (*place, error) {
 	w, done := newWorkspace(), map[int]bdd{}
 	values, memory := make([]bdd, len(p.nodes)), make([]byte, 0, len(p.memories))
-	now := func(r ref) bdd { return w.like(values[r.node()], r) }
+	now := func(r ref) bdd { return w.negatedIf(values[r.node()], r.negated()) }
 	for i := range p.nodes {
 		switch n := &p.nodes[i]; {
 		case n.kind == truthNode:

@@ -112,7 +112,7 @@ func (p *part) sample() {
 	}
 }
 
-func (p *part) render(c condition) *ltl.Formula {
+func (p *part) render(c diagram) *ltl.Formula {
 	return fold(c, falseFormula, trueFormula, func(v ref, high, low *ltl.Formula) *ltl.Formula {
 		switch {
 		case high == trueFormula:
@@ -125,7 +125,7 @@ func (p *part) render(c condition) *ltl.Formula {
 }
 
 // decide says whether every continuation agrees on the residual.
-func (p *part) decide(residual condition, memory string) (Verdict, error) {
+func (p *part) decide(residual diagram, memory string) (Verdict, error) {
 	canHold, canFail := residual.root == yes, residual.root == no
 	if residual.root > yes {
 		if p.samples != nil {

@@ -19,7 +19,7 @@ func (t *timeline) inquire(sh *sheet, now int64) *inquiry {
 	return &inquiry{timeline: t, sheet: sh, now: now, visits: make([]int, len(t.nodes))}
 }
 
-func (t *timeline) blame(sh *sheet, now int64, verdict Verdict) []Fact {
+func (t *timeline) evidence(sh *sheet, now int64, verdict Verdict) []Fact {
 	q := t.inquire(sh, now)
 	for _, c := range sh.residual.choices {
 		if position := t.position(sh, c.variable); t.anchored(sh, c.variable) == verdict {
