@@ -88,6 +88,14 @@ func (f *Path) Root() *Path {
 	return f
 }
 
+// Steps is the path as names, from its root.
+func (f *Path) Steps() []string {
+	if f.Parent == nil {
+		return []string{f.Name}
+	}
+	return append(f.Parent.Steps(), f.Name)
+}
+
 var identifier = regexp.MustCompile(`^[A-Za-z_]\w*$`)
 
 // String spells the path as an expression would.
