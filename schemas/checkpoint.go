@@ -7,7 +7,7 @@ import _ "embed"
 //go:embed checkpoint.avsc
 var ChunkSchema string
 
-var chunkCodec = newStampedCodec("checkpoint", 1, ChunkSchema)
+var chunkCodec = newStampedCodec("checkpoint", ChunkSchema)
 
 // Chunk is a piece of a checkpoint, small enough for one Kafka record.
 type Chunk struct {
@@ -19,7 +19,7 @@ type Chunk struct {
 
 // Encode stamps the chunk with its format version and the spec's fingerprint.
 func (c Chunk) Encode(fingerprint uint64) ([]byte, error) {
-	return chunkCodec.encode(fingerprint, len(c.Data), map[string]any{
+	return chunkCodec.encode(1, fingerprint, len(c.Data), map[string]any{
 		"chain": c.Chain, "sequence": c.Sequence, "part": c.Part, "last": c.Last, "data": c.Data,
 	})
 }

@@ -7,7 +7,7 @@ import _ "embed"
 //go:embed frame.avsc
 var FrameSchema string
 
-var frameCodec = newStampedCodec("frame", 1, FrameSchema)
+var frameCodec = newStampedCodec("frame", FrameSchema)
 
 // Frame carries all that process Origin made true in the epochs [From, To).
 type Frame struct {
@@ -21,7 +21,7 @@ type Frame struct {
 
 // Encode stamps the frame with its format version and the spec's fingerprint.
 func (f Frame) Encode(fingerprint uint64) ([]byte, error) {
-	return frameCodec.encode(fingerprint, len(f.Positions)+len(f.Pairs), map[string]any{
+	return frameCodec.encode(1, fingerprint, len(f.Positions)+len(f.Pairs), map[string]any{
 		"origin": f.Origin, "from": f.From, "span": f.To - f.From, "writer": f.Writer,
 		"part": f.Part, "parts": f.Parts, "positions": f.Positions, "pairs": f.Pairs,
 	})

@@ -7,7 +7,7 @@ import _ "embed"
 //go:embed observations.avsc
 var ObservationsSchema string
 
-var observationsCodec = newStampedCodec("batch of observations", 1, ObservationsSchema)
+var observationsCodec = newStampedCodec("batch of observations", ObservationsSchema)
 
 // Observations is one shard's share of the offsets [From, Next) of an event partition.
 type Observations struct {
@@ -20,7 +20,7 @@ type Observations struct {
 
 // Encode stamps the record with its format version and the spec's fingerprint.
 func (o Observations) Encode(fingerprint uint64) ([]byte, error) {
-	return observationsCodec.encode(fingerprint, len(o.Packed), map[string]any{
+	return observationsCodec.encode(1, fingerprint, len(o.Packed), map[string]any{
 		"partition": o.Partition, "partitions": o.Partitions, "from": o.From, "next": o.Next,
 		"frontier": o.Frontier, "state": o.State, "packed": o.Packed,
 	})

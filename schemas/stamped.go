@@ -19,36 +19,55 @@ var ErrNewerFormat = errors.New("written by a newer ringwatch")
 // starts with its format version and the spec's fingerprint, and has no array
 // or map, so decoding never takes more memory than the input.
 type stampedCodec struct {
-	name    string
-	version int32
-	avro    func() (*goavro.Codec, error)
+	name string
+	// versions has the codec of each format version, from 1 on.
+	versions []func() (*goavro.Codec, error)
 }
 
-func newStampedCodec(name string, version int32, schema string) stampedCodec {
-	return stampedCodec{name, version, sync.OnceValues(func() (*goavro.Codec, error) {
-		return goavro.NewCodec(schema)
-	})}
+func newStampedCodec(name string, schemaOfVersion ...string) stampedCodec {
+	c := stampedCodec{name: name}
+	for _, schema := range schemaOfVersion {
+		c.versions = append(c.versions, sync.OnceValues(func() (*goavro.Codec, error) { return goavro.NewCodec(schema) }))
+	}
+	return c
 }
 
-func (c stampedCodec) encode(fingerprint uint64, payloadSize int, fields map[string]any) ([]byte, error) {
-	codec, err := c.avro()
+func (c stampedCodec) encode(version int, fingerprint uint64, payloadSize int, fields map[string]any) ([]byte, error) {
+	codec, err := c.versions[version-1]()
 	if err != nil {
 		return nil, err
 	}
-	fields["version"], fields["fingerprint"] = c.version, int64(fingerprint)
+	fields["version"], fields["fingerprint"] = version, int64(fingerprint)
 	return codec.BinaryFromNative(make([]byte, 0, payloadSize+64), fields)
 }
 
+// decode refuses a record of another spec.
 func (c stampedCodec) decode(fingerprint uint64, data []byte) (stampedFields, error) {
+	fields, err := c.decodeAny(data)
+	if err == nil {
+		err = c.checkSpec(uint64(fields.long("fingerprint")), fingerprint)
+	}
+	return fields, err
+}
+
+func (c stampedCodec) checkSpec(found, wanted uint64) error {
+	if found == wanted {
+		return nil
+	}
+	return fmt.Errorf("%s %w (fingerprint %016x, this spec has %016x); "+
+		"run the spec that wrote it, or give the changed spec a new `name`", c.name, ErrOtherSpec, found, wanted)
+}
+
+func (c stampedCodec) decodeAny(data []byte) (stampedFields, error) {
 	version, n := binary.Varint(data)
 	if n <= 0 || version < 1 {
 		return nil, fmt.Errorf("not a %s: it has no format version", c.name)
 	}
-	if version > int64(c.version) {
+	if version > int64(len(c.versions)) {
 		return nil, fmt.Errorf("%s %w: its format is version %d, and this release reads up to %d",
-			c.name, ErrNewerFormat, version, c.version)
+			c.name, ErrNewerFormat, version, len(c.versions))
 	}
-	codec, err := c.avro()
+	codec, err := c.versions[version-1]()
 	if err != nil {
 		return nil, err
 	}
@@ -59,12 +78,7 @@ func (c stampedCodec) decode(fingerprint uint64, data []byte) (stampedFields, er
 	if len(rest) > 0 {
 		return nil, fmt.Errorf("not a %s: %d bytes follow its end", c.name, len(rest))
 	}
-	fields := stampedFields(native.(map[string]any))
-	if found := uint64(fields.long("fingerprint")); found != fingerprint {
-		return nil, fmt.Errorf("%s %w (fingerprint %016x, this spec has %016x); "+
-			"run the spec that wrote it, or give the changed spec a new `name`", c.name, ErrOtherSpec, found, fingerprint)
-	}
-	return fields, nil
+	return native.(map[string]any), nil
 }
 
 // stampedFields is a decoded record, whose field types its schema guarantees.

@@ -26,7 +26,7 @@ const (
 
 var specFields = []string{
 	"version", "name", "epoch", "lateness", "idle_after", "max_future",
-	"partial_after", "order", "shards", "verdict_format", "processes", "properties",
+	"revise_within", "recovery_grace", "partial_after", "order", "shards", "verdict_format", "processes", "properties",
 }
 
 // Load reads and checks the spec file at path.

@@ -11,10 +11,12 @@ import (
 )
 
 const (
-	defaultLateness     = 5 * time.Second
-	defaultIdleAfter    = 10 * time.Second
-	defaultMaxFuture    = time.Hour
-	defaultPartialAfter = 30 * time.Second
+	defaultLateness      = 5 * time.Second
+	defaultIdleAfter     = 10 * time.Second
+	defaultMaxFuture     = time.Hour
+	defaultPartialAfter  = 30 * time.Second
+	defaultReviseWithin  = time.Hour
+	defaultRecoveryGrace = 20 * time.Second
 	// maxDuration and maxCount keep a time plus or minus a setting within 64 bits.
 	maxDuration = 36500 * 24 * time.Hour
 	maxCount    = 1 << 60
@@ -24,11 +26,12 @@ func (l *loader) readClock() {
 	p := l.plan
 	epoch, lateness := l.spec.Need("epoch", "1s"), l.spec.Get("lateness")
 	p.PartialAfter = durationOrNever(l.spec.Get("partial_after"), defaultPartialAfter)
+	p.RecoveryGrace = durationOr(l.spec.Get("recovery_grace"), defaultRecoveryGrace)
 	if epoch == nil {
 		return
 	}
 	if epoch.Text() == "step" {
-		p.Lateness = steps(lateness, 0)
+		p.Lateness, p.ReviseWithin = steps(lateness, 0), steps(l.spec.Get("revise_within"), 0)
 		for _, field := range []*yamlfile.Node{l.spec.Get("idle_after"), l.spec.Get("max_future")} {
 			if field != nil && field.Text() != "never" {
 				field.Fail("with epoch: step the wall clock is off; remove %s or set it to never", field.Name)
@@ -38,10 +41,10 @@ func (l *loader) readClock() {
 	}
 	if p.Epoch = duration(epoch, "step"); p.Epoch == 0 {
 		epoch.Fail("epoch must be longer than zero")
+		return
 	}
-	if p.Lateness = int64(defaultLateness); lateness != nil {
-		p.Lateness = int64(duration(lateness))
-	}
+	p.Lateness = int64(durationOr(lateness, defaultLateness))
+	p.ReviseWithin = int64((durationOr(l.spec.Get("revise_within"), defaultReviseWithin) + p.Epoch - 1) / p.Epoch)
 	p.IdleAfter = durationOrNever(l.spec.Get("idle_after"), defaultIdleAfter)
 	p.MaxFuture = durationOrNever(l.spec.Get("max_future"), defaultMaxFuture)
 }
@@ -70,6 +73,13 @@ func duration(node *yamlfile.Node, words ...string) time.Duration {
 			strings.Join(append([]string{"a duration such as 250ms, 30m or 7d"}, words...), ", or "), text)
 	}
 	return 0
+}
+
+func durationOr(node *yamlfile.Node, fallback time.Duration) time.Duration {
+	if node == nil {
+		return fallback
+	}
+	return duration(node)
 }
 
 // durationOrNever is zero for never.

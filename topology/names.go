@@ -14,6 +14,12 @@ func (p *Plan) ObservedTopic(process int) string {
 // VerdictTopic holds the verdicts, keyed by id.
 func (p *Plan) VerdictTopic() string { return p.Name + ".verdicts" }
 
+// UpdateTopic holds what has become of verdicts since, keyed by their ids.
+func (p *Plan) UpdateTopic() string { return p.Name + ".updates" }
+
+// SpecTopic holds the revisions of the spec.
+func (p *Plan) SpecTopic() string { return p.Name + ".specs" }
+
 // RejectTopic holds the place and cause of each event that was not judged.
 func (p *Plan) RejectTopic() string { return p.Name + ".rejects" }
 

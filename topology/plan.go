@@ -21,6 +21,10 @@ type Plan struct {
 	IdleAfter time.Duration
 	// MaxFuture is how far ahead of the wall clock a live event may be dated; zero is no limit.
 	MaxFuture time.Duration
+	// ReviseWithin is how many epochs behind the closed ones a live event may be and still count.
+	ReviseWithin int64
+	// RecoveryGrace is how long a watermark waits for producers that may still be holding events.
+	RecoveryGrace time.Duration
 	// PartialAfter is how long a frontier stalls before partial verdicts; zero is never.
 	PartialAfter  time.Duration
 	Shards        int

@@ -33,7 +33,15 @@ func (p *Plan) formulas() []*ltl.Formula {
 	return formulas
 }
 
-func (p *Plan) orderRing() {
+// rank orders all processes by what they mean to some properties, or with nil to all.
+func (p *Plan) rank(properties []int) []int {
+	formulas := p.formulas()
+	if properties != nil {
+		formulas = nil
+		for _, index := range properties {
+			formulas = append(formulas, p.Properties[index].Formula)
+		}
+	}
 	atoms := make([][]string, len(p.Processes))
 	for _, word := range p.Words {
 		atoms[word.Process] = append(atoms[word.Process], word.Propositions...)
@@ -42,14 +50,15 @@ func (p *Plan) orderRing() {
 	if p.Order == "propositions" {
 		rank = order.ByPropositions
 	}
-	p.Ring, _ = rank(p.formulas(), atoms)
+	ring, _ := rank(formulas, atoms)
+	return ring
 }
 
 func (l *loader) readOrder() {
 	p, node := l.plan, l.spec.Get("order")
 	if !node.IsList() {
 		p.Order = node.Choice("branches", "propositions")
-		p.orderRing()
+		p.Ring = p.rank(nil)
 		return
 	}
 	for _, item := range node.List() {

@@ -50,3 +50,5 @@ properties:
   no-refund-while-frozen:
     formula: G !(frozen & refunded)
     scope: global
+revise_within: 10m
+recovery_grace: 5s

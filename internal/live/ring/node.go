@@ -157,7 +157,7 @@ func (n *Node) accept(frame schemas.Frame, offset int64) (*Delivery, []schemas.F
 	}
 	n.facts = n.facts[:0]
 	for _, part := range parts {
-		if n.facts, err = n.codec.appendFacts(n.facts, part); err != nil {
+		if n.facts, err = n.codec.unpack(n.facts, part, nil); err != nil {
 			return nil, nil, err
 		}
 	}

@@ -2,7 +2,6 @@ package ring
 
 import (
 	"cmp"
-	"math/bits"
 	"slices"
 
 	"ringwatch/internal/fact"
@@ -11,9 +10,7 @@ import (
 
 const (
 	// partBytes keeps a frame well under Kafka's default limit of 1 MB a record.
-	partBytes = 512 << 10
-	// factOverhead and pairBytes are the most that a packed fact takes besides its key.
-	factOverhead, pairBytes = 24, 4
+	partBytes = fact.MaxDenseBytes
 	// maxParts is far above what the watermark's own limit lets one range need.
 	maxParts = 1 << 16
 	// maxAssemblies bounds the half-written ranges kept for one origin; each
@@ -28,7 +25,7 @@ func splitFacts(facts []fact.Fact, limit int) [][]fact.Fact {
 	var parts [][]fact.Fact
 	start, size := 0, 0
 	for i := range facts {
-		weight := factOverhead + len(facts[i].Key) + pairBytes*bits.OnesCount64(facts[i].Bits)
+		weight := facts[i].Weight()
 		if size += weight; size > limit && i > start {
 			parts = append(parts, facts[start:i])
 			start, size = i, weight

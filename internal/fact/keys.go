@@ -1,4 +1,4 @@
-package ring
+package fact
 
 import (
 	"encoding/binary"
@@ -7,7 +7,7 @@ import (
 	"ringwatch/internal/fact/wire"
 )
 
-// Keys are most of a frame, so the usual kinds are packed. Each starts with
+// Keys are most of a packed list, so the usual kinds are packed. Each starts with
 // length << 2 | form.
 const (
 	// textForm: then how many bytes it shares with the key before, and the other length bytes.
@@ -21,8 +21,8 @@ const (
 	// minHexDigits leaves short counters to textForm, where neighbours share their start.
 	minHexDigits = 16
 	uuidLength   = 36
-	// maxKeyBytes bounds the unpacked keys of a frame; splitFacts stays below it.
-	maxKeyBytes = 2 * partBytes
+	// maxKeyGrowth bounds how much larger than their list the unpacked keys may be.
+	maxKeyGrowth = 2 * MaxDenseBytes
 )
 
 // uuidGroups are the bytes between a UUID's dashes.
@@ -38,6 +38,10 @@ func appendKey(packed []byte, key, previous string) []byte {
 			return dense
 		}
 	}
+	return appendText(packed, key, shared)
+}
+
+func appendText(packed []byte, key string, shared int) []byte {
 	packed = binary.AppendUvarint(packed, uint64(len(key)-shared)<<formBits|textForm)
 	return append(binary.AppendUvarint(packed, uint64(shared)), key[shared:]...)
 }
@@ -73,20 +77,23 @@ func digitValue(c byte) byte {
 	return 0xff
 }
 
-// keyReader unpacks a frame's keys side by side, so that they cost one allocation.
+// keyReader unpacks a list's keys side by side, so that they cost one allocation.
 type keyReader struct {
 	bytes []byte
 	// Key i is bytes[starts[i]:starts[i+1]].
 	starts []int
 	all    string
+	limit  int
 }
 
-func (k *keyReader) reset() { k.bytes, k.starts = k.bytes[:0], append(k.starts[:0], 0) }
+func (k *keyReader) reset(packedSize int) {
+	k.bytes, k.starts, k.limit = k.bytes[:0], append(k.starts[:0], 0), packedSize+maxKeyGrowth
+}
 
 func (k *keyReader) count() int { return len(k.starts) - 1 }
 
 func (k *keyReader) read(r *wire.Reader) (number int) {
-	head := r.Below(maxKeyBytes << formBits)
+	head := r.Below(k.limit << formBits)
 	size := head >> formBits
 	switch head & (1<<formBits - 1) {
 	case textForm:
@@ -103,7 +110,7 @@ func (k *keyReader) read(r *wire.Reader) (number int) {
 	default:
 		r.Fail()
 	}
-	if len(k.bytes) > maxKeyBytes {
+	if len(k.bytes) > k.limit {
 		r.Fail()
 	}
 	k.starts = append(k.starts, len(k.bytes))

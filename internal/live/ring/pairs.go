@@ -1,0 +1,39 @@
+package ring
+
+import (
+	"fmt"
+
+	"ringwatch/ltl/infer"
+)
+
+// pairCoder speaks of a word's bits by the indexes of the truth table. It is a fact.PairCoder.
+type pairCoder struct {
+	table  *infer.Table
+	coders []*infer.Coder
+	pairs  []infer.Pair
+}
+
+func (c *pairCoder) coder(word int) *infer.Coder {
+	if c.coders[word] == nil {
+		c.coders[word] = c.table.Coder(word)
+	}
+	return c.coders[word]
+}
+
+func (c *pairCoder) AppendPairs(codes []uint64, word int, set uint64) []uint64 {
+	for _, pair := range c.coder(word).Encode(set) {
+		codes = append(codes, uint64(pair.Index)*3+uint64(pair.Value))
+	}
+	return codes
+}
+
+func (c *pairCoder) Bits(word int, codes []uint64) (uint64, error) {
+	c.pairs = c.pairs[:0]
+	for _, code := range codes {
+		if code/3 >= uint64(c.table.Len()) {
+			return 0, fmt.Errorf("the truth table has no index %d", code/3)
+		}
+		c.pairs = append(c.pairs, infer.Pair{Index: int(code / 3), Value: infer.Value(code % 3)})
+	}
+	return c.coder(word).Decode(c.pairs)
+}
