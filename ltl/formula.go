@@ -36,7 +36,7 @@ type Bound struct {
 // Formula is a syntax tree. It is never changed once built, so it may be shared.
 type Formula struct {
 	Op          Op
-	Name        string // of an Atom
+	Name        string // of an Atom: a proposition, or a condition with its braces
 	Left, Right *Formula
 	Bound       *Bound // nil when the operator is unbounded
 }

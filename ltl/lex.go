@@ -9,11 +9,12 @@ import (
 type tokenKind uint8
 
 const (
-	endToken      tokenKind = iota
-	operatorToken           // an operator or a constant, whatever its place
-	wordToken               // a name, or in the right place an operator
-	numberToken             // digits, perhaps with units
-	otherToken              // punctuation, or a character with no meaning
+	endToken       tokenKind = iota
+	operatorToken            // an operator or a constant, whatever its place
+	wordToken                // a name, or in the right place an operator
+	conditionToken           // text in braces
+	numberToken              // digits, perhaps with units
+	otherToken               // punctuation, or a character with no meaning
 )
 
 type token struct {
@@ -82,6 +83,10 @@ func scan(text string, offset int) token {
 			return token{operatorToken, op, word, offset}
 		}
 		return token{wordToken, Atom, word, offset}
+	case first == '{':
+		if length := conditionLength(rest); length > 0 {
+			return token{conditionToken, Atom, rest[:length], offset}
+		}
 	case '0' <= first && first <= '9':
 		return token{numberToken, Atom, leading(rest, func(r rune) bool { return r == '.' || isWordPart(r) }), offset}
 	}
@@ -106,7 +111,7 @@ func (t token) startsOperand() bool {
 	switch t.kind {
 	case operatorToken:
 		return !t.op.isBinary()
-	case wordToken, numberToken:
+	case wordToken, conditionToken, numberToken:
 		return true
 	}
 	return t.text == "(" || t.text == "["

@@ -79,7 +79,9 @@ func (p *parser) unexpected(expected string) error {
 	case "":
 		found = "the end of the formula"
 	case "=", "<", ">", ".", `"`, "'":
-		hint = "; conditions on events belong in a proposition"
+		hint = "; conditions on events belong in a proposition, and those on counts and values in braces"
+	case "{":
+		return p.errorAt(p.token, `this "{" has no "}" to close its condition`)
 	case "-":
 		hint = `; a name has letters, digits and "_", and implication is "->"`
 	}
@@ -159,7 +161,7 @@ func (p *parser) unary() (*Formula, error) {
 	t := p.prefix()
 	p.token = t
 	switch {
-	case t.kind == wordToken:
+	case t.kind == wordToken, t.kind == conditionToken:
 		p.advance()
 		return p.build(Formula{Op: Atom, Name: t.text})
 	case t.text == "(":

@@ -177,11 +177,17 @@ func (m *Monitor) Letter(names []string) uint64 {
 // before the Wake of the step before. A definite verdict ends the trace, unless
 // it is a violation and the monitor repeats. After an error s is of no use.
 func (m *Monitor) Step(s *State, epoch int64, letter uint64) (Result, error) {
+	return m.StepHeard(s, epoch, letter, letter != 0)
+}
+
+// StepHeard is Step for letters whose propositions are not all events. Heard
+// says that the epoch has an event, which starts a repeating formula again.
+func (m *Monitor) StepHeard(s *State, epoch int64, letter uint64, heard bool) (Result, error) {
 	first := !s.begun
 	if first {
 		s.begun, s.epoch = true, epoch-1
 		m.engine.begin(s, epoch)
-	} else if s.disarmed && letter != 0 {
+	} else if s.disarmed && heard {
 		if err := m.engine.arm(s, epoch); err != nil {
 			return Result{}, err
 		}
