@@ -27,6 +27,9 @@ func fingerprint(p *Plan) uint64 {
 			process.Envelope, process.TimeFormat, process.Timezone.String(),
 			canonicalCEL(process.Where.Text), canonicalCEL(process.Time.Text), canonicalCEL(process.Key.Text),
 		})
+		if process.Pattern != "" || process.Split.Text != "" || !process.FirstMonth.IsZero() {
+			fmt.Fprintf(hash, "reading %q %q %d\n", process.Pattern, canonicalCEL(process.Split.Text), process.FirstMonth.Unix())
+		}
 		for _, proposition := range process.Propositions {
 			fmt.Fprintf(hash, "proposition %q %q\n", proposition.Name, canonicalCEL(proposition.Condition.Text))
 		}

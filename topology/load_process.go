@@ -1,11 +1,8 @@
 package topology
 
 import (
-	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
-	"time"
 	_ "time/tzdata" // A zone must mean the same in a container that has no zone files.
 
 	"ringwatch/internal/text/yamlfile"
@@ -23,6 +20,7 @@ const (
 var processFields = []string{
 	"topic", "format", "schema", "message", "envelope", "key_format", "key_schema",
 	"key_message", "where", "time", "time_format", "timezone", "key", "propositions",
+	"pattern", "split", "year",
 }
 
 func (l *loader) readProcesses() {
@@ -52,72 +50,6 @@ func expression(node *yamlfile.Node) Expression {
 		node.Fail("%s is longer than the limit of %d KiB", node.Name, maxExpressionBytes>>10)
 	}
 	return Expression{Text: node.Text(), Position: Position(node.Position()), source: node}
-}
-
-func (l *loader) readEncoding(process *Process, fields yamlfile.Fields) {
-	process.Format = fields.Get("format").Choice("json", "avro", "protobuf")
-	process.Schema, process.Message = l.readSchema(fields, "", process.Format)
-	process.KeyFormat = fields.Get("key_format").Choice("text", "json", "avro", "protobuf", "hex", "integer")
-	process.KeySchema, process.KeyMessage = l.readSchema(fields, "key_", process.KeyFormat)
-	if envelope := fields.Get("envelope"); envelope != nil {
-		process.Envelope = envelope.Choice("cloudevents", "debezium")
-	}
-}
-
-// readSchema reads the schema and message fields of the value, or with a prefix of the key.
-func (l *loader) readSchema(fields yamlfile.Fields, prefix, format string) (path, message string) {
-	schemaField, messageField := fields.Get(prefix+"schema"), fields.Get(prefix+"message")
-	if schemaField != nil && format != "avro" && format != "protobuf" {
-		schemaField.FailKey("%sschema needs %sformat: avro or protobuf", prefix, prefix)
-	}
-	if messageField != nil && format != "protobuf" {
-		messageField.FailKey("%smessage needs %sformat: protobuf", prefix, prefix)
-	}
-	if path = schemaField.Filled(); path != "" && !filepath.IsAbs(path) {
-		path = filepath.Join(l.folder, path)
-	}
-	return path, messageField.Filled()
-}
-
-var (
-	timeUnits = []string{"s", "ms", "us", "ns"}
-	// layoutMark is found in any way of writing a date layout, and in no misspelt unit.
-	layoutMark = regexp.MustCompile(`[0-9%]|yy|YY`)
-)
-
-func (l *loader) readTimeSettings(process *Process, fields yamlfile.Fields) {
-	format, zone := fields.Get("time_format"), fields.Get("timezone")
-	process.TimeFormat, process.Timezone = format.Filled(), timezone(zone)
-	if l.plan.Epoch == 0 {
-		fields.Need("time", "event.step (with epoch: step, a Kafka timestamp will not do)")
-	}
-	for _, field := range []*yamlfile.Node{format, zone} {
-		if field != nil && l.plan.Epoch == 0 {
-			field.FailKey("with epoch: step, times are step numbers; remove %s", field.Name)
-		}
-	}
-	if format != nil && !layoutMark.MatchString(process.TimeFormat) && !slices.Contains(timeUnits, process.TimeFormat) {
-		format.Fail(`time_format must be %s or a layout such as "02/01/2006 15:04:05", not %q`,
-			strings.Join(timeUnits, ", "), process.TimeFormat)
-	}
-}
-
-func timezone(node *yamlfile.Node) *time.Location {
-	name := node.Filled()
-	if name == "" {
-		return time.UTC
-	}
-	if offset, err := time.Parse("-07:00", name); err == nil {
-		_, seconds := offset.Zone()
-		return time.FixedZone(name, seconds)
-	}
-	zone, err := time.LoadLocation(name)
-	// Local would differ from one monitor's machine to the next.
-	if err != nil || strings.EqualFold(name, "Local") || name == "localtime" {
-		node.Fail("unknown timezone %q; give a name such as Europe/Berlin or UTC, or an offset such as +02:00", name)
-		return time.UTC
-	}
-	return zone
 }
 
 // readPropositions fills in those of the process added last, and its words.

@@ -73,13 +73,19 @@ func (e Expression) At(line, column int) Position {
 type Process struct {
 	Name, Topic string
 	Position    Position
-	// Format is json, avro or protobuf. KeyFormat may also be text, the default.
+	// Format is json, avro, protobuf, logfmt or text. KeyFormat is text, json, avro, protobuf, hex or integer.
 	Format, KeyFormat string
+	// Pattern is the regular expression of format text.
+	Pattern string
+	// Split gives the list whose items are a record's events.
+	Split Expression
+	// FirstMonth begins the twelve months in which times without a year lie. It may be zero.
+	FirstMonth time.Time
 	// Schema and KeySchema are paths, resolved against the spec's folder.
 	Schema, KeySchema string
 	// Message and KeyMessage name Protobuf messages.
 	Message, KeyMessage string
-	// Envelope is empty, cloudevents or debezium.
+	// Envelope is empty, cloudevents, debezium, connect or otlp.
 	Envelope         string
 	Where, Time, Key Expression
 	TimeFormat       string

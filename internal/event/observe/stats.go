@@ -36,9 +36,7 @@ type PropositionStats struct {
 
 // FieldStats says whether a field that the spec mentions was looked for, and found.
 type FieldStats struct {
-	Path string
-	// Steps is Path as names from its root, such as event, order, id. For a field of a list's items it is an empty name and the field's.
-	Steps        []string
+	Path         string
 	Sought, Seen bool
 	// Similar is a field that an event had instead, or empty.
 	Similar string
@@ -142,7 +140,7 @@ func newTally(process *topology.Process, inWhere map[*field.Path]bool) tally {
 		t.stats.Propositions = append(t.stats.Propositions, PropositionStats{Name: proposition.Name})
 	}
 	for _, f := range slices.SortedFunc(maps.Keys(inWhere), func(a, b *field.Path) int { return cmp.Compare(a.String(), b.String()) }) {
-		t.stats.Fields = append(t.stats.Fields, FieldStats{Path: f.String(), Steps: f.Steps()})
+		t.stats.Fields = append(t.stats.Fields, FieldStats{Path: f.String()})
 		w := &watched{field: f, stats: &t.stats.Fields[len(t.stats.Fields)-1]}
 		if inWhere[f] {
 			t.unseenInWhere = append(t.unseenInWhere, w)
@@ -166,10 +164,10 @@ func (o *Observer) Stats() Stats {
 	stats.Merge(o.stats)
 	for _, m := range o.compiler.Members() {
 		path := "an item with the field " + strconv.Quote(m.Name)
-		stats.Fields = append(stats.Fields, FieldStats{Path: path, Steps: []string{"", m.Name}, Sought: m.Sought, Seen: m.Seen})
+		stats.Fields = append(stats.Fields, FieldStats{Path: path, Sought: m.Sought, Seen: m.Seen})
 	}
 	for _, c := range o.containers {
-		stats.Fields = append(stats.Fields, FieldStats{Path: c.field.String(), Steps: c.field.Steps(), NoObjects: c.noObjects})
+		stats.Fields = append(stats.Fields, FieldStats{Path: c.field.String(), NoObjects: c.noObjects})
 	}
 	return stats
 }
