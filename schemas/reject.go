@@ -27,4 +27,6 @@ type Reject struct {
 	Key       *string    `json:"key"`
 	Epoch     *int64     `json:"epoch"`
 	Time      *time.Time `json:"time"`
+	// Shard is, of several, the one for whose keys the event was too late.
+	Shard *int `json:"shard,omitempty"`
 }

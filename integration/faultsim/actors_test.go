@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"ringwatch/internal/fact"
 	"ringwatch/internal/live/intake"
 	"ringwatch/internal/live/shard"
 	"ringwatch/internal/live/watermark"
@@ -93,7 +92,10 @@ func (a *actor) open() (err error) {
 
 func (a *actor) startIntake(resume intake.Resume) {
 	w := a.link.world
-	a.next = resume.Next
+	a.next = map[int]int64{}
+	for _, p := range resume.Partitions {
+		a.next[p.Number] = max(p.Next, 0)
+	}
 	a.intake = intake.New(intake.Config{
 		Plan: w.plan, Process: a.process, Observer: observer{}, Log: a.link, Logger: quiet, Counters: &w.counters.Counters, Resume: resume,
 	})
@@ -106,7 +108,7 @@ func (a *actor) fetchEvents(partition int) error {
 	if err != nil {
 		return err
 	}
-	observed, err := a.intake.Read(ctx, batch, len(w.topics[topic]), w.now)
+	observed, err := a.intake.Read(ctx, batch, watermark.Topic{Name: topic, Partitions: len(w.topics[topic])}, w.now)
 	a.next[partition], a.fetched = batch.Next, append(a.fetched, observed)
 	return err
 }
@@ -143,8 +145,8 @@ func (a *actor) takeEvents() error {
 func (a *actor) repartition() error {
 	w := a.link.world
 	if a.intake == nil {
-		a.startIntake(intake.Resume{Frontier: fact.Beginning, Next: map[int]int64{a.index: a.committed}})
-		a.spreader = intake.NewSpreader(w.plan)
+		a.startIntake(intake.ResumeAt(w.plan.Processes[a.process].Topic, map[int]int64{a.index: a.committed}))
+		a.spreader = intake.NewSpreader(w.plan, a.process)
 	}
 	if err := a.fetchEvents(a.index); err != nil {
 		return err
@@ -155,11 +157,7 @@ func (a *actor) repartition() error {
 	a.fetched = nil
 	messages, topic := a.spreader.Take(), w.plan.ObservedTopic(a.process)
 	for _, index := range slices.Sorted(maps.Keys(messages)) {
-		// With both scopes, two shards share an event. They treat a late one alike
-		// only if the reader reached both; docs/guarantees.md states that limit.
-		if w.bothScopes {
-			w.write(topic, index, messages[index])
-		} else if _, _, err := a.link.Append(ctx, topic, index, messages[index]); err != nil {
+		if _, _, err := a.link.Append(ctx, topic, index, messages[index]); err != nil {
 			return err
 		}
 	}

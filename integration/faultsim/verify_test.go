@@ -30,13 +30,14 @@ type place struct {
 
 // acceptedFacts checks the rejects topic, and returns each process's facts from the other events.
 func (w *world) acceptedFacts() ([][]fact.Fact, error) {
-	rejected := map[place]schemas.Reason{}
+	rejected, lateIn := map[place]schemas.Reason{}, map[place][]int{}
 	for _, rec := range w.partition(w.plan.RejectTopic(), 0).records {
 		var reject schemas.Reject
 		if err := json.Unmarshal(rec.Value, &reject); err != nil {
 			return nil, err
 		}
-		rejected[place{reject.Topic, reject.Partition, reject.Offset}] = reject.Reason
+		at := place{reject.Topic, reject.Partition, reject.Offset}
+		rejected[at], lateIn[at] = reject.Reason, append(lateIn[at], *cmp.Or(reject.Shard, new(0)))
 	}
 	facts := make([][]fact.Fact, len(w.plan.Processes))
 	for process, p := range w.plan.Processes {
@@ -48,9 +49,18 @@ func (w *world) acceptedFacts() ([][]fact.Fact, error) {
 					w.tally.late++
 				} else if got != want {
 					return nil, fmt.Errorf("event %v is rejected as %q, want %q", at, got, want)
-				} else if e.kind <= tardy {
+				}
+				if e.kind <= tardy {
 					epoch := w.plan.EpochOf(e.at.UnixNano())
-					facts[process] = observe.AppendFacts(facts[process], w.plan, process, epoch, e.key, true, []uint64{e.bits})
+					for _, f := range observe.AppendFacts(nil, w.plan, process, epoch, e.key, true, []uint64{e.bits}) {
+						shard := 0
+						if !f.Global {
+							shard = fact.ShardOf(f.Key, w.plan.Shards)
+						}
+						if !slices.Contains(lateIn[at], shard) {
+							facts[process] = append(facts[process], f)
+						}
+					}
 				}
 			}
 		}

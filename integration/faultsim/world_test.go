@@ -38,7 +38,7 @@ type world struct {
 	spec string
 
 	faults               faults
-	faulty, bothScopes   bool
+	faulty               bool
 	checkpointEvery      time.Duration
 	pauseAt, recordBytes int
 
@@ -70,8 +70,6 @@ func newWorld(seed uint64) (*world, error) {
 		pauseAt:         pick(rng, 3, 1000), recordBytes: pick(rng, 64, 400, 0),
 		topics: map[string][]*partitionLog{}, published: map[string]int{}, verdicts: map[string]schemas.Verdict{},
 	}
-	isGlobal := func(p topology.Property) bool { return p.Global }
-	w.bothScopes = slices.ContainsFunc(plan.Properties, isGlobal) && !isGlobal(plan.Properties[0])
 	w.partition(plan.StateTopic(), len(plan.Processes)*plan.Shards-1)
 	for process := range plan.Processes {
 		partitions := 1 + rng.IntN(3)

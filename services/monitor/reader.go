@@ -42,7 +42,7 @@ func (r *reader) run(ctx context.Context, deliver func([]watermark.Batch) error)
 	r.next, r.skipped = map[int]int64{}, map[int]int64{}
 	r.adviser = adviser{observer: r.observer, log: r.log}
 	// After a restart, a short run has seen too little to doubt the spec.
-	if len(r.resume.Next) == 0 {
+	if len(r.resume.Partitions) == 0 {
 		defer r.adviser.finish()
 	}
 	for {
@@ -95,8 +95,8 @@ func (r *reader) consume(ctx context.Context, deliver func([]watermark.Batch) er
 			return err
 		}
 		if views := r.paused.Load(); views != nil {
-			for partition, view := range *views {
-				consumer.Pause(partition, view.Paused)
+			for _, view := range *views {
+				consumer.Pause(view.Number, view.Paused)
 			}
 		}
 	}
@@ -116,8 +116,9 @@ func (r *reader) locate(ctx context.Context, count int) error {
 		if _, ok := r.next[partition]; ok {
 			continue
 		}
-		offset, saved := r.resume.Next[partition]
-		if !saved {
+		offset := r.resume.Of(watermark.Topic{Name: r.topic}, partition).Next
+		if offset == watermark.Unset {
+			offset = 0
 			var err error
 			if starts == nil {
 				if starts, err = r.startOffsets(ctx); err != nil {
@@ -146,7 +147,7 @@ func (r *reader) observe(ctx context.Context, fetched []stream.Batch, count int)
 			delete(r.skipped, batch.Partition)
 		}
 		var err error
-		if batches[i], err = r.intake.Read(ctx, batch, count, now); err != nil {
+		if batches[i], err = r.intake.Read(ctx, batch, watermark.Topic{Name: r.topic, Partitions: count}, now); err != nil {
 			return nil, err
 		}
 		r.next[batch.Partition] = batch.Next

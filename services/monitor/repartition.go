@@ -3,7 +3,6 @@ package monitor
 import (
 	"time"
 
-	"ringwatch/internal/fact"
 	"ringwatch/internal/live/intake"
 	"ringwatch/internal/live/watermark"
 )
@@ -20,7 +19,7 @@ func (m *member) repartition(t term, partitions []int) error {
 	if err != nil {
 		return err
 	}
-	spreader, written := intake.NewSpreader(m.Plan), map[int]int64{}
+	spreader, written := intake.NewSpreader(m.Plan, m.process), map[int]int64{}
 	var committedAt time.Time
 	commit := func() error {
 		if len(written) == 0 {
@@ -30,7 +29,7 @@ func (m *member) repartition(t term, partitions []int) error {
 		_, err := t.commit(map[string]map[int]int64{m.topic: written})
 		return err
 	}
-	r := &reader{member: m, partitions: partitions, resume: intake.Resume{Frontier: fact.Beginning, Next: committed}}
+	r := &reader{member: m, partitions: partitions, resume: intake.ResumeAt(m.topic, committed)}
 	err = r.run(t.ending, func(batches []watermark.Batch) error {
 		caughtUp := true
 		for _, batch := range batches {

@@ -124,9 +124,9 @@ func (w *worker) offsets() map[string]map[int]int64 {
 		return offsets
 	}
 	events := map[int]int64{}
-	for i, p := range w.shard.Partitions() {
+	for _, p := range w.shard.Partitions() {
 		if p.Next != watermark.Unset {
-			events[i] = p.Next
+			events[p.Number] = p.Next
 		}
 	}
 	if len(events) > 0 {

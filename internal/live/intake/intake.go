@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -39,8 +40,27 @@ type Counters struct{ Events, EventBytes, Future, Unreadable atomic.Int64 }
 type Resume struct {
 	// Frontier is an epoch below which all are closed.
 	Frontier int64
-	// Next is where to read each from. Below Settled its rejects have been written.
-	Next, Settled map[int]int64
+	// Partitions are read from their Next. Below Settled their rejects have been written.
+	Partitions []watermark.Partition
+}
+
+// ResumeAt knows only a topic's offsets, by partition.
+func ResumeAt(topic string, offsets map[int]int64) Resume {
+	resume := Resume{Frontier: fact.Beginning}
+	for number, offset := range offsets {
+		resume.Partitions = append(resume.Partitions, watermark.Partition{Topic: topic, Number: number, Place: watermark.Place{Next: offset}})
+	}
+	return resume
+}
+
+// Of finds a partition of a topic as it is now, and not of an earlier one of that name.
+func (r Resume) Of(topic watermark.Topic, number int) watermark.Partition {
+	for _, p := range slices.Backward(r.Partitions) {
+		if p.Topic == topic.Name && p.Number == number && (p.TopicID == topic.ID || p.TopicID == 0 || topic.ID == 0) {
+			return p
+		}
+	}
+	return watermark.Partition{Place: watermark.Place{Next: watermark.Unset}, Settled: watermark.Unset, Latest: fact.Beginning}
 }
 
 // Config says whose events an Intake reads.
@@ -52,12 +72,27 @@ type Config struct {
 	Logger   *slog.Logger
 	Counters *Counters
 	Resume   Resume
+	// Revision and Oldest are stamped on each batch.
+	Revision, Oldest int
+}
+
+// source is one event partition.
+type source struct {
+	topic  string
+	id     uint64
+	number int
+}
+
+// reading is what an Intake keeps for one partition.
+type reading struct {
+	clock   *watermark.Clock
+	settled int64
 }
 
 // Intake serves one goroutine.
 type Intake struct {
 	Config
-	clocks   map[int]*watermark.Clock
+	readings map[source]*reading
 	event    observe.Event
 	facts    []fact.Fact
 	keys     []byte
@@ -67,21 +102,22 @@ type Intake struct {
 
 // New starts an intake.
 func New(config Config) *Intake {
-	return &Intake{Config: config, clocks: map[int]*watermark.Clock{}}
+	return &Intake{Config: config, readings: map[source]*reading{}}
 }
 
-// Read observes a batch of a topic that has that many partitions. It writes the
+// Read observes a batch of a topic. It writes the
 // batch's rejects before it returns, so that nobody moves past one that is unwritten.
-func (in *Intake) Read(ctx context.Context, batch stream.Batch, partitions int, now time.Time) (watermark.Batch, error) {
-	clock := in.clocks[batch.Partition]
-	if clock == nil {
-		clock = watermark.NewClock(in.Plan, in.Resume.Frontier)
-		in.clocks[batch.Partition] = clock
+func (in *Intake) Read(ctx context.Context, batch stream.Batch, topic watermark.Topic, now time.Time) (watermark.Batch, error) {
+	at := source{topic.Name, topic.ID, batch.Partition}
+	if in.readings[at] == nil {
+		in.readings[at] = &reading{watermark.NewClock(in.Plan, in.Resume.Frontier), in.Resume.Of(topic, batch.Partition).Settled}
 	}
+	clock := in.readings[at].clock
+	topic.Partitions = max(topic.Partitions, batch.Partition+1)
 	observations := make([]watermark.Observation, 0, len(batch.Records))
 	in.keys, in.keyEnds = in.keys[:0], in.keyEnds[:0]
 	var rejects []schemas.Reject
-	size, settled := 0, in.Resume.Settled[batch.Partition]
+	size, settled := 0, in.readings[at].settled
 	for i := range batch.Records {
 		rec := &batch.Records[i]
 		size += len(rec.Key) + len(rec.Value)
@@ -93,7 +129,7 @@ func (in *Intake) Read(ctx context.Context, batch stream.Batch, partitions int, 
 			return watermark.Batch{}, err
 		case err != nil || accepted && in.inFuture(now):
 			if rec.Offset >= settled {
-				rejects = append(rejects, in.reject(batch.Partition, rec, err, now))
+				rejects = append(rejects, in.reject(at, rec, err, now))
 			}
 		case accepted:
 			clock.Event(in.event.Time, rec.Timestamp, now)
@@ -111,8 +147,8 @@ func (in *Intake) Read(ctx context.Context, batch stream.Batch, partitions int, 
 	in.Counters.Events.Add(int64(len(batch.Records)))
 	in.Counters.EventBytes.Add(int64(size))
 	return watermark.Batch{
-		Partition: batch.Partition, Partitions: max(partitions, batch.Partition+1), From: batch.From, Next: batch.Next,
-		Frontier: clock.Frontier(), State: clock.State(), Observations: observations,
+		Revision: in.Revision, Oldest: in.Oldest, Topic: topic, Partition: batch.Partition, From: batch.From, Next: batch.Next,
+		Frontier: clock.Frontier(), Latest: clock.Latest(), State: clock.State(), Observations: observations,
 	}, in.report(ctx, rejects, now)
 }
 
@@ -141,10 +177,10 @@ func (in *Intake) appendObservations(observations []watermark.Observation, offse
 }
 
 // reject describes a record that is unreadable because of err, or else future-dated.
-func (in *Intake) reject(partition int, rec *record.Record, err error, now time.Time) schemas.Reject {
+func (in *Intake) reject(at source, rec *record.Record, err error, now time.Time) schemas.Reject {
 	if err != nil {
 		in.Counters.Unreadable.Add(1)
-		reject := NewReject(in.Plan, in.Process, partition, rec.Offset, schemas.Unreadable, err.Error())
+		reject := NewReject(in.Plan, in.Process, at.topic, at.number, rec.Offset, schemas.Unreadable, err.Error())
 		if rec.Key != nil {
 			reject.Key = new(clip(string(rec.Key)))
 		}
@@ -153,7 +189,7 @@ func (in *Intake) reject(partition int, rec *record.Record, err error, now time.
 	in.Counters.Future.Add(1)
 	detail := fmt.Sprintf("dated %s, more than `max_future` (%s) after it was read at %s",
 		time.Unix(0, in.event.Time).UTC().Format(time.RFC3339), in.Plan.MaxFuture, now.UTC().Format(time.RFC3339))
-	reject := NewReject(in.Plan, in.Process, partition, rec.Offset, schemas.Future, detail)
+	reject := NewReject(in.Plan, in.Process, at.topic, at.number, rec.Offset, schemas.Future, detail)
 	Describe(&reject, in.Plan, string(in.event.Key), in.event.HasKey, in.Plan.EpochOf(in.event.Time))
 	return reject
 }

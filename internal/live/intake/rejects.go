@@ -25,10 +25,10 @@ func clip(text string) string {
 	return text
 }
 
-// NewReject names an event of a process's topic, and why it was not judged.
-func NewReject(plan *topology.Plan, process, partition int, offset int64, reason schemas.Reason, detail string) schemas.Reject {
+// NewReject names an event of a process, and why it was not judged.
+func NewReject(plan *topology.Plan, process int, topic string, partition int, offset int64, reason schemas.Reason, detail string) schemas.Reject {
 	return schemas.Reject{
-		Version: schemas.RejectVersion, Process: plan.Processes[process].Name, Topic: plan.Processes[process].Topic,
+		Version: schemas.RejectVersion, Process: plan.Processes[process].Name, Topic: topic,
 		Partition: partition, Offset: offset, Reason: reason, Detail: clip(detail),
 	}
 }

@@ -1,8 +1,7 @@
 package intake
 
 import (
-	"github.com/cespare/xxhash/v2"
-
+	"ringwatch/internal/fact"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/watermark"
 	"ringwatch/topology"
@@ -12,9 +11,10 @@ import (
 // every batch's offsets and watermark, also where it gets no observation.
 type Spreader struct {
 	plan   *topology.Plan
+	packer *watermark.Packer
 	shares [][]watermark.Observation
 	// last is the header of the latest batch of each event partition.
-	last     map[int]header
+	last     map[source]header
 	messages map[int][]stream.Message
 }
 
@@ -25,35 +25,32 @@ type header struct {
 }
 
 // NewSpreader starts with nothing to send.
-func NewSpreader(plan *topology.Plan) *Spreader {
-	return &Spreader{plan: plan, shares: make([][]watermark.Observation, plan.Shards), last: map[int]header{}}
-}
-
-// shardOf is part of the stored format: shard 0 has the global facts, and XXH64 spreads the keys.
-func shardOf(o *watermark.Observation, shards int) int {
-	if o.Global {
-		return 0
+func NewSpreader(plan *topology.Plan, process int) *Spreader {
+	return &Spreader{
+		plan: plan, packer: watermark.NewPacker(plan, process),
+		shares: make([][]watermark.Observation, plan.Shards), last: map[source]header{},
 	}
-	return int(xxhash.Sum64String(o.Key) % uint64(shards))
 }
 
 // Add queues a batch, unless it says nothing new.
 func (s *Spreader) Add(batch watermark.Batch) error {
-	latest := header{batch.Partitions, batch.Next, batch.Frontier, batch.State}
-	if s.last[batch.Partition] == latest {
-		return nil
+	if batch.Roster == nil {
+		at := source{batch.Topic.Name, batch.Topic.ID, batch.Partition}
+		latest := header{batch.Topic.Partitions, batch.Next, batch.Frontier, batch.State}
+		if s.last[at] == latest {
+			return nil
+		}
+		s.last[at] = latest
 	}
-	s.last[batch.Partition] = latest
 	for i := range batch.Observations {
-		shard := shardOf(&batch.Observations[i], len(s.shares))
-		s.shares[shard] = append(s.shares[shard], batch.Observations[i])
+		s.route(&batch.Observations[i])
 	}
 	if s.messages == nil {
 		s.messages = map[int][]stream.Message{}
 	}
 	for shard, share := range s.shares {
 		batch.Observations, s.shares[shard] = share, share[:0]
-		for _, record := range batch.Pack() {
+		for _, record := range s.packer.Pack(batch) {
 			value, err := record.Encode(s.plan.Fingerprint)
 			if err != nil {
 				return err
@@ -62,6 +59,14 @@ func (s *Spreader) Add(batch watermark.Batch) error {
 		}
 	}
 	return nil
+}
+
+func (s *Spreader) route(o *watermark.Observation) {
+	shard := 0
+	if !o.Global {
+		shard = fact.ShardOf(o.Key, len(s.shares))
+	}
+	s.shares[shard] = append(s.shares[shard], *o)
 }
 
 // Take hands over the queued records, by shard.

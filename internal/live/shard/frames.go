@@ -2,6 +2,7 @@ package shard
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
 	"time"
 
@@ -65,10 +66,13 @@ func (s *Shard) beforeUnfinished(origin int, offset int64) int64 {
 
 // exchange sends what the successor lacks, and learns what the journal then holds.
 func (s *Shard) exchange(ctx context.Context) error {
-	if !s.recovering {
-		if cut, facts, ok := s.aligner.Close(); ok {
-			s.node.Offer(cut.To, facts, cut.Positions)
+	if !s.recovering && !s.aligner.Rereading() && s.aligner.Watermark() > s.aligner.Closed() {
+		cut, facts, _ := s.aligner.Close()
+		var positions []int64
+		for _, p := range s.aligner.Partitions() {
+			positions = append(positions, p.Next)
 		}
+		s.node.Offer(cut.To, facts, positions)
 	}
 	if frames := s.node.Outbox(); len(frames) > 0 {
 		if err := s.send(ctx, frames); err != nil {
@@ -138,7 +142,10 @@ func (s *Shard) journal(frame schemas.Frame, offset int64) error {
 	if !s.recovering && delivery.Writer != s.Writer {
 		return ErrSuperseded
 	}
-	s.aligner.Journalled(watermark.Cut{From: delivery.From, To: delivery.To, Positions: delivery.Positions})
 	s.learn(delivery)
-	return nil
+	var positions []byte
+	for _, position := range delivery.Positions {
+		positions = binary.AppendVarint(positions, position)
+	}
+	return s.aligner.Journalled(watermark.Cut{From: delivery.From, To: delivery.To, Floor: delivery.To, Positions: positions})
 }

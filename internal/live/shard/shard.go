@@ -19,6 +19,7 @@ import (
 	"ringwatch/internal/judge"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/checkpoint"
+	"ringwatch/internal/live/intake"
 	"ringwatch/internal/live/ring"
 	"ringwatch/internal/live/watermark"
 	"ringwatch/schemas"
@@ -29,8 +30,6 @@ const (
 	// DefaultPauseAt is the number of its own facts, open or not yet judged, at
 	// which a shard stops reading ahead. A fact takes about 50 bytes and its key.
 	DefaultPauseAt = 1 << 20
-	// maxOpenFacts is reached only if one partition has that many within `lateness`.
-	maxOpenFacts = 1 << 24
 )
 
 // ErrSuperseded means that another copy of this monitor closed some epochs
@@ -64,7 +63,7 @@ type Config struct {
 // Shard serves one goroutine. After an error from any method it must be dropped.
 type Shard struct {
 	Config
-	aligner *watermark.Aligner
+	aligner *intake.Collector
 	node    *ring.Node
 	judge   *judge.Judge
 	store   *checkpoint.Store
@@ -77,11 +76,7 @@ type Shard struct {
 	journalEnd int64
 	// recovering: the journal may hold ranges of an earlier writer that are still unread.
 	recovering bool
-	// observedNext is how far the observed topic has been read for any partition.
-	observedNext int64
-	spare        []watermark.Observation
 
-	late    lateEvents
 	moved   bool
 	unsaved int
 	savedAt time.Time
@@ -100,9 +95,9 @@ func Open(ctx context.Context, config Config, now time.Time) (*Shard, error) {
 	s := &Shard{
 		Config: config, judge: verdicts, savedAt: now,
 		node: ring.NewNode(layout, config.Process, config.Writer),
-		aligner: watermark.NewAligner(watermark.Options{
-			PauseAt: config.PauseAt, Limit: maxOpenFacts, AcceptGaps: config.AcceptGaps,
-			ByPartition: plan.Shards > 1 && hasBothScopes(plan),
+		aligner: intake.NewCollector(intake.CollectorConfig{
+			Options: watermark.Options{Plan: plan, Process: config.Process, PauseAt: config.PauseAt, AcceptGaps: config.AcceptGaps},
+			Shard:   config.Index, Log: config.Log, Logger: config.Logger, Late: &config.Counters.Late,
 		}),
 		store: &checkpoint.Store{
 			Log: config.Log, Logger: config.Logger, Topic: plan.StateTopic(), Fingerprint: plan.Fingerprint,
@@ -134,14 +129,6 @@ func Open(ctx context.Context, config Config, now time.Time) (*Shard, error) {
 	return s, nil
 }
 
-func hasBothScopes(plan *topology.Plan) bool {
-	var keyed, global uint64
-	for _, word := range plan.Words {
-		keyed, global = keyed|word.Keyed, global|word.Global
-	}
-	return keyed != 0 && global != 0
-}
-
 // LostLog says what to do if err is a gap in one of ringwatch's own topics.
 func LostLog(err error) error {
 	if gap := (*stream.GapError)(nil); errors.As(err, &gap) || errors.Is(err, ring.ErrGap) {
@@ -152,14 +139,14 @@ func LostLog(err error) error {
 
 // Step does all that the input taken so far allows: it sends frames, judges, and publishes.
 func (s *Shard) Step(ctx context.Context, now time.Time) error {
+	if err := s.aligner.Report(ctx, now); err != nil {
+		return err
+	}
 	if err := s.exchange(ctx); err != nil {
 		return err
 	}
 	s.watchOrigins(now)
-	if err := s.decide(ctx, now); err != nil {
-		return err
-	}
-	return s.reportLate(ctx, now)
+	return s.decide(ctx, now)
 }
 
 // Busy says whether Step has work to do without further input.

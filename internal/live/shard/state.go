@@ -26,7 +26,6 @@ type places struct {
 	Resume []int64 `json:"resume"`
 	// Forwarded gives the frontiers up to which the successor has been served.
 	Forwarded []int64            `json:"forwarded"`
-	Observed  int64              `json:"observed"`
 	Events    watermark.Snapshot `json:"events"`
 }
 
@@ -41,7 +40,7 @@ func (s *Shard) Checkpoint(ctx context.Context, now time.Time) error {
 	frontiers := s.node.Frontiers()
 	saved := places{
 		Ring: s.ringNext, Journal: s.journalNext, Resume: slices.Clone(frontiers), Forwarded: frontiers,
-		Observed: s.observedNext, Events: s.aligner.Snapshot(),
+		Events: s.aligner.Snapshot(),
 	}
 	for i := range s.origins {
 		offset := &saved.Ring
@@ -98,8 +97,7 @@ func (s *Shard) apply(checkpoints [][]byte) error {
 	if len(saved.Resume) != len(s.origins) || len(saved.Forwarded) != len(s.origins) {
 		return errors.New("it has another number of processes")
 	}
-	s.ringNext, s.journalNext, s.observedNext = saved.Ring, saved.Journal, saved.Observed
+	s.ringNext, s.journalNext = saved.Ring, saved.Journal
 	s.node.Resume(saved.Resume, saved.Forwarded)
-	s.aligner.Restore(saved.Events)
-	return nil
+	return s.aligner.Restore(saved.Events)
 }

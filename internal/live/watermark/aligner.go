@@ -3,233 +3,255 @@ package watermark
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"ringwatch/internal/fact"
-	"ringwatch/internal/live/rewind"
+	"ringwatch/topology"
 )
-
-// Unset is the offset of a partition from which nothing has been read.
-const Unset = -1
 
 // ErrGap marks a batch that starts beyond the offsets read so far.
 var ErrGap = errors.New("events are missing")
 
-// Options tune an Aligner.
+// Options say whose facts an Aligner holds.
 type Options struct {
-	// PauseAt is the number of open facts at which partitions that are ahead
+	Plan    *topology.Plan
+	Process int
+	// PauseAt is the number of held facts at which partitions that are ahead
 	// should wait, and Limit the number that is an error.
 	PauseAt, Limit int
-	// ByPartition makes an event late as soon as its own partition's watermark
-	// has passed it, so that two shards that share an event treat it alike.
-	ByPartition bool
-	AcceptGaps  bool
+	AcceptGaps     bool
+	// Layer is the revision whose rules these facts are for; zero is 1.
+	Layer int
+	// ObservedFrom is where the layer's records begin in the observed topic.
+	ObservedFrom int64
+	// PlanOf gives the plan of another revision, or nil if that is not known yet.
+	// Adapt, if set, sees each batch before it is added, to renumber its facts for Plan.
+	PlanOf func(revision int) *topology.Plan
+	Adapt  func(*Batch)
 }
 
-// Place is where the reading of a partition stands.
-type Place struct {
-	// Next is the next event offset.
-	Next int64 `json:"next"`
-	// Cursor is the caller's own position for Next, where batches come through a topic.
-	Cursor   int64 `json:"cursor"`
-	Frontier int64 `json:"frontier"`
-}
-
-// Cut says which events a journalled range of epochs includes: those below
-// Positions, by partition. Its other events are late.
+// Cut says which events the journal holds after an entry.
 type Cut struct {
-	From      int64   `json:"from"`
-	To        int64   `json:"to"`
-	Positions []int64 `json:"positions"`
-}
-
-type partition struct {
-	Place
-	state State
-	// settled is how far the partition had been read at the restored checkpoint.
-	settled int64
-	// trail leads back to the earliest batch with a fact that is still open.
-	trail rewind.Trail[Place]
+	// The frontier moves from From to To, or stands.
+	From, To int64
+	// Floor is the epoch below which no later cut has a late fact. Close gives
+	// the last one, and the caller may raise it as far as To.
+	Floor int64
+	// Since is the epoch from which no event is missing, or fact.Beginning. It
+	// is fixed once an epoch has closed. Journalled does not need it.
+	Since     int64
+	Positions []byte
 }
 
 // Aligner holds a process's facts until all its partitions have passed their epochs.
 type Aligner struct {
-	options    Options
+	options Options
+	// topics are sorted by name, and partitions lists all of theirs.
+	topics     []*topic
 	partitions []*partition
-	open       openEpochs
-	// closed is the frontier in the journal. It never runs ahead of it, so an
-	// event is called late only when no writer can still include it.
-	closed int64
-	// settledBelow is closed as of the restored checkpoint.
-	settledBelow int64
-	// cuts are the ranges that another writer closed, having read further than this one has.
-	cuts []Cut
-	// announced: a global fact has gone out, so the mere presence of events need not.
-	announced bool
-	closing   []fact.Fact
+	open, late openEpochs
+	// closed and floor are those of the journal. They never run ahead of it, so
+	// an event is called too late only when no writer can still include it.
+	closed, floor, since int64
+	// settledFloor is the floor at the restored checkpoint.
+	settledFloor int64
+	released     []releasedCut
+	// announced is the least epoch of a global fact that has gone out. The mere
+	// presence of an event matters only before it.
+	announced int64
+	// observed is how far the observed topic has been read for any partition.
+	observed int64
+	// unknownRevision is that of the record at which the last reading stopped, or zero.
+	unknownRevision int
+
+	unpacker             unpacker
+	closing, closingLate []fact.Fact
 }
 
 // NewAligner starts with no partition known.
 func NewAligner(options Options) *Aligner {
+	options.Layer = max(options.Layer, 1)
 	return &Aligner{
-		options: options, open: openEpochs{byFirst: map[int64]*bucket{}},
-		closed: fact.Beginning, settledBelow: fact.Beginning,
+		options: options, closed: fact.Beginning, floor: fact.Beginning, since: fact.Beginning, settledFloor: fact.Beginning,
+		announced: math.MaxInt64, observed: options.ObservedFrom,
 	}
 }
 
-// Expect makes the aligner wait for that many partitions; new ones start at cursor.
-func (a *Aligner) Expect(partitions int, cursor int64) {
-	for len(a.partitions) < partitions {
-		a.partitions = append(a.partitions, &partition{
-			Place: Place{Next: Unset, Cursor: cursor, Frontier: fact.Beginning}, settled: Unset,
-		})
+// Add takes a batch, which may repeat earlier ones, and reports once each event that is too late.
+func (a *Aligner) Add(batch Batch, report func(TooLate)) error {
+	if batch.Roster != nil {
+		for _, found := range batch.Roster {
+			if _, err := a.meet(found); err != nil {
+				return err
+			}
+		}
+		a.retireAllBut(batch.Roster, func(*partition) bool { return true })
+		return nil
 	}
+	t, err := a.meet(batch.Topic)
+	if err != nil {
+		return err
+	}
+	return a.add(t.partitions[batch.Partition], batch, report)
 }
 
-// Add takes a batch, which may repeat earlier ones, and reports each late event once.
-func (a *Aligner) Add(batch Batch, late func(Observation)) error {
-	a.Expect(batch.Partitions, 0)
-	p := a.partitions[batch.Partition]
-	if p.Next == Unset {
-		p.Next = batch.From
+func (a *Aligner) add(p *partition, batch Batch, report func(TooLate)) error {
+	if a.options.Adapt != nil {
+		a.options.Adapt(&batch)
 	}
-	if batch.From > p.Next && !a.options.AcceptGaps {
-		return fmt.Errorf("%w: offsets %d to %d of partition %d were never read",
-			ErrGap, p.Next, batch.From-1, batch.Partition)
+	reached := p.Next
+	if reached == Unset {
+		reached = p.cut
+	}
+	if reached != Unset && batch.From > reached && !a.options.AcceptGaps {
+		return fmt.Errorf("topic %s: %w: offsets %d to %d of partition %d were never read",
+			p.topic.name, ErrGap, reached, batch.From-1, p.number)
 	}
 	// A checkpoint must not lead back into a gap that has been accepted.
 	p.Next = max(p.Next, batch.From)
-	lastOpen, lastLate := fact.Beginning, int64(Unset)
-	for _, o := range batch.Observations {
-		switch {
-		case o.Offset < p.Next:
-		case o.Epoch >= a.closed && (!a.options.ByPartition || o.Epoch >= p.Frontier):
-			if o.Bits != 0 || o.Global {
-				a.open.add(o.Fact)
-				lastOpen = max(lastOpen, o.Epoch)
-			}
-		case o.Offset != lastLate && a.unreported(batch.Partition, o):
-			late(o)
-			lastLate = o.Offset
-		}
-	}
-	if lastOpen != fact.Beginning {
-		p.trail.Add(p.Place, lastOpen)
-	}
+	a.sort(p, batch.Observations, report)
 	if batch.Next >= p.Next {
 		p.Next, p.state = batch.Next, batch.State
 	}
-	p.Frontier = max(p.Frontier, batch.Frontier)
-	if a.open.size > a.options.Limit {
+	p.Frontier, p.latest = max(p.Frontier, batch.Frontier), max(p.latest, batch.Latest)
+	if batch.State == Recovering && p.latest != fact.Beginning {
+		p.graceFrom, p.graceTo = p.Frontier, a.options.Plan.EpochOf(p.latest)
+	}
+	if batch.Since != nil && a.closed == fact.Beginning {
+		a.since = max(a.since, *batch.Since)
+	}
+	if a.held() > a.options.Limit {
 		return fmt.Errorf("more than %d facts wait for their epochs to close: shorten `lateness` or `epoch`, or raise `shards`",
 			a.options.Limit)
 	}
 	return nil
 }
 
-// unreported says whether an event that cannot be taken in is late and still has to be reported.
-func (a *Aligner) unreported(number int, o Observation) bool {
-	p := a.partitions[number]
-	if a.options.ByPartition && o.Epoch < p.Frontier {
-		return o.Offset >= p.settled
-	}
-	if o.Offset < p.settled && o.Epoch < a.settledBelow {
-		return false
-	}
-	i, _ := slices.BinarySearchFunc(a.cuts, o.Epoch, func(c Cut, epoch int64) int {
-		if c.To <= epoch {
-			return -1
+// sort puts each of a partition's next observations where it belongs.
+func (a *Aligner) sort(p *partition, observations []Observation, report func(TooLate)) {
+	lastOpen, reported := fact.Beginning, int64(Unset)
+	for i := range observations {
+		o := &observations[i]
+		switch inCut := o.Offset < p.cut && o.Epoch < a.closed; {
+		case o.Offset < p.Next:
+		case inCut && !a.missedByRelease(p, o):
+		case inCut || o.Epoch < a.floor:
+			beforeCheckpoint := o.Offset < p.settled && o.Epoch < a.settledFloor
+			if o.Offset != reported && !beforeCheckpoint {
+				report(TooLate{Observation: *o, Topic: p.topic.name, Partition: p.number, Cause: a.cause(p, o.Epoch)})
+				reported = o.Offset
+			}
+		case a.saysNothing(&o.Fact):
+		case o.Epoch >= a.closed:
+			a.open.add(o.Fact)
+			lastOpen = max(lastOpen, o.Epoch)
+		default:
+			a.late.add(o.Fact)
+			if p.lateFrom == nil {
+				p.lateFrom = new(p.Place)
+			}
 		}
-		return 1
-	})
-	included := i < len(a.cuts) && a.cuts[i].From <= o.Epoch &&
-		number < len(a.cuts[i].Positions) && o.Offset < a.cuts[i].Positions[number]
-	return !included
+	}
+	if lastOpen != fact.Beginning {
+		p.trail.Add(p.Place, lastOpen)
+	}
 }
 
-// Close gives up the facts of the epochs that every partition has passed, with
-// the cut that describes them. The facts are valid until the next call, and
-// nothing may be added before Journalled has confirmed the cut.
-func (a *Aligner) Close() (cut Cut, facts []fact.Fact, ok bool) {
-	to := a.Watermark()
-	if to <= a.closed || a.Rereading() {
-		return Cut{}, nil, false
-	}
-	cut = Cut{From: a.closed, To: to, Positions: make([]int64, len(a.partitions))}
-	for i, p := range a.partitions {
-		cut.Positions[i] = p.Next
-	}
-	a.closing = slices.DeleteFunc(a.open.take(a.closing[:0], to), func(f fact.Fact) bool {
-		redundant := f.Bits == 0 && a.announced
-		a.announced = a.announced || f.Global
+func (a *Aligner) saysNothing(f *fact.Fact) bool {
+	return f.Bits == 0 && f.Data == "" && (!f.Global || f.Epoch >= a.announced)
+}
+
+func (a *Aligner) held() int { return a.open.size + a.late.size }
+
+// Close gives up the facts of the epochs that every partition has passed, and
+// the late ones, with the cut that describes them. Both ascend by epoch, and are
+// valid until the next call. It must not be called while Rereading, and nothing
+// may be added before Journalled has confirmed the cut.
+func (a *Aligner) Close() (cut Cut, facts, late []fact.Fact) {
+	cut = Cut{From: a.closed, To: max(a.closed, a.Watermark()), Floor: a.floor, Since: a.since}
+	cut.Positions = a.positions(cut.To > cut.From).pack()
+	a.closingLate = a.announce(a.late.take(a.closingLate[:0], math.MaxInt64))
+	a.closing = a.announce(a.open.take(a.closing[:0], cut.To))
+	return cut, a.closing, a.closingLate
+}
+
+// announce keeps, of the facts that only mark an event's presence, the first.
+func (a *Aligner) announce(facts []fact.Fact) []fact.Fact {
+	return slices.DeleteFunc(facts, func(f fact.Fact) bool {
+		redundant := a.saysNothing(&f)
+		if f.Global {
+			a.announced = min(a.announced, f.Epoch)
+		}
 		return redundant
 	})
-	return cut, a.closing, true
 }
 
-// Journalled notes a range that the journal holds. One from another writer
-// may be given only before the first Add.
-func (a *Aligner) Journalled(cut Cut) {
-	if cut.To <= a.closed {
-		return
+// Journalled notes a cut that the journal holds. Cuts of other writers may be
+// given only before the first Add, in order; those before the restored snapshot
+// do no harm. A cut of format version 1 has its To for a floor.
+func (a *Aligner) Journalled(cut Cut) error {
+	if cut.To < a.closed {
+		return nil
 	}
-	a.closed = cut.To
-	a.cuts = append(a.cuts, cut)
-	for len(a.cuts) > 0 && a.hasRead(a.cuts[0].Positions) {
-		a.cuts = a.cuts[1:]
+	if isReleased(cut.Positions) {
+		return a.journalledByRelease(cut)
 	}
+	at, err := unpackPositions(cut.Positions)
+	if err != nil {
+		return err
+	}
+	a.moveTo(at, cut.To > a.closed)
+	a.released = nil
+	a.advance(cut.To, cut.Floor)
+	return nil
+}
+
+func (a *Aligner) advance(closed, floor int64) {
+	a.closed, a.floor = closed, max(a.floor, floor)
 	for _, p := range a.partitions {
 		p.trail.Release(a.closed)
+		p.lateFrom = nil
 	}
-}
-
-func (a *Aligner) hasRead(positions []int64) bool {
-	for i, position := range positions {
-		if i >= len(a.partitions) || a.partitions[i].Next < position {
-			return false
-		}
-	}
-	return true
 }
 
 // Watermark is the epoch that every partition has reached.
 func (a *Aligner) Watermark() int64 {
-	if len(a.partitions) == 0 {
-		return fact.Beginning
-	}
-	least := a.partitions[0].Frontier
+	least, found := int64(math.MaxInt64), false
 	for _, p := range a.partitions {
-		least = min(least, p.Frontier)
+		if p.state != Gone {
+			least, found = min(least, p.Frontier), true
+		}
+	}
+	if !found {
+		return fact.Beginning
 	}
 	return least
 }
 
-// Rereading says whether facts that were open at the restored checkpoint may still be unread.
-func (a *Aligner) Rereading() bool {
-	return slices.ContainsFunc(a.partitions, func(p *partition) bool { return p.Next < p.settled })
-}
+// Closed is the To of the last cut.
+func (a *Aligner) Closed() int64 { return a.closed }
 
-// Partition is one partition as the aligner sees it.
-type Partition struct {
-	Place
-	State State
-	// Paused: reading it now would only fill memory, because others hold the watermark.
-	Paused bool
-}
+// Floor is that of the last cut.
+func (a *Aligner) Floor() int64 { return a.floor }
 
-// Partitions describes each partition.
-func (a *Aligner) Partitions() []Partition {
-	full, watermark, rereading := a.open.size >= a.options.PauseAt, a.Watermark(), a.Rereading()
-	views := make([]Partition, len(a.partitions))
-	for i, p := range a.partitions {
-		ahead := p.Frontier > watermark
-		if rereading {
-			ahead = p.Next >= p.settled
-		}
-		views[i] = Partition{Place: p.Place, State: p.state, Paused: full && ahead}
+// Since is that of the next cut.
+func (a *Aligner) Since() int64 { return a.since }
+
+// Earliest is the least epoch of an open fact, or MaxInt64.
+func (a *Aligner) Earliest() int64 { return a.open.earliest() }
+
+// LateFacts counts those that wait for the next cut.
+func (a *Aligner) LateFacts() int { return a.late.size }
+
+// Latest is the greatest event time of any partition, or fact.Beginning.
+func (a *Aligner) Latest() int64 {
+	latest := fact.Beginning
+	for _, p := range a.partitions {
+		latest = max(latest, p.latest)
 	}
-	return views
+	return latest
 }
 
-// SetCursor records the caller's position for a partition.
-func (a *Aligner) SetCursor(partition int, cursor int64) { a.partitions[partition].Cursor = cursor }
+// Rereading says whether the restored checkpoint or the last cut covers events that are still unread.
+func (a *Aligner) Rereading() bool { return slices.ContainsFunc(a.partitions, (*partition).rereading) }

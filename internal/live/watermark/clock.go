@@ -1,15 +1,9 @@
-// Package watermark decides when a process's epochs are closed and which
-// events came too late. It does no I/O and reads no clock.
-//
-// A Clock follows one event partition, where it is read. An Aligner joins the
-// partitions, in the shard that owns their keys.
 package watermark
 
 import (
 	"math"
 	"time"
 
-	"ringwatch/internal/fact"
 	"ringwatch/topology"
 )
 
@@ -31,10 +25,14 @@ const (
 	InTransaction
 	AtEnd
 	Idle
+	// Recovering: it waits for producers that may still be holding events.
+	Recovering
+	// Gone: its topic was deleted, and nothing waits for it. Only an Aligner says so.
+	Gone
 )
 
 func (s State) String() string {
-	return [...]string{"unread", "behind", "in-transaction", "at-end", "idle"}[min(s, Idle)]
+	return [...]string{"unread", "behind", "in-transaction", "at-end", "idle", "recovering", "gone"}[min(s, Gone)]
 }
 
 // Poll is what the broker said of a partition along with a fetch.
@@ -124,19 +122,5 @@ func (c *Clock) Frontier() int64 { return c.frontier }
 // State is as of the last poll.
 func (c *Clock) State() State { return c.state }
 
-// Observation is a fact with the offset of its event. One that is neither
-// global nor has any bit set only asks whether its event is late.
-type Observation struct {
-	fact.Fact
-	Offset int64
-}
-
-// Batch is what the offsets [From, Next) of one partition hold for a shard.
-type Batch struct {
-	Partition, Partitions int
-	From, Next            int64
-	// Frontier and State are the partition's, once these observations are in.
-	Frontier     int64
-	State        State
-	Observations []Observation
-}
+// Latest is the greatest event time seen, or fact.Beginning.
+func (c *Clock) Latest() int64 { return c.latest }

@@ -3,6 +3,7 @@ package watermark
 import (
 	"cmp"
 	"container/heap"
+	"math"
 	"slices"
 	"strings"
 
@@ -19,10 +20,18 @@ const bucketEpochs = 16
 
 // bucket holds the facts of bucketEpochs epochs from first on, in no order.
 type bucket struct {
-	first         int64
+	// least is the least epoch of a fact, or MaxInt64.
+	first, least  int64
 	keyed, global []fact.Fact
-	mergeAt       int
+	// detailed are the facts with Data, which are never merged.
+	detailed []fact.Fact
+	mergeAt  int
 }
+
+func (b *bucket) lists() [3]*[]fact.Fact { return [...]*[]fact.Fact{&b.global, &b.keyed, &b.detailed} }
+
+// room is what keeping an empty bucket costs, in facts.
+func (b *bucket) room() int { return 1 + cap(b.keyed) + cap(b.detailed) }
 
 type bucketHeap []*bucket
 
@@ -61,11 +70,14 @@ func (o *openEpochs) bucket(epoch int64) *bucket {
 	if b == nil {
 		if last := len(o.spare) - 1; last >= 0 {
 			b, o.spare = o.spare[last], o.spare[:last]
-			o.spareFacts -= cap(b.keyed) + 1
+			o.spareFacts -= b.room()
 		} else {
 			b = &bucket{}
 		}
-		b.first, b.mergeAt = first, firstMerge
+		b.first, b.least, b.mergeAt = first, math.MaxInt64, firstMerge
+		if o.byFirst == nil {
+			o.byFirst = map[int64]*bucket{}
+		}
 		o.byFirst[first] = b
 		heap.Push(&o.order, b)
 	}
@@ -74,7 +86,20 @@ func (o *openEpochs) bucket(epoch int64) *bucket {
 }
 
 func (o *openEpochs) add(f fact.Fact) {
+	// No frontier can pass the last step.
+	if f.Epoch == math.MaxInt64 {
+		return
+	}
 	b := o.bucket(f.Epoch)
+	b.least = min(b.least, f.Epoch)
+	if f.Global {
+		f.Key = ""
+	}
+	if f.Data != "" {
+		b.detailed = append(b.detailed, f)
+		o.size++
+		return
+	}
 	if f.Global {
 		for i := range slices.Backward(b.global) {
 			if b.global[i].Epoch == f.Epoch && b.global[i].Word == f.Word {
@@ -82,7 +107,6 @@ func (o *openEpochs) add(f fact.Fact) {
 				return
 			}
 		}
-		f.Key = ""
 		b.global = append(b.global, f)
 		o.size++
 		return
@@ -97,13 +121,18 @@ func (o *openEpochs) add(f fact.Fact) {
 	}
 }
 
+func byEpochAndKey(a, b fact.Fact) int {
+	if a.Epoch != b.Epoch {
+		return cmp.Compare(a.Epoch, b.Epoch)
+	}
+	return cmp.Or(strings.Compare(a.Key, b.Key), cmp.Compare(a.Word, b.Word), cmp.Compare(a.Space, b.Space))
+}
+
 func mergeByKey(facts []fact.Fact) []fact.Fact {
-	slices.SortFunc(facts, func(a, b fact.Fact) int {
-		return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), strings.Compare(a.Key, b.Key), cmp.Compare(a.Word, b.Word))
-	})
+	slices.SortFunc(facts, byEpochAndKey)
 	merged := facts[:0]
 	for _, f := range facts {
-		if last := len(merged) - 1; last >= 0 && merged[last].Epoch == f.Epoch && merged[last].Key == f.Key && merged[last].Word == f.Word {
+		if last := len(merged) - 1; last >= 0 && byEpochAndKey(merged[last], f) == 0 {
 			merged[last].Bits |= f.Bits
 			continue
 		}
@@ -119,19 +148,27 @@ func mergeByKey(facts []fact.Fact) []fact.Fact {
 	return merged
 }
 
+// earliest is the least epoch of a fact, or MaxInt64.
+func (o *openEpochs) earliest() int64 {
+	if len(o.order) == 0 {
+		return math.MaxInt64
+	}
+	return o.order[0].least
+}
+
 // take removes the facts below an epoch and appends them to facts, ascending.
 func (o *openEpochs) take(facts []fact.Fact, below int64) []fact.Fact {
 	o.recent = nil
 	start := len(facts)
-	for len(o.order) > 0 && o.order[0].first < below {
+	for len(o.order) > 0 && o.order[0].least < below {
 		b := o.order[0]
-		if facts = b.take(facts, below); len(b.global)+len(b.keyed) > 0 {
+		if facts = b.take(facts, below); b.least != math.MaxInt64 {
 			break
 		}
 		heap.Pop(&o.order)
 		delete(o.byFirst, b.first)
-		if o.spareFacts+cap(b.keyed) < maxSpareFacts {
-			o.spare, o.spareFacts = append(o.spare, b), o.spareFacts+cap(b.keyed)+1
+		if o.spareFacts+b.room() <= maxSpareFacts {
+			o.spare, o.spareFacts = append(o.spare, b), o.spareFacts+b.room()
 		}
 	}
 	o.size -= len(facts) - start
@@ -141,11 +178,14 @@ func (o *openEpochs) take(facts []fact.Fact, below int64) []fact.Fact {
 // take is a counting sort of the facts below an epoch onto the end of facts.
 func (b *bucket) take(facts []fact.Fact, below int64) []fact.Fact {
 	var places [bucketEpochs]int
-	lists := [...]*[]fact.Fact{&b.global, &b.keyed}
+	lists := b.lists()
+	b.least = math.MaxInt64
 	for _, list := range lists {
 		for i := range *list {
 			if epoch := (*list)[i].Epoch; epoch < below {
 				places[epoch-b.first]++
+			} else {
+				b.least = min(b.least, epoch)
 			}
 		}
 	}
