@@ -53,7 +53,11 @@ type Event struct {
 	Place  string
 	Record *record.Record
 	observe.Event
+	observer *observe.Observer
 }
+
+// Show is the event as one line for people, cut after limit characters. Of a split record it is the one item.
+func (e Event) Show(ctx context.Context, limit int) string { return e.observer.ShowCurrent(ctx, limit) }
 
 // epochs are the first and the last that count. A frontier must fit on either side.
 func (o Options) epochs(plan *topology.Plan) (first, last int64) {

@@ -28,6 +28,9 @@ type Reading struct {
 	Record *record.Record
 	// Events has an entry for each process that accepted it.
 	Events []ProcessEvent
+	// Serial is the same for one sink's readings of a record with several events, and Item numbers them from 0.
+	Serial int64
+	Item   int
 	chunk  *chunk
 }
 
@@ -36,6 +39,7 @@ type ProcessEvent struct {
 	Process int
 	Epoch   int64
 	observe.Event
+	observer *observe.Observer
 }
 
 // Place is file:line, or topic/partition@offset.
@@ -160,6 +164,7 @@ func (s *scanner) next(ctx context.Context, c *chunk, fields func(*feed) []strin
 		options.Fields = fields(f)
 	}
 	err = f.fill(ctx, c, options)
+	c.relay = f.nextRelay()
 	if s.options.Progress != nil {
 		s.options.Progress(s.ended+f.done, s.total)
 	}

@@ -121,6 +121,7 @@ type chunk struct {
 	records  []record.Record
 	// prefix is the place of a record up to its offset or line.
 	prefix string
+	relay  *relay
 }
 
 // feed is a source being read.
@@ -134,6 +135,8 @@ type feed struct {
 	// spans are the parts of a topic that remain.
 	spans    []span
 	warnings []string
+	// relay is that of the last chunk.
+	relay *relay
 }
 
 // prepare finds out what can be wrong with a source before anything is read.

@@ -62,9 +62,11 @@ func (w *worker) run(ctx context.Context) {
 			return
 		}
 		var err error
+		w.chunk.relay.begin(w.groups[w.chunk.feed.audience])
 		for i, count := 0, w.chunk.len(); i < count && err == nil; i++ {
 			err = w.take(ctx, i)
 		}
+		w.chunk.relay.end(w.groups[w.chunk.feed.audience])
 		if err = cmp.Or(err, readErr); err != nil {
 			w.fail(problem{w.chunk.sequence, err})
 			return
@@ -73,24 +75,44 @@ func (w *worker) run(ctx context.Context) {
 }
 
 // take shows one record to its processes. A process that cannot read it does
-// not keep it from the others, just as on a shared topic.
+// not keep it from the others, just as on a shared topic. A record with several
+// events gives several readings: each has the next event of every process that has one.
 func (w *worker) take(ctx context.Context, i int) error {
 	seen := &w.seen
 	var bad error
 	if seen.Record, bad = w.chunk.record(i); bad != nil {
 		return w.skip(ctx, bad)
 	}
+	seen.Serial++
+	seen.Item = 0
+	for more := true; more; seen.Item++ {
+		var err error
+		if more, err = w.takeItem(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *worker) takeItem(ctx context.Context) (more bool, err error) {
+	seen := &w.seen
 	seen.Events = seen.Events[:cap(seen.Events)]
 	count, outside := 0, false
+	var bad error
 	for member, observer := range w.groups[w.chunk.feed.audience] {
 		event, p := &seen.Events[count], w.chunk.feed.Processes[member]
 		var accepted bool
 		var err error
-		if member == 0 {
+		switch {
+		case seen.Item > 0 && !observer.More():
+		case seen.Item > 0:
+			accepted, err = observer.Next(&event.Event)
+		case member == 0:
 			accepted, err = observer.Observe(ctx, seen.Record, &event.Event)
-		} else {
+		default:
 			accepted, err = observer.ObserveAgain(ctx, seen.Record, &event.Event)
 		}
+		more = more || observer.More()
 		if bad == nil && err != nil {
 			bad = err
 		}
@@ -101,30 +123,31 @@ func (w *worker) take(ctx context.Context, i int) error {
 			outside = true
 			continue
 		}
+		event.observer = observer
 		count++
 	}
 	if bad != nil {
 		if err := w.skip(ctx, bad); err != nil {
-			return err
+			return false, err
 		}
 	}
 	if seen.Events = seen.Events[:count]; count == 0 {
 		if outside {
 			w.outside++
 		}
-		return nil
+		return more, nil
 	}
 	if w.options.OnEvent != nil {
 		w.hook()
 	}
-	return w.sink(seen)
+	return more, w.sink(seen)
 }
 
 func (w *worker) hook() {
 	w.hooking.Lock()
 	defer w.hooking.Unlock()
 	for _, event := range w.seen.Events {
-		w.options.OnEvent(Event{Process: event.Process, Place: w.seen.Place(), Record: w.seen.Record, Event: event.Event})
+		w.options.OnEvent(Event{Process: event.Process, Place: w.seen.Place(), Record: w.seen.Record, Event: event.Event, observer: event.observer})
 	}
 }
 

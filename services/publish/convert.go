@@ -38,6 +38,9 @@ type converter struct {
 	item              []byte
 	events            []replay.ProcessEvent
 	live              observe.Event
+	// serial is that of the last reading, and sent the topics that have its record.
+	serial int64
+	sent   []int
 }
 
 // monitorView reads records as a process's monitor does.
@@ -75,15 +78,20 @@ func (c *converter) monitor(process int) (*monitorView, error) {
 	return view, nil
 }
 
-// add keeps a reading once for each topic, however many processes share that topic.
+// add keeps a record once for each topic, however many events it has and however many processes share that topic.
 func (c *converter) add(ctx context.Context, reading *replay.Reading) error {
-	c.records++
-	for i, event := range reading.Events {
+	if reading.Serial != c.serial {
+		c.serial, c.sent = reading.Serial, c.sent[:0]
+		c.records++
+	}
+	for _, event := range reading.Events {
 		topic := c.topicOf[event.Process]
-		elsewhere := func(other replay.ProcessEvent) bool { return c.topicOf[other.Process] != topic }
-		if c.events = slices.DeleteFunc(append(c.events[:0], reading.Events...), elsewhere); c.events[0].Process != reading.Events[i].Process {
+		if slices.Contains(c.sent, topic) {
 			continue
 		}
+		c.sent = append(c.sent, topic)
+		elsewhere := func(other replay.ProcessEvent) bool { return c.topicOf[other.Process] != topic }
+		c.events = slices.DeleteFunc(append(c.events[:0], reading.Events...), elsewhere)
 		converted, err := c.convert(ctx, reading, c.events)
 		if err != nil {
 			return fmt.Errorf("%s: cannot publish the event for process %s: %w", reading.Place(), c.plan.Processes[event.Process].Name, err)
@@ -119,7 +127,7 @@ func (c *converter) convert(ctx context.Context, reading *replay.Reading, events
 		if err != nil {
 			return out, err
 		}
-		if out.Value = slices.Concat(prefix, from.Value); prefix != nil && c.verify(ctx, &out, events) == nil {
+		if out.Value = slices.Concat(prefix, from.Value); prefix != nil && c.verify(ctx, &out, reading, events) == nil {
 			return out, nil
 		}
 	}
@@ -131,7 +139,7 @@ func (c *converter) convert(ctx context.Context, reading *replay.Reading, events
 		out.Headers = append(out.Headers, observe.JSONHeader)
 		c.sentJSON[process] = true
 	}
-	return out, c.verify(ctx, &out, events)
+	return out, c.verify(ctx, &out, reading, events)
 }
 
 // setValue gives out the content of from, as JSON unless that is in its process's format already.
@@ -177,10 +185,27 @@ func (c *converter) avroPrefix(ctx context.Context, process int, schema string) 
 	return prefix, nil
 }
 
-// verify fails unless every monitor would see in rec what the replay saw.
-func (c *converter) verify(ctx context.Context, rec *record.Record, events []replay.ProcessEvent) error {
+// verify fails unless every monitor would see in rec what the replay saw. Where
+// that depends on the record's place in its file, it adds the headers that tell the place.
+func (c *converter) verify(ctx context.Context, rec *record.Record, reading *replay.Reading, events []replay.ProcessEvent) error {
+	if c.compare(ctx, rec, reading.Item, events) == nil {
+		return nil
+	}
+	placed := *rec
+	placed.Headers = slices.Concat(rec.Headers, observe.PlaceHeaders(reading.Record, events[0].Time))
+	err := c.compare(ctx, &placed, reading.Item, events)
+	if err == nil {
+		*rec = placed
+	}
+	return err
+}
+
+func (c *converter) compare(ctx context.Context, rec *record.Record, item int, events []replay.ProcessEvent) error {
 	for _, want := range events {
 		accepted, err := c.monitors[want.Process].Observe(ctx, rec, &c.live)
+		for i := 0; i < item && c.monitors[want.Process].More(); i++ {
+			accepted, err = c.monitors[want.Process].Next(&c.live)
+		}
 		if err != nil || !accepted || c.plan.EpochOf(c.live.Time) != want.Epoch ||
 			!bytes.Equal(c.live.Key, want.Key) || !slices.Equal(c.live.Bits, want.Bits) {
 			return fmt.Errorf("its monitor would not read it as a replay does: %w",

@@ -95,19 +95,13 @@ func (f *suite) judge(ctx context.Context, t *test, observers []*observe.Observe
 			if e.process != everyProcess && e.process != process {
 				continue
 			}
-			var seen observe.Event
-			accepted, err := observer.Observe(ctx, &e.record, &seen)
+			found, err := f.observe(ctx, t, e, process, observer)
 			if err != nil {
-				return result, fmt.Errorf("%s: %s cannot read this event: %w", e.position, f.plan.Processes[process].Name, err)
-			}
-			if !accepted {
-				continue
-			}
-			if err := f.checkTime(t, e, process, seen.Time); err != nil {
 				return result, err
 			}
-			result.readings = append(result.readings, f.readingOf(e, process, seen))
-			sources[process].Records = append(sources[process].Records, e.record)
+			if result.readings = append(result.readings, found...); len(found) > 0 {
+				sources[process].Records = append(sources[process].Records, e.record)
+			}
 		}
 		if len(result.readings) == readings {
 			result.readings = append(result.readings, reading{line: e.position.Line})
@@ -121,6 +115,25 @@ func (f *suite) judge(ctx context.Context, t *test, observers []*observe.Observe
 	})
 	result.last = summary.Last
 	return result, err
+}
+
+// observe gives what a process accepts of a test's event, which split may make several.
+func (f *suite) observe(ctx context.Context, t *test, e event, process int, observer *observe.Observer) (found []reading, err error) {
+	var seen observe.Event
+	for accepted, err := observer.Observe(ctx, &e.record, &seen); ; accepted, err = observer.Next(&seen) {
+		if err != nil {
+			return nil, fmt.Errorf("%s: %s cannot read this event: %w", e.position, f.plan.Processes[process].Name, err)
+		}
+		if accepted {
+			if err := f.checkTime(t, e, process, seen.Time); err != nil {
+				return nil, err
+			}
+			found = append(found, f.readingOf(e, process, seen))
+		}
+		if !observer.More() {
+			return found, nil
+		}
+	}
 }
 
 // checkTime refuses an event that would not be judged at the time that the test shows.

@@ -173,6 +173,13 @@ func (r *protobufReader) single(field protoreflect.FieldDescriptor, value protor
 		}
 		// As text, a value newer than the schema is unequal to every name rather than a type error.
 		return fmt.Sprint(int32(value))
+	}
+	return plainScalar(value)
+}
+
+// plainScalar gives a number the type that it has in the other formats.
+func plainScalar(value protoreflect.Value) any {
+	switch value := value.Interface().(type) {
 	case int32:
 		return int64(value)
 	case uint32:

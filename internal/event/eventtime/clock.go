@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -37,18 +38,22 @@ type Clock struct {
 	format  string
 	layouts []string
 	zone    *time.Location
+	// yearless says that format has no year, and layouts have one put before them.
+	yearless bool
+	// Context is never nil.
+	Context *Context
 }
 
 // NewClock takes a process's time_format and timezone, which may be empty and nil.
 func NewClock(steps bool, format string, zone *time.Location) (c Clock, err error) {
-	c = Clock{steps: steps, digits: guessUnit, format: format, zone: zone}
+	c = Clock{steps: steps, digits: guessUnit, format: format, zone: zone, Context: &Context{}}
 	if zone == nil {
 		c.zone = time.UTC
 	}
 	if digits, ok := unitDigits[format]; ok {
 		c.digits = digits
-	} else if format != "" && !strings.EqualFold(format, "rfc3339") && !strings.EqualFold(format, "iso8601") {
-		c.layouts, err = layoutsOf(format)
+	} else if format != "" && format != ticksFormat && !strings.EqualFold(format, "rfc3339") && !strings.EqualFold(format, "iso8601") {
+		c.layouts, c.yearless, err = layoutsOf(format)
 	}
 	return c, err
 }
@@ -56,7 +61,7 @@ func NewClock(steps bool, format string, zone *time.Location) (c Clock, err erro
 // Parse reads a time from the command line, spelled in any way that an
 // event's may be, as Unix nanoseconds or as a step number.
 func Parse(text string, plan *topology.Plan) (int64, error) {
-	c := Clock{steps: plan.Epoch == 0, digits: guessUnit, zone: time.UTC}
+	c, _ := NewClock(plan.Epoch == 0, "", nil)
 	t, err := c.Read(&field.Value{Kind: field.KindText, Text: text})
 	if errors.Is(err, errAmbiguousDate) || errors.Is(err, errNotATime) {
 		return 0, fmt.Errorf("cannot read %s as a time; write it like 2026-01-31T10:00:00Z", field.Quote(text))
@@ -69,7 +74,7 @@ func (c *Clock) Steps() bool { return c.steps }
 
 // Interpret reads a time inside an expression: as Read would, or else in any common spelling.
 func (c *Clock) Interpret(v *field.Value) (time.Time, error) {
-	own, guessing := *c, Clock{digits: guessUnit, zone: c.zone}
+	own, guessing := *c, Clock{digits: guessUnit, zone: c.zone, Context: c.Context}
 	own.steps = false
 	t, err := own.Read(v)
 	if err == nil {
@@ -125,7 +130,7 @@ func (c *Clock) readTree(tree any) (int64, error) {
 		return Nanoseconds(x)
 	case []any:
 		if t, ok := parseParts(x, c.zone); ok {
-			return Nanoseconds(t)
+			return c.place(t)
 		}
 	case map[string]any:
 		return 0, fmt.Errorf("not a time; name one of its fields, %s", field.SomeNames(x))
@@ -139,14 +144,14 @@ func (c *Clock) readText(text string, decimalComma bool) (int64, error) {
 	}
 	if len(text) >= 10 && text[4] == '-' && !c.steps {
 		if t, ok := parseISO(text, c.zone); ok {
-			return Nanoseconds(t)
+			return c.place(t)
 		}
 	}
 	if n, ok := field.ParseInt(text); ok {
 		return c.scale(n, "", n < 0)
 	}
 	if t, ok := parseNumeric(text, c.zone); ok && !c.steps {
-		return Nanoseconds(t)
+		return c.place(t)
 	}
 	if numeral, ok := field.CellNumeral(text, decimalComma); ok {
 		return c.readNumeral(numeral)
@@ -154,11 +159,15 @@ func (c *Clock) readText(text string, decimalComma bool) (int64, error) {
 	if c.steps {
 		return 0, errNotAStep
 	}
+	if parts := dotNetDate.FindStringSubmatch(text); parts != nil {
+		milliseconds, _ := field.ParseInt(parts[1])
+		return Nanoseconds(time.UnixMilli(milliseconds))
+	}
 	t, err := parseSpelled(text, c.zone)
 	if err != nil {
 		return 0, err
 	}
-	return Nanoseconds(t)
+	return c.place(t)
 }
 
 // readNumeral works on the digits, since a double would put 0.1 s into the wrong epoch.
@@ -189,7 +198,10 @@ func (c *Clock) scale(n int64, fraction string, negative bool) (int64, error) {
 	digits := c.digits
 	if digits == guessUnit {
 		if t, ok := c.compactDate(n); ok && fraction == "" {
-			return Nanoseconds(t)
+			return c.place(t)
+		}
+		if c.format == ticksFormat || n >= ticksAt1970 && n < ticksAt2100 {
+			return c.fromTicks(n)
 		}
 		// Each unit covers the years 1973 to 5138 with numbers that no other does.
 		switch size := max(n, -n); {
@@ -217,6 +229,26 @@ func (c *Clock) scale(n int64, fraction string, negative bool) (int64, error) {
 	return n*unit + part, nil
 }
 
+// .NET counts ticks of 100 ns from the year 1. Those of the years 1970 to 2100
+// would, as nanoseconds, all lie between September 1989 and January 1991.
+const (
+	ticksFormat = "ticks"
+	ticksAt1970 = 621_355_968_000_000_000
+	ticksAt2100 = 662_380_416_000_000_000
+)
+
+// dotNetDate is how .NET's older serializers write a time. The number is in UTC, whatever follows it.
+var dotNetDate = regexp.MustCompile(`^/Date\((-?\d{1,15})(?:[-+]\d{4})?\)/$`)
+
+// fromTicks reads ticks as a local time, since they count what a clock shows and name no zone.
+func (c *Clock) fromTicks(ticks int64) (int64, error) {
+	if ticks < 0 {
+		return 0, errTimeRange
+	}
+	shown := time.Unix(ticks/1e7-ticksAt1970/1e7, ticks%1e7*100).UTC()
+	return c.place(time.Date(shown.Year(), shown.Month(), shown.Day(), shown.Hour(), shown.Minute(), shown.Second(), shown.Nanosecond(), c.zone))
+}
+
 // compactDate reads 20260131100000, which as milliseconds would be in the year 2612.
 func (c *Clock) compactDate(n int64) (time.Time, bool) {
 	if n < 19e12 || n >= 23e12 {
@@ -235,33 +267,4 @@ func Nanoseconds(t time.Time) (int64, error) {
 		return 0, errTimeRange
 	}
 	return t.UnixNano(), nil
-}
-
-func (c *Clock) readByLayout(text string) (int64, error) {
-	for _, layout := range c.layouts {
-		t, err := time.ParseInLocation(layout, text, c.zone)
-		if err != nil {
-			continue
-		}
-		// Go takes an abbreviation that it does not know for UTC.
-		name, offset := t.Zone()
-		if offset == 0 && t.Location() != c.zone && name != "" && !isUTC(strings.TrimRight(name, "+-0")) {
-			return 0, unknownZone(name)
-		}
-		// It also reads the time of day beside GMT+1 as one in UTC, unless the layout has an offset too.
-		if strings.HasPrefix(name, "GMT") && t.Location() != c.zone && !strings.Contains(layout, "07") {
-			t = t.Add(-time.Duration(offset) * time.Second)
-		}
-		return Nanoseconds(t)
-	}
-	if t, ok := parseISO(text, c.zone); ok && c.isoFits(text) {
-		return Nanoseconds(t)
-	}
-	return 0, fmt.Errorf("not in the time_format %q", c.format)
-}
-
-// isoFits allows RFC 3339 beside a layout, unless the layout too begins with
-// the year and so may put the day before the month.
-func (c *Clock) isoFits(text string) bool {
-	return !strings.HasPrefix(c.layouts[0], "2006-02") || strings.Contains(text, "T")
 }

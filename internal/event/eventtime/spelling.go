@@ -217,6 +217,8 @@ func (c *civil) setDate(date string) error {
 		}
 	}
 	switch named := c.month > 0; {
+	case named && len(numbers) == 1 && yearAt < 0:
+		return errors.New(`without a year; set the process's time_format, for example "MMM d HH:mm:ss", and for a file its year`)
 	case named && len(numbers) != 2, !named && len(numbers) != 3, !named && yearAt == 1:
 		return errNotATime
 	case yearAt < 0:

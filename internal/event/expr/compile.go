@@ -33,6 +33,7 @@ var language = sync.OnceValues(func() (*cel.Env, error) {
 	return cel.NewEnv(
 		cel.Variable("event", cel.DynType), cel.Variable("key", cel.DynType),
 		cel.Variable("headers", cel.MapType(cel.StringType, cel.DynType)), cel.Variable("timestamp", cel.TimestampType),
+		cel.Variable("parent", cel.DynType), cel.Variable("position", cel.IntType),
 		cel.Function(fnHas, cel.Overload(fnHas, []*cel.Type{cel.DynType}, cel.BoolType)), cel.Macros(has),
 		ext.Strings(), ext.Math(), ext.Encoders(),
 		cel.CrossTypeNumericComparisons(true), cel.EnableIdentifierEscapeSyntax(),
@@ -50,6 +51,8 @@ const (
 	Scalar
 	// ScalarOrList may also be a list, as a composite key is.
 	ScalarOrList
+	// Split is a list inside a whole record. Its `event` is what the other roles call `parent`.
+	Split
 )
 
 // Member is a field that expressions look for inside a list's items or another computed value.
@@ -97,6 +100,9 @@ func (c *Compiler) Compile(source topology.Expression, label string, use Role) (
 	r := rewriter{
 		fields: c.fields, members: c.members, semantics: c.semantics,
 		factory: ast.NewExprFactory(), variables: map[string]*field.Path{},
+	}
+	if r.event = c.fields.Event; use == Split {
+		r.event = c.fields.Parent
 	}
 	e := &Expression{Label: label, text: strings.Join(strings.Fields(source.Text), " "), variables: variables{byName: r.variables}}
 	root := parsed.NativeRep().Expr()
@@ -179,6 +185,8 @@ func checkResult(checked *cel.Ast, use Role) error {
 		if calculates || kind != types.BoolKind && kind != types.DynKind {
 			return errors.New(`must be true or false, like event.type == "Paid"`)
 		}
+	case use == Split && kind != types.ListKind && kind != types.DynKind:
+		return errors.New("must be a list, like event.Records")
 	case kind == types.BoolKind || kind == types.MapKind || kind == types.DurationKind || kind == types.NullTypeKind,
 		use == Scalar && kind == types.ListKind:
 		return fmt.Errorf("cannot be a %s", cel.FormatCELType(result))

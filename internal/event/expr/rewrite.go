@@ -24,6 +24,8 @@ type rewriter struct {
 	fields    *field.Set
 	members   map[string]*Member
 	semantics semantics
+	// event is what that name stands for.
+	event *field.Path
 
 	factory ast.ExprFactory
 	lastID  int64
@@ -99,7 +101,10 @@ func (r *rewriter) access(e ast.Expr) (container, name ast.Expr, ok bool) {
 // fieldOf is the field that e names, or nil.
 func (r *rewriter) fieldOf(e ast.Expr) *field.Path {
 	if e.Kind() == ast.IdentKind && !slices.Contains(r.bound, e.AsIdent()) {
-		for _, root := range []*field.Path{r.fields.Event, r.fields.Key, r.fields.Headers, r.fields.Timestamp} {
+		if e.AsIdent() == r.fields.Event.Name {
+			return r.event
+		}
+		for _, root := range r.fields.Roots() {
 			if root.Name == e.AsIdent() {
 				return root
 			}
@@ -284,7 +289,7 @@ func (r *rewriter) rewriteEquality(operator string, a, b ast.Expr) ast.Expr {
 
 func (r *rewriter) rewriteIn(item, among ast.Expr) ast.Expr {
 	if name, ok := textLiteral(item); ok {
-		if f := r.fieldOf(among); f == r.fields.Event || f == r.fields.Headers {
+		if f := r.fieldOf(among); f == r.event || f == r.fields.Headers {
 			return r.variable(presencePrefix, r.fields.Add(f, name))
 		}
 	}

@@ -102,7 +102,7 @@ func (a Adapter) NativeToValue(native any) ref.Val {
 	case string:
 		return types.String(field.Composed(x))
 	case field.Cell:
-		return cell{field.Composed(x.Text), x.DecimalComma}
+		return cell{field.Composed(x.Text), x.DecimalComma, x.Tabled}
 	case ref.Val:
 		return x
 	case error:

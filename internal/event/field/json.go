@@ -314,3 +314,19 @@ func Members(object string) iter.Seq2[string, string] {
 		}
 	}
 }
+
+// Elements gives the JSON texts of a valid array's items.
+func Elements(array string) iter.Seq[string] {
+	return func(yield func(text string) bool) {
+		var s scanner
+		for i := skipSpace(array, 1); array[i] != ']'; {
+			end := s.value(array, i, nil, 0)
+			if !yield(array[i:end]) {
+				return
+			}
+			if i = skipSpace(array, end); array[i] == ',' {
+				i = skipSpace(array, i+1)
+			}
+		}
+	}
+}

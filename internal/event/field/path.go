@@ -35,13 +35,21 @@ type Path struct {
 type Set struct {
 	All                            []*Path
 	Event, Key, Headers, Timestamp *Path
+	// Parent is the record that an event was split from, and Position the event's place.
+	Parent, Position *Path
 }
 
 // NewSet has only the roots.
 func NewSet() *Set {
 	s := &Set{}
 	s.Event, s.Key, s.Headers, s.Timestamp = s.Add(nil, "event"), s.Add(nil, "key"), s.Add(nil, "headers"), s.Add(nil, "timestamp")
+	s.Parent, s.Position = s.Add(nil, "parent"), s.Add(nil, "position")
 	return s
+}
+
+// Roots are the names that an expression may begin with.
+func (s *Set) Roots() []*Path {
+	return []*Path{s.Event, s.Key, s.Headers, s.Timestamp, s.Parent, s.Position}
 }
 
 // Add finds or makes a field; without a parent it makes a root.
@@ -112,6 +120,14 @@ func (f *Path) Spell(member string) string {
 		return f.String() + "." + member
 	}
 	return f.String() + "[" + strconv.Quote(member) + "]"
+}
+
+// Clear marks f and the fields below it as missing.
+func (f *Path) Clear(values []Value) {
+	values[f.Index].Kind, values[f.Index].Unset = KindMissing, false
+	for _, child := range f.Children {
+		child.Clear(values)
+	}
 }
 
 // forget marks the fields below f as missing.

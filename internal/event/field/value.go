@@ -55,6 +55,8 @@ type Value struct {
 type Cell struct {
 	Text         string
 	DecimalComma bool
+	// Tabled marks one from a table or a log line, where NULL is null and 1.0 may be a whole number.
+	Tabled bool
 }
 
 var errNotUTF8 = errors.New("the text is not UTF-8")
@@ -136,7 +138,7 @@ func (v *Value) Native() any {
 	case KindText:
 		return v.Text
 	case KindCell:
-		return Cell{v.Text, v.N == 1}
+		return Cell{Text: v.Text, DecimalComma: v.N == 1}
 	case KindEmpty:
 		return Cell{}
 	case KindJSON:

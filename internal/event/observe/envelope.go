@@ -15,7 +15,9 @@ import (
 // cloudEvent gives an event of either mode the shape of the structured one:
 // its attributes, with its content under data.
 func (s *source) cloudEvent(ctx context.Context, rec *record.Record) (any, error) {
-	if header(rec.Headers, "ce_specversion") != nil || header(rec.Headers, "ce_type") != nil {
+	// The Kafka binding lets the content type decide: a structured event may repeat its attributes as headers.
+	isStructured := strings.HasPrefix(foldCase(field.View(header(rec.Headers, JSONHeader.Key))), "application/cloudevents")
+	if !isStructured && (header(rec.Headers, "ce_specversion") != nil || header(rec.Headers, "ce_type") != nil) {
 		return s.binaryCloudEvent(ctx, rec)
 	}
 	structured := *rec
@@ -97,4 +99,27 @@ func withoutSchema(tree any) any {
 		return payload
 	}
 	return tree
+}
+
+// connectPayload is withoutSchema for JSON text.
+func connectPayload(text string) string {
+	object := strings.TrimSpace(text)
+	if !strings.HasPrefix(object, "{") || field.ScanJSON(object, nil, nil) != nil {
+		return text
+	}
+	payload, hasSchema := text, false
+	for name, member := range field.Members(object) {
+		switch name {
+		case "payload":
+			payload = member
+		case "schema":
+			hasSchema = true
+		default:
+			return text
+		}
+	}
+	if !hasSchema {
+		return text
+	}
+	return payload
 }

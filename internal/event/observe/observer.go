@@ -55,6 +55,11 @@ type Observer struct {
 	propositions     []*expr.Expression
 	keyBuffer        []byte
 	compiler         *expr.Compiler
+	// reads are the fields that the expressions mention.
+	reads []*field.Path
+	// next is the number of the record's events that have been observed, if it is split.
+	next     int
+	lastTime int64
 	tally
 }
 
@@ -94,6 +99,7 @@ func (o *Observer) compile(plan *topology.Plan, p *topology.Process) error {
 	if err != nil {
 		return fmt.Errorf("%s: process %s: %w", p.Position, p.Name, err)
 	}
+	clock.Context.FirstMonth, clock.Context.Stamp = p.FirstMonth, o.stamp
 	if o.compiler, err = expr.NewCompiler(o.fields, &clock); err != nil {
 		return err
 	}
@@ -119,7 +125,7 @@ func (o *Observer) compile(plan *topology.Plan, p *topology.Process) error {
 		}
 	}
 	o.tally = newTally(p, mentioned)
-	return errors.Join(errs...)
+	return errors.Join(append(errs, o.compileSplit(p, mentioned))...)
 }
 
 // Check reports every expression that does not compile and every schema file that does not load.
@@ -134,12 +140,13 @@ func Check(plan *topology.Plan) error {
 
 // Observe reads one record into out. It does not accept a tombstone, an event
 // that `where` excludes, or one that has no time and tells the properties nothing.
+// Of a record with several events it reads the first; see More.
 //
 // An error means that the record is unreadable, unless it is ctx.Err() or
 // decode.ErrUnavailable: while the registry is down, Observe waits.
 func (o *Observer) Observe(ctx context.Context, rec *record.Record, out *Event) (accepted bool, err error) {
 	o.isEvent, o.err = o.read(ctx, rec)
-	return o.finish(ctx, rec, out)
+	return o.first(ctx, out)
 }
 
 // ObserveAgain is Observe for the record that the group's first Observer has
@@ -148,7 +155,7 @@ func (o *Observer) ObserveAgain(ctx context.Context, rec *record.Record, out *Ev
 	if !o.follows {
 		return o.Observe(ctx, rec, out)
 	}
-	return o.finish(ctx, rec, out)
+	return o.first(ctx, out)
 }
 
 func (o *Observer) finish(ctx context.Context, rec *record.Record, out *Event) (accepted bool, err error) {
@@ -230,7 +237,9 @@ func (o *Observer) excludedByHeaders(rec *record.Record) bool {
 	if o.where == nil || o.decodeValue == nil || rec.IsJSON || len(rec.Headers) == 0 || len(rec.Value)+len(rec.Key) > MaxRecordBytes {
 		return false
 	}
-	o.fields.Event.Fail(errors.New("unreadable"), o.values)
+	unreadable := errors.New("unreadable")
+	o.fields.Event.Fail(unreadable, o.values)
+	o.fields.Parent.Fail(unreadable, o.values)
 	wanted, err := o.where.Holds(o.values)
 	return !wanted && err == nil
 }
@@ -271,7 +280,7 @@ func (o *Observer) lacks(e *expr.Expression, rec *record.Record) error {
 			return e.Blame(fmt.Errorf("the event has no %s; did you mean %s?", e.Label, similar))
 		}
 	}
-	return e.Blame(errors.New("the event has no " + e.Label))
+	return e.Blame(errors.New("the event has no " + e.Label + o.positionHint(e)))
 }
 
 func (o *Observer) findKey(out *Event) error {
@@ -297,6 +306,7 @@ func (o *Observer) count(event *Event) {
 	// A wrong unit gives a time in 1970, and a date such as 202601310905, taken for milliseconds, one in 1976.
 	const decade = int64(10 * 365 * 24 * time.Hour)
 	o.stats.Accepted++
+	o.lastTime = event.Time
 	if event.Time < decade && event.Time > -decade && !o.clock.Steps() {
 		o.stats.Around1970++
 	}

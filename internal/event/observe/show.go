@@ -14,7 +14,22 @@ import (
 // Show is a record's value as one line for people, cut after limit characters:
 // JSON whatever its format, or the cells of a row.
 func (o *Observer) Show(ctx context.Context, rec *record.Record, limit int) string {
-	text := o.spell(ctx, rec)
+	return shorten(o.spell(ctx, rec), limit)
+}
+
+// ShowCurrent is Show for the event last observed, which may be one of several in its record.
+func (o *Observer) ShowCurrent(ctx context.Context, limit int) string {
+	if o.next == 0 {
+		return o.Show(ctx, o.record, limit)
+	}
+	current := o.items[o.next-1]
+	if current.text == "" {
+		return shorten(spellTree(current.tree), limit)
+	}
+	return o.Show(ctx, &record.Record{Value: []byte(current.text), IsJSON: true}, limit)
+}
+
+func shorten(text string, limit int) string {
 	if cut := fmt.Sprintf("%.*s", limit, text); len(cut) < len(text) {
 		return cut + "..."
 	}
@@ -31,6 +46,9 @@ func (o *Observer) spell(ctx context.Context, rec *record.Record) string {
 		}
 		return strings.Join(cells, ", ")
 	}
+	if rec.Decoded == nil && o.isLine(rec) {
+		return strings.TrimSpace(strings.ToValidUTF8(string(rec.Value), "\ufffd"))
+	}
 	var line bytes.Buffer
 	if rec.Decoded == nil && json.Compact(&line, decode.BareJSON(rec.Value)) == nil {
 		return line.String()
@@ -39,6 +57,11 @@ func (o *Observer) spell(ctx context.Context, rec *record.Record) string {
 	if err != nil {
 		return fmt.Sprintf("(%d bytes)", len(rec.Value))
 	}
+	return spellTree(tree)
+}
+
+func spellTree(tree any) string {
+	var line bytes.Buffer
 	encoder := json.NewEncoder(&line)
 	encoder.SetEscapeHTML(false)
 	if encoder.Encode(withoutUnset(tree)) != nil {

@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"ringwatch/internal/event/decode"
@@ -26,6 +27,12 @@ type source struct {
 	// The decoders are nil for formats that need no schema.
 	decodeValue, decodeKey decode.Decoder
 	hasRegistry            bool
+	// whole is the root that a record's value fills: event, or parent if the record is split.
+	whole *field.Path
+	splitter
+	lines lineReader
+	// record is the one read last.
+	record *record.Record
 	// isEvent and err are the outcome of the last read.
 	isEvent bool
 	err     error
@@ -33,13 +40,22 @@ type source struct {
 
 func newSource(process *topology.Process, registry *decode.Registry) (s *source, err error) {
 	s = &source{process: process, fields: field.NewSet(), hasRegistry: registry != nil}
+	if s.whole = s.fields.Event; splits(process) {
+		s.whole = s.fields.Parent
+	}
+	if process.Pattern != "" {
+		s.lines.pattern = regexp.MustCompile(process.Pattern) // the loader has checked it
+	}
 	open := func(format, schema, message string) (decode.Decoder, error) {
 		if format != "avro" && format != "protobuf" {
 			return nil, nil
 		}
 		return decode.New(decode.Config{Format: format, Schema: schema, Message: message, Registry: registry})
 	}
-	if s.decodeValue, err = open(process.Format, process.Schema, process.Message); err == nil {
+	if process.Envelope != "otlp" {
+		s.decodeValue, err = open(process.Format, process.Schema, process.Message)
+	}
+	if err == nil {
 		s.decodeKey, err = open(process.KeyFormat, process.KeySchema, process.KeyMessage)
 	}
 	if err != nil {
@@ -51,6 +67,7 @@ func newSource(process *topology.Process, registry *decode.Registry) (s *source,
 // read fills the values, and says whether the record holds an event. After an
 // error in the record's value its key, headers and timestamp are still filled.
 func (s *source) read(ctx context.Context, rec *record.Record) (bool, error) {
+	s.record, s.items, s.shapeless = rec, s.items[:0], false
 	for i := range s.values {
 		s.values[i].Kind, s.values[i].Unset = field.KindMissing, false
 	}
@@ -59,6 +76,9 @@ func (s *source) read(ctx context.Context, rec *record.Record) (bool, error) {
 	}
 	if s.fields.Timestamp.Used && !rec.Timestamp.IsZero() {
 		s.values[s.fields.Timestamp.Index] = field.Value{Kind: field.KindTree, Tree: rec.Timestamp.UTC()}
+	}
+	if s.fields.Position.Used || s.whole == s.fields.Parent {
+		s.readPosition(rec)
 	}
 	if s.fields.Headers.Mentioned() {
 		s.readHeaders(rec.Headers)
@@ -70,16 +90,23 @@ func (s *source) read(ctx context.Context, rec *record.Record) (bool, error) {
 			s.fields.Key.Fail(err, s.values)
 		}
 	}
+	if s.process.Envelope == "otlp" {
+		return false, s.readOTLP(rec)
+	}
 	if err := s.readEvent(ctx, rec); err != nil {
 		return false, err
 	}
-	return s.values[s.fields.Event.Index].Kind > field.KindNull, nil
+	isEvent := s.values[s.whole.Index].Kind > field.KindNull
+	if isEvent && s.split != nil {
+		return false, s.findItems()
+	}
+	return isEvent, nil
 }
 
 // serves says whether another process's records are encoded in the same way.
 func (s *source) serves(other *topology.Process) bool {
-	encoding := func(p *topology.Process) [7]string {
-		return [...]string{p.Format, p.Schema, p.Message, p.Envelope, p.KeyFormat, p.KeySchema, p.KeyMessage}
+	encoding := func(p *topology.Process) [9]string {
+		return [...]string{p.Format, p.Schema, p.Message, p.Envelope, p.KeyFormat, p.KeySchema, p.KeyMessage, p.Pattern, p.Split.Text}
 	}
 	return encoding(s.process) == encoding(other)
 }
@@ -90,7 +117,7 @@ func interrupted(ctx context.Context, err error) bool {
 }
 
 func (s *source) readEvent(ctx context.Context, rec *record.Record) error {
-	event := s.fields.Event
+	event := s.whole
 	if rec.Row != nil {
 		s.rows.fill(rec.Row, event, s.values)
 		return nil
@@ -112,8 +139,13 @@ func (s *source) readEvent(ctx context.Context, rec *record.Record) error {
 	case s.process.Envelope == "debezium":
 		tree, err = s.content(ctx, rec)
 		tree = debeziumChange(tree)
+	case rec.Decoded == nil && rec.Value != nil && s.isLine(rec):
+		return s.readLine(field.View(rec.Value))
 	case rec.Decoded == nil && rec.Value != nil && s.isJSON(rec):
-		return s.explainJSON(rec, field.ScanJSON(field.View(decode.BareJSON(rec.Value)), event, s.values))
+		return s.readJSON(rec)
+	case s.process.Envelope == "connect":
+		tree, err = s.content(ctx, rec)
+		tree = withoutSchema(tree)
 	default:
 		tree, err = s.content(ctx, rec)
 	}
@@ -121,6 +153,23 @@ func (s *source) readEvent(ctx context.Context, rec *record.Record) error {
 		event.Fill(tree, s.values)
 	}
 	return err
+}
+
+func (s *source) readJSON(rec *record.Record) error {
+	text := field.View(decode.BareJSON(rec.Value))
+	if s.process.Envelope == "connect" {
+		text = connectPayload(text)
+	}
+	err := field.ScanJSON(text, s.whole, s.values)
+	if err == nil {
+		return nil
+	}
+	if object, ok := afterPrefix(text); ok {
+		if s.whole.Clear(s.values); field.ScanJSON(object, s.whole, s.values) == nil {
+			return nil
+		}
+	}
+	return s.explainJSON(rec, err)
 }
 
 func (s *source) isJSON(rec *record.Record) bool {
@@ -142,12 +191,24 @@ func (s *source) content(ctx context.Context, rec *record.Record) (any, error) {
 	case rec.Decoded != nil || rec.Value == nil:
 		return rec.Decoded, nil
 	case s.isJSON(rec):
-		tree, err := field.ParseJSON(field.View(decode.BareJSON(rec.Value)))
+		tree, err := parseRecord(rec)
 		return tree, s.explainJSON(rec, err)
 	}
 	tree, err := s.decodeValue(ctx, rec.Value, header(rec.Headers, "__value_schema_id"))
 	if err != nil && !interrupted(ctx, err) && len(rec.Value) > 0 && rec.Value[0] == '{' && field.ScanJSON(field.View(rec.Value), nil, nil) == nil {
 		return nil, fmt.Errorf("the record is JSON, but the process's format is %s", s.process.Format)
+	}
+	return tree, err
+}
+
+// parseRecord builds the whole of a JSON record.
+func parseRecord(rec *record.Record) (any, error) {
+	text := field.View(decode.BareJSON(rec.Value))
+	tree, err := field.ParseJSON(text)
+	if object, ok := afterPrefix(text); err != nil && ok {
+		if tree, err := field.ParseJSON(object); err == nil {
+			return tree, nil
+		}
 	}
 	return tree, err
 }
@@ -205,11 +266,11 @@ func (s *source) readHeaders(headers []record.Header) {
 
 func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
 	var tree any
-	key, debezium := rec.Key, s.process.Envelope == "debezium"
+	key, wrapped := rec.Key, s.process.Envelope == "debezium" || s.process.Envelope == "connect"
 	switch format := s.process.KeyFormat; {
 	case s.decodeKey != nil:
 		tree, err = s.decodeKey(ctx, key, header(rec.Headers, "__key_schema_id"))
-	case format == "json" || debezium && key[0] == '{':
+	case format == "json" || wrapped && key[0] == '{':
 		tree, err = field.ParseJSON(field.View(decode.BareJSON(key)))
 	case format == "hex":
 		tree = hex.EncodeToString(key)
@@ -225,7 +286,7 @@ func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
 		s.fields.Key.FillCell(field.TextOf(key), false, s.values)
 		return nil
 	}
-	if debezium {
+	if wrapped {
 		tree = withoutSchema(tree)
 	}
 	if err == nil {

@@ -23,6 +23,12 @@ type Stats struct {
 	Read, Accepted, Ignored, Unreadable int64
 	// Untimed counts those of Ignored that lacked a time, and Around1970 those of Accepted within ten years of it.
 	Untimed, Around1970 int64
+	// Shapeless counts those of Ignored that lacked the list to split, or were lines without the format's fields.
+	Shapeless int64
+	// Repeated counts the local times in the hour that clocks repeat, for which no timestamp told which was meant.
+	Repeated int64
+	// Months has a bit for each month, from the first of `year`, in which a time without a year was put.
+	Months uint16
 	// Propositions are in the plan's order.
 	Propositions []PropositionStats
 	Fields       []FieldStats
@@ -57,6 +63,9 @@ func (s *Stats) Merge(other Stats) {
 	s.Unreadable += other.Unreadable
 	s.Untimed += other.Untimed
 	s.Around1970 += other.Around1970
+	s.Shapeless += other.Shapeless
+	s.Repeated += other.Repeated
+	s.Months |= other.Months
 	for i, proposition := range other.Propositions {
 		s.Propositions[i].Matches += proposition.Matches
 	}
@@ -75,7 +84,7 @@ func (s Stats) Warnings() []string {
 	}
 	if s.Read == 0 {
 		warn("there were no events")
-	} else if s.Accepted == 0 && s.Untimed == 0 && s.Unreadable == 0 {
+	} else if s.Accepted == 0 && s.Untimed == 0 && s.Unreadable == 0 && s.Shapeless == 0 {
 		warn("`where` excluded every event, or all were tombstones")
 	}
 	for _, f := range s.Fields {
@@ -98,6 +107,18 @@ func (s Stats) Warnings() []string {
 	}
 	if s.Around1970 > 0 {
 		warn("events dated around 1970: %d; check the unit of their time, and set time_format to s, ms, us or ns", s.Around1970)
+	}
+	if s.Shapeless > 0 {
+		warn("records ignored for fitting no `pattern`, having no logfmt pair, or lacking the list to `split`: %d of %d", s.Shapeless, s.Read)
+	}
+	if s.Repeated > 0 {
+		warn("local times in the hour that clocks repeat in autumn: %d; each was placed by the event before it, "+
+			"and may be an hour out unless the input is a file in order of time", s.Repeated)
+	}
+	const firstAndLast = 1 | 1<<11
+	if s.Months&firstAndLast == firstAndLast {
+		warn("times without a year fell in both the first and the last month of `year`; if the log runs from one into the other, " +
+			"give the month that it begins in, as in `year: 2025-12`")
 	}
 	return warnings
 }
@@ -162,6 +183,7 @@ func newTally(process *topology.Process, inWhere map[*field.Path]bool) tally {
 func (o *Observer) Stats() Stats {
 	var stats Stats
 	stats.Merge(o.stats)
+	stats.Repeated, stats.Months = o.clock.Context.Guessed, o.clock.Context.Months
 	for _, m := range o.compiler.Members() {
 		path := "an item with the field " + strconv.Quote(m.Name)
 		stats.Fields = append(stats.Fields, FieldStats{Path: path, Sought: m.Sought, Seen: m.Seen})

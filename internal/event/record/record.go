@@ -14,6 +14,11 @@ type Header struct {
 type Record struct {
 	// Offset is the Kafka offset, or the line or ordinal in a file.
 	Offset int64
+	// Position is the place in an XES trace or a file, from 1. It is 0 on Kafka.
+	Position int64
+	// Streamed says that the record is a piece of a larger one, cut from the list
+	// that its process splits. Position is then the place of its first item there.
+	Streamed bool
 	// Timestamp is zero where the source has none.
 	Timestamp time.Time
 	Key       []byte
