@@ -32,6 +32,8 @@ type Verdict struct {
 	Severity string            `json:"severity"`
 	Labels   map[string]string `json:"labels"`
 	Evidence []Evidence        `json:"evidence"`
+	// Values has each measure of a rule with conditions, and its value in Epoch. Other rules have none.
+	Values map[string]string `json:"values,omitempty"`
 }
 
 // Evidence is a proposition that was true and led to a verdict.

@@ -36,11 +36,17 @@ func decodeFramed(value []byte) (Verdict, error) {
 	case len(value) > maxVerdictBytes:
 		return Verdict{}, fmt.Errorf("%d bytes is over the limit of %d", len(value), maxVerdictBytes)
 	case bytes.HasPrefix(value, header):
-		return decodeAvroVerdict(value[len(header):])
+		return decodeAvroVerdict(value[len(header):], false)
+	case bytes.HasPrefix(value, valuesHeader()):
+		return decodeAvroVerdict(value[len(header):], true)
 	case bytes.HasPrefix(value, []byte(singleObjectMagic)):
 		return Verdict{}, fmt.Errorf("its Avro schema is not that of version %d; a newer ringwatch may have written it", VerdictVersion)
 	case len(value) >= registryHeaderLen && value[0] == registryMagic:
-		return decodeAvroVerdict(value[registryHeaderLen:])
+		// Only the registry could say which schema the id names, but no body fits both.
+		if v, err := decodeAvroVerdict(value[registryHeaderLen:], true); err == nil {
+			return v, nil
+		}
+		return decodeAvroVerdict(value[registryHeaderLen:], false)
 	case bytes.HasPrefix(bytes.TrimSpace(value), []byte("{")):
 		return decodeJSONVerdict(value)
 	}
@@ -63,7 +69,7 @@ func decodeJSONVerdict(value []byte) (Verdict, error) {
 
 // decodeAvroVerdict follows verdict.avsc by hand, because goavro allocates
 // whatever a block count claims. Here memory follows the bytes that are present.
-func decodeAvroVerdict(body []byte) (Verdict, error) {
+func decodeAvroVerdict(body []byte, withValues bool) (Verdict, error) {
 	r := avroReader{rest: body}
 	v := Verdict{ID: r.text(), Property: r.text(), Labels: map[string]string{}}
 	if r.flag() {
@@ -81,6 +87,15 @@ func decodeAvroVerdict(body []byte) (Verdict, error) {
 	r.items(func() {
 		v.Evidence = append(v.Evidence, Evidence{Epoch: r.long(), Time: r.optionalTime(), Process: r.text(), Proposition: r.text()})
 	})
+	if withValues {
+		r.items(func() {
+			if v.Values == nil {
+				v.Values = map[string]string{}
+			}
+			name := r.text()
+			v.Values[name] = r.text()
+		})
+	}
 	if len(r.rest) > 0 {
 		r.fail("bytes after the record")
 	}

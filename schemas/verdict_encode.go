@@ -20,6 +20,14 @@ import (
 //go:embed verdict.avsc
 var VerdictSchema string
 
+// VerdictSchemaWithValues is the Avro schema of the verdicts of a spec with conditions.
+// It has one more field, with a default, so each schema can read what the other wrote.
+var VerdictSchemaWithValues = VerdictSchema[:strings.LastIndex(VerdictSchema, "\n  ]")] + `,
+    {"name": "values", "type": {"type": "map", "values": "string"}, "default": {}, "doc": "Each measure of the rule, and its value in the deciding epoch."}
+  ]
+}
+`
+
 // VerdictVersion is the format version of Verdict. In Avro it is the schema's
 // namespace; a JSON record without a "version" field is version 1.
 const VerdictVersion = 1
@@ -30,21 +38,28 @@ const (
 	registryHeaderLen = 5
 )
 
-var verdictCodec = sync.OnceValue(func() *goavro.Codec {
-	codec, err := goavro.NewCodec(VerdictSchema)
-	if err != nil {
-		panic(fmt.Sprintf("the embedded verdict.avsc is invalid: %v", err))
-	}
-	return codec
-})
+var verdictCodec, valuesCodec = verdictCodecOf(VerdictSchema), verdictCodecOf(VerdictSchemaWithValues)
 
-var singleObjectHeader = sync.OnceValue(func() []byte {
-	return binary.LittleEndian.AppendUint64([]byte(singleObjectMagic), verdictCodec().Rabin)
-})
+func verdictCodecOf(schema string) func() *goavro.Codec {
+	return sync.OnceValue(func() *goavro.Codec {
+		codec, err := goavro.NewCodec(schema)
+		if err != nil {
+			panic(fmt.Sprintf("the embedded verdict.avsc is invalid: %v", err))
+		}
+		return codec
+	})
+}
+
+var singleObjectHeader, valuesHeader = headerOf(verdictCodec), headerOf(valuesCodec)
+
+func headerOf(codec func() *goavro.Codec) func() []byte {
+	return sync.OnceValue(func() []byte { return binary.LittleEndian.AppendUint64([]byte(singleObjectMagic), codec().Rabin) })
+}
 
 // VerdictEncoder makes the values of the verdict topic. It is safe for concurrent use.
 type VerdictEncoder struct {
-	header []byte // nil for JSON
+	header     []byte // nil for JSON
+	withValues bool
 }
 
 // NewVerdictEncoder returns an encoder for the format "avro" or "json". Avro is
@@ -64,15 +79,24 @@ func NewVerdictEncoder(format string, registryID int) (*VerdictEncoder, error) {
 	return &VerdictEncoder{header: binary.BigEndian.AppendUint32([]byte{registryMagic}, uint32(registryID))}, nil
 }
 
-// Encode returns v as one record value.
+// WithValues returns an encoder that writes Avro by VerdictSchemaWithValues.
+// If e has a registry's id, that must be the id of this schema.
+func (e *VerdictEncoder) WithValues() *VerdictEncoder {
+	if bytes.HasPrefix(e.header, []byte(singleObjectMagic)) {
+		return &VerdictEncoder{header: valuesHeader(), withValues: true}
+	}
+	return &VerdictEncoder{header: e.header, withValues: true}
+}
+
+// Encode returns v as one record value. In Avro, Values need an encoder WithValues.
 func (e *VerdictEncoder) Encode(v Verdict) ([]byte, error) {
 	if e.header == nil {
 		return VerdictJSON(v)
 	}
 	v = v.portable()
-	labels := make(map[string]any, len(v.Labels))
-	for name, value := range v.Labels {
-		labels[name] = value
+	codec := verdictCodec
+	if e.withValues {
+		codec = valuesCodec
 	}
 	evidence := make([]any, len(v.Evidence))
 	for i, item := range v.Evidence {
@@ -84,9 +108,10 @@ func (e *VerdictEncoder) Encode(v Verdict) ([]byte, error) {
 	if v.Key != nil {
 		key = goavro.Union("string", *v.Key)
 	}
-	value, err := verdictCodec().BinaryFromNative(append(make([]byte, 0, 256), e.header...), map[string]any{
+	value, err := codec().BinaryFromNative(append(make([]byte, 0, 256), e.header...), map[string]any{
 		"id": v.ID, "property": v.Property, "key": key, "verdict": string(v.Verdict), "epoch": v.Epoch,
-		"time": avroTime(v.Time), "partial": v.Partial, "severity": v.Severity, "labels": labels, "evidence": evidence,
+		"time": avroTime(v.Time), "partial": v.Partial, "severity": v.Severity, "labels": avroMap(v.Labels), "evidence": evidence,
+		"values": avroMap(v.Values),
 	})
 	if err != nil {
 		return nil, fmt.Errorf("encoding verdict %s: %w", v.ID, err)
@@ -138,6 +163,14 @@ func (v Verdict) portable() Verdict {
 		v.Evidence = []Evidence{}
 	}
 	return v
+}
+
+func avroMap(texts map[string]string) map[string]any {
+	native := make(map[string]any, len(texts))
+	for name, text := range texts {
+		native[name] = text
+	}
+	return native
 }
 
 func avroTime(t *time.Time) any {

@@ -21,24 +21,147 @@ import (
 func fingerprint(p *Plan) uint64 {
 	hash := xxhash.New()
 	fmt.Fprintf(hash, "spec %q %d %d %d\n", p.Name, p.Epoch, p.Shards, p.Ring)
-	for _, process := range p.Processes {
-		fmt.Fprintf(hash, "process %q\n", []string{
-			process.Name, process.Topic, process.Format, process.Message, process.KeyFormat, process.KeyMessage,
-			process.Envelope, process.TimeFormat, process.Timezone.String(),
-			canonicalCEL(process.Where.Text), canonicalCEL(process.Time.Text), canonicalCEL(process.Key.Text),
-		})
-		if process.Pattern != "" || process.Split.Text != "" || !process.FirstMonth.IsZero() {
-			fmt.Fprintf(hash, "reading %q %q %d\n", process.Pattern, canonicalCEL(process.Split.Text), process.FirstMonth.Unix())
-		}
-		for _, proposition := range process.Propositions {
-			fmt.Fprintf(hash, "proposition %q %q\n", proposition.Name, canonicalCEL(proposition.Condition.Text))
-		}
+	for i := range p.Processes {
+		writeProcess(hash, &p.Processes[i])
 	}
-	for _, property := range p.Properties {
-		fmt.Fprintf(hash, "property %q %t %t %d ", property.Name, property.Global, property.Repeat, property.RetireAfter)
-		writeFormula(hash, property.Formula)
+	for _, link := range p.Links {
+		fmt.Fprintln(hash, p.linkMeaning(link))
+	}
+	for i := range p.Properties {
+		property := &p.Properties[i]
+		writeProperty(hash, property)
+		if len(p.Spaces) > 1 {
+			fmt.Fprintf(hash, "per %q\n", property.Per)
+		}
 	}
 	return hash.Sum64()
+}
+
+// ProcessFingerprint covers the meaning of a process's whole section of the spec.
+func (p *Plan) ProcessFingerprint(process int) uint64 {
+	hash := xxhash.New()
+	writeProcess(hash, &p.Processes[process])
+	return hash.Sum64()
+}
+
+// PropertyFingerprint covers all that gives a property's verdicts their meaning:
+// its formula and settings, what it reads of its processes, and how they read
+// and date events. Nothing else in the spec changes it, and no numbering does.
+func (p *Plan) PropertyFingerprint(index int) uint64 {
+	hash, property := xxhash.New(), &p.Properties[index]
+	fmt.Fprintf(hash, "spec %q %d %q\n", p.Name, p.Epoch, property.Per)
+	writeProperty(hash, property)
+	var links []string
+	for _, link := range property.Links {
+		links = append(links, p.linkMeaning(p.Links[link]))
+	}
+	slices.Sort(links)
+	fmt.Fprintln(hash, links)
+	anyEventBegins := property.needsStart()
+	for process := range p.Processes {
+		if anyEventBegins || slices.Contains(property.Processes, process) {
+			fmt.Fprintf(hash, "%q\n", p.Definitions(process, []int{index}))
+		}
+	}
+	return hash.Sum64()
+}
+
+// Definitions spells out what some properties, or with nil all, need of a process,
+// as a sorted list of statements that hold no numbering. Where one plan's list has
+// all of another's, its facts serve that one's properties too.
+func (p *Plan) Definitions(process int, properties []int) []string {
+	source, needs := &p.Processes[process], p.NeedsOf(process, properties)
+	var reading strings.Builder
+	writeReading(&reading, source, "")
+	list := []string{reading.String()}
+	add := func(format string, args ...any) { list = append(list, fmt.Sprintf(format, args...)) }
+	for _, key := range source.Keys {
+		if needs.Spaces().Has(key.Space) {
+			add("key %q %t %q", key.Name, key.Each, canonicalCEL(key.Expression.Text))
+		}
+		if needs.Alive.Has(key.Space) {
+			add("alive %q", key.Name)
+		}
+	}
+	for _, ends := range needs.Ties {
+		add("ties %q", p.spaceNames(ends))
+	}
+	for _, scope := range needs.Scopes {
+		name := "global"
+		if !scope.Global {
+			name = fmt.Sprintf("%q from %q", p.Spaces[scope.Space], p.spaceNames(scope.From))
+		}
+		for i, proposition := range source.Propositions {
+			word, bit := &scope.Words[i/wordBits], uint64(1)<<(i%wordBits)
+			if word.Read&bit != 0 {
+				add("%s reads %q %q %q", name, proposition.Name, canonicalCEL(proposition.Condition.Text), canonicalCEL(proposition.At.Text))
+			}
+			if word.Measured&bit != 0 {
+				add("%s counts %q %q", name, proposition.Name, canonicalCEL(source.ID.Text))
+			}
+			if word.Ordered&bit != 0 {
+				add("%s orders %q", name, proposition.Name)
+			}
+			for v, propositions := range word.Values {
+				if propositions&bit != 0 {
+					add("%s takes %q %q %q", name, proposition.Name, source.Values[v].Name, canonicalCEL(source.Values[v].Expression.Text))
+				}
+			}
+		}
+	}
+	slices.Sort(list)
+	return list
+}
+
+func (p *Plan) linkMeaning(link Link) string {
+	return fmt.Sprintf("link %q %q %d %d", p.Spaces[link.From], p.Spaces[link.To], link.Wait, link.RetireAfter)
+}
+
+// writeReading covers how a process reads and dates events. A setting that the
+// first release lacks is written only if it is given, so that its fingerprints stay.
+func writeReading(w io.Writer, process *Process, key string) {
+	fmt.Fprintf(w, "process %q\n", []string{
+		process.Name, process.Topic, process.Format, process.Message, process.KeyFormat, process.KeyMessage,
+		process.Envelope, process.TimeFormat, process.Timezone.String(),
+		canonicalCEL(process.Where.Text), canonicalCEL(process.Time.Text), canonicalCEL(key),
+	})
+	if process.Pattern != "" || process.Split.Text != "" || !process.FirstMonth.IsZero() {
+		fmt.Fprintf(w, "reading %q %q %d\n", process.Pattern, canonicalCEL(process.Split.Text), process.FirstMonth.Unix())
+	}
+}
+
+func writeProcess(w io.Writer, process *Process) {
+	writeReading(w, process, process.Key.Text)
+	for _, key := range process.Keys {
+		if len(process.Keys) > 1 || key.Name != "key" || key.Each {
+			fmt.Fprintf(w, "key %q %t %q\n", key.Name, key.Each, canonicalCEL(key.Expression.Text))
+		}
+	}
+	if process.ID.Text != "" {
+		fmt.Fprintf(w, "id %q\n", canonicalCEL(process.ID.Text))
+	}
+	for _, value := range process.Values {
+		fmt.Fprintf(w, "value %q %q\n", value.Name, canonicalCEL(value.Expression.Text))
+	}
+	for _, proposition := range process.Propositions {
+		fmt.Fprintf(w, "proposition %q %q\n", proposition.Name, canonicalCEL(proposition.Condition.Text))
+		if proposition.At.Text != "" {
+			fmt.Fprintf(w, "at %q\n", canonicalCEL(proposition.At.Text))
+		}
+	}
+}
+
+func writeProperty(w io.Writer, property *Property) {
+	fmt.Fprintf(w, "property %q %t %t %d ", property.Name, property.Global, property.Repeat, property.RetireAfter)
+	writeFormula(w, property.replaceConditions(property.Formula, func(_ *ltl.Formula, c *Condition) *ltl.Formula {
+		return &ltl.Formula{Op: ltl.Atom, Name: c.Expr.Canonical()}
+	}))
+	// Stored state has the conditions in this order, which their spelling decides.
+	for _, atom := range property.Atoms {
+		if c := property.Conditions[atom.Name]; c != nil {
+			fmt.Fprintf(w, "condition %q\n", c.Expr.Canonical())
+		}
+	}
 }
 
 func writeFormula(w io.Writer, f *ltl.Formula) {

@@ -59,8 +59,8 @@ func (p *Property) needsStart() bool {
 	if !p.Global {
 		return false
 	}
-	compiled, err := monitor.New(p.Formula, monitor.Options{Repeat: p.Repeat})
-	return err != nil || len(p.Processes) == 0 || !compiled.Restful()
+	compiled, err := monitor.New(p.Followed, monitor.Options{Repeat: p.Repeat})
+	return err != nil || len(p.Processes) == 0 || len(p.Measures) > 0 || !compiled.Restful()
 }
 
 // ringOf orders some processes as the spec asks, for some properties.

@@ -26,7 +26,7 @@ const (
 
 var specFields = []string{
 	"version", "name", "epoch", "lateness", "idle_after", "max_future",
-	"revise_within", "recovery_grace", "partial_after", "order", "shards", "verdict_format", "processes", "properties",
+	"revise_within", "recovery_grace", "partial_after", "order", "shards", "verdict_format", "processes", "links", "properties",
 }
 
 // Load reads and checks the spec file at path.
@@ -54,7 +54,7 @@ func Parse(name string, text []byte) (*Plan, error) {
 	checkVersion(root)
 	l.spec = root.Fields(specFields...)
 	// Each stage may rely on those before it having found nothing wrong.
-	for _, stage := range []func(){l.readSettings, l.readProcesses, l.checkTopics, l.readProperties, l.readOrder} {
+	for _, stage := range []func(){l.readSettings, l.readProcesses, l.checkTopics, l.numberSpaces, l.readLinks, l.readProperties, l.readOrder} {
 		if stage(); doc.Err() != nil {
 			return nil, doc.Err()
 		}

@@ -20,7 +20,7 @@ const (
 var processFields = []string{
 	"topic", "format", "schema", "message", "envelope", "key_format", "key_schema",
 	"key_message", "where", "time", "time_format", "timezone", "key", "propositions",
-	"pattern", "split", "year",
+	"pattern", "split", "year", "keys", "id", "values",
 }
 
 func (l *loader) readProcesses() {
@@ -33,8 +33,9 @@ func (l *loader) readProcesses() {
 		l.topics = append(l.topics, topic)
 		process := Process{
 			Name: node.Name, Topic: topicPart(topic), Position: Position(node.KeyPosition()),
-			Where: expression(fields.Get("where")), Time: expression(fields.Get("time")), Key: expression(fields.Get("key")),
+			Where: expression(fields.Get("where")), Time: expression(fields.Get("time")),
 		}
+		readData(&process, fields)
 		l.readEncoding(&process, fields)
 		l.readTimeSettings(&process, fields)
 		l.plan.Processes = append(l.plan.Processes, process)
@@ -72,8 +73,16 @@ func (l *loader) readPropositions(node *yamlfile.Node) {
 		p.Words[word].Propositions = append(p.Words[word].Propositions, entry.Name)
 		l.definedAt[entry.Name] = entry.KeyPosition()
 		l.atoms[entry.Name] = Atom{Name: entry.Name, Process: index, Word: word, Bit: i % wordBits}
-		process.Propositions = append(process.Propositions, Proposition{Name: entry.Name, Condition: expression(entry)})
+		process.Propositions = append(process.Propositions, readDefinition(entry))
 	}
+}
+
+func readDefinition(entry *yamlfile.Node) Proposition {
+	if !entry.IsMapping() {
+		return Proposition{Name: entry.Name, Condition: expression(entry)}
+	}
+	fields := entry.Fields("when", "at")
+	return Proposition{Name: entry.Name, Condition: expression(fields.Need("when", `event.type == "Ordered"`)), At: expression(fields.Get("at"))}
 }
 
 var identifier = regexp.MustCompile(`^[\pL_][\pL\pN_]*$`)

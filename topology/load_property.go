@@ -1,12 +1,9 @@
 package topology
 
 import (
-	"errors"
-	"slices"
 	"strings"
 	"unicode"
 
-	"ringwatch/internal/text/suggest"
 	"ringwatch/internal/text/yamlfile"
 	"ringwatch/ltl"
 )
@@ -18,7 +15,7 @@ const (
 )
 
 var propertyFields = []string{
-	"formula", "description", "severity", "labels", "scope", "repeat", "retire_after",
+	"formula", "rule", "per", "description", "severity", "labels", "scope", "repeat", "retire_after",
 }
 
 func (l *loader) readProperties() {
@@ -27,9 +24,9 @@ func (l *loader) readProperties() {
 			node.FailKey("a property's name is one line of 1 to %d bytes", maxNameBytes)
 		}
 		fields := node.Fields(propertyFields...)
-		formula := fields.Need("formula", "G(paid -> F[0,30m] shipped)")
+		formula := statement(fields)
 		property := Property{
-			Name: node.Name, Position: Position(node.KeyPosition()), Text: formula.Filled(),
+			Name: node.Name, Position: Position(node.KeyPosition()), Text: formula.Filled(), InWords: fields.Get("rule") != nil,
 			Description: description(fields.Get("description")),
 			Severity:    labelText(fields.Get("severity")), Labels: labels(fields.Get("labels")),
 			Repeat: fields.Get("repeat").Bool(), RetireAfter: l.epochsOrNever(fields.Get("retire_after")),
@@ -37,14 +34,14 @@ func (l *loader) readProperties() {
 		if l.doc.Err() != nil || !l.readFormula(&property, formula) {
 			return
 		}
-		property.Global = l.isGlobal(&property, fields.Get("scope"))
+		l.readScope(&property, fields.Get("scope"), fields.Get("per"))
 		if property.Repeat && property.Formula.Op != ltl.Always {
 			fields.Get("repeat").FailKey("repeat needs a formula of the form G(...), with the whole rule inside the G")
 		}
 		if property.Global && property.RetireAfter != 0 {
 			fields.Get("retire_after").FailKey("retire_after forgets keys, and %s has one global instance; remove it", property.Name)
 		}
-		for _, atom := range property.Atoms {
+		for _, atom := range property.Reads {
 			if property.Global {
 				l.plan.Words[atom.Word].Global |= 1 << atom.Bit
 			} else {
@@ -84,47 +81,6 @@ func labelText(node *yamlfile.Node) string {
 	return node.Text()
 }
 
-func (l *loader) readFormula(property *Property, node *yamlfile.Node) bool {
-	formula, err := ltl.Parse(node.Text(), l.plan.Epoch)
-	if syntax, ok := errors.AsType[*ltl.SyntaxError](err); ok {
-		l.doc.Fail(node.Within(syntax.Line, syntax.Column), "formula of %s: %s", property.Name, syntax.Msg)
-		return false
-	} else if err != nil {
-		node.Fail("formula of %s: %v", property.Name, err)
-		return false
-	}
-	property.Formula = formula
-	for _, name := range formula.Atoms() {
-		atom, defined := l.atoms[name]
-		if !defined {
-			l.doc.Fail(node.Within(findWord(node.Text(), name)), "formula of %s: no process defines the proposition %q%s",
-				property.Name, name, suggest.Hint(name, l.propositionNames()))
-			return false
-		}
-		property.Atoms = append(property.Atoms, atom)
-		property.Processes = append(property.Processes, atom.Process)
-	}
-	slices.Sort(property.Processes)
-	property.Processes = slices.Compact(property.Processes)
-	return true
-}
-
-// findWord is the line and column at which word first stands alone in text.
-func findWord(text, word string) (line, column int) {
-	inWord := func(r rune) bool { return r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r) }
-	wanted := []rune(word)
-	for i, source := range strings.Split(text, "\n") {
-		runes := []rune(" " + source + " ")
-		for at := 1; at+len(wanted) < len(runes); at++ {
-			end := at + len(wanted)
-			if !inWord(runes[at-1]) && !inWord(runes[end]) && slices.Equal(runes[at:end], wanted) {
-				return i + 1, at
-			}
-		}
-	}
-	return 1, 1
-}
-
 // isGlobal takes the scope from the spec, or else from whether the property's processes have keys.
 func (l *loader) isGlobal(property *Property, scope *yamlfile.Node) bool {
 	var keyed, keyless []string
@@ -148,4 +104,31 @@ func (l *loader) isGlobal(property *Property, scope *yamlfile.Node) bool {
 			property.Name, keyed[0], keyless[0])
 	}
 	return len(keyed) == 0
+}
+
+// statement is the field formula or rule.
+func statement(fields yamlfile.Fields) *yamlfile.Node {
+	formula, rule := fields.Get("formula"), fields.Get("rule")
+	switch {
+	case rule == nil && formula == nil:
+		return fields.Need("rule", "after paid expect shipped within 30m, or a formula such as G(paid -> F[0,30m] shipped)")
+	case rule == nil:
+		return formula
+	case formula != nil:
+		formula.FailKey("give either a rule or a formula, not both")
+	}
+	return rule
+}
+
+func (l *loader) readScope(property *Property, scope, per *yamlfile.Node) {
+	switch {
+	case per != nil && scope.Choice("key", "global") == "global":
+		per.FailKey("with scope: global, %s has one instance for all keys; remove per or scope", property.Name)
+	case per != nil && len(property.Reads) == 0:
+		per.FailKey("per needs a formula that mentions a proposition")
+	case per == nil && l.isGlobal(property, scope):
+		property.Global = true
+	case l.doc.Err() == nil:
+		l.readPer(property, per)
+	}
 }

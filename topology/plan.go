@@ -34,6 +34,10 @@ type Plan struct {
 	Processes  []Process
 	Properties []Property
 	Words      []Word
+	// Spaces are the names of the processes' keys, sorted. A fact's Space is an index into them.
+	Spaces []string
+	// Links each come after those that lead to them.
+	Links []Link
 	// Ring lists process indexes in the order in which frames travel.
 	Ring []int
 	// Order is what chose Ring: branches or propositions, or empty where the spec lists it.
@@ -86,10 +90,16 @@ type Process struct {
 	// Message and KeyMessage name Protobuf messages.
 	Message, KeyMessage string
 	// Envelope is empty, cloudevents, debezium, connect or otlp.
-	Envelope         string
+	Envelope string
+	// Key is the first of Keys.
 	Where, Time, Key Expression
-	TimeFormat       string
-	Timezone         *time.Location
+	// ID tells a record that repeats an event from a new event.
+	ID Expression
+	// Keys and Values are sorted by name.
+	Keys       []Key
+	Values     []Value
+	TimeFormat string
+	Timezone   *time.Location
 	// Propositions are sorted by name. Number i is bit i%64 of word FirstWord+i/64.
 	Propositions []Proposition
 	FirstWord    int
@@ -99,6 +109,8 @@ type Process struct {
 type Proposition struct {
 	Name      string
 	Condition Expression
+	// At, if given, is the time at which an event makes it true.
+	At Expression
 }
 
 // Word is up to 64 propositions of one process, which travel as one bit set.
@@ -110,7 +122,7 @@ type Word struct {
 	Keyed, Global uint64
 }
 
-// Atom locates a proposition.
+// Atom locates a proposition. That of a condition has the place of the first proposition inside it.
 type Atom struct {
 	Name               string
 	Process, Word, Bit int
@@ -120,12 +132,28 @@ type Atom struct {
 type Property struct {
 	Name     string
 	Position Position
-	// Text is the formula as the spec has it.
+	// Text is the formula as the spec has it, or with InWords the rule.
 	Text    string
+	InWords bool
 	Formula *ltl.Formula
+	// Followed is the formula to monitor. It is Formula itself, unless a condition is Held.
+	Followed *ltl.Formula
 	// Atoms are in the order of Formula.Atoms.
 	Atoms []Atom
-	// Processes are the indexes of those that own Atoms, ascending.
+	// Reads are the propositions, also those inside conditions, sorted by name.
+	Reads    []Atom
+	Measures []Measure
+	// Conditions has those of Atoms that are in braces, by name.
+	Conditions map[string]*Condition
+	// Measured says that it has conditions, or reads a proposition with an `at`.
+	Measured bool
+	// Per names the key by which it is judged, which is of that Space. It is empty if Global.
+	Per   string
+	Space uint8
+	// Links are indexes of those by which events may reach that key, and Wait is their longest.
+	Links []int
+	Wait  int64
+	// Processes are the indexes of those that own Reads, or can tie or keep alive Links, ascending.
 	Processes             []int
 	Description, Severity string
 	Labels                map[string]string

@@ -28,7 +28,7 @@ func (p *Plan) newTable() *infer.Table {
 func (p *Plan) formulas() []*ltl.Formula {
 	formulas := make([]*ltl.Formula, len(p.Properties))
 	for i, property := range p.Properties {
-		formulas[i] = property.Formula
+		formulas[i] = property.overPropositions()
 	}
 	return formulas
 }
@@ -39,7 +39,7 @@ func (p *Plan) rank(properties []int) []int {
 	if properties != nil {
 		formulas = nil
 		for _, index := range properties {
-			formulas = append(formulas, p.Properties[index].Formula)
+			formulas = append(formulas, p.Properties[index].overPropositions())
 		}
 	}
 	atoms := make([][]string, len(p.Processes))

@@ -115,14 +115,20 @@ func (h *host) prepare(ctx context.Context) (err error) {
 	if err := h.Client.Provision(ctx, h.Plan); err != nil {
 		return err
 	}
-	schemaID := 0
+	schemaID, schema := 0, schemas.VerdictSchema
+	if h.Plan.HasConditions() {
+		schema = schemas.VerdictSchemaWithValues
+	}
 	if h.Registry != nil && h.Plan.VerdictFormat == "avro" {
-		if schemaID, err = h.Registry.Register(ctx, h.Plan.VerdictTopic()+"-value", schemas.VerdictSchema); err != nil {
+		if schemaID, err = h.Registry.Register(ctx, h.Plan.VerdictTopic()+"-value", schema); err != nil {
 			return err
 		}
 	}
 	if h.encoder, err = schemas.NewVerdictEncoder(h.Plan.VerdictFormat, schemaID); err != nil {
 		return err
+	}
+	if h.Plan.HasConditions() {
+		h.encoder = h.encoder.WithValues()
 	}
 	if h.From.Latest {
 		h.From.At, err = agreeOnNow(ctx, h.Client, h.Plan)

@@ -47,6 +47,9 @@ func (n *Node) FailKey(format string, args ...any) { n.doc.Fail(n.KeyPosition(),
 // IsList says whether the value is a sequence.
 func (n *Node) IsList() bool { return n != nil && n.value.Kind == yaml.SequenceNode }
 
+// IsMapping says whether the value is a mapping.
+func (n *Node) IsMapping() bool { return n != nil && n.value.Kind == yaml.MappingNode }
+
 // IsNull says whether the value is null or blank.
 func (n *Node) IsNull() bool { return n != nil && isNull(n.value) }
 

@@ -1,0 +1,24 @@
+package wire
+
+import (
+	"encoding/binary"
+	"unsafe"
+)
+
+// NewTextReader reads the bytes of a string without copying them, so what its
+// Bytes returns must not be changed.
+func NewTextReader(data string) Reader {
+	return NewReader(unsafe.Slice(unsafe.StringData(data), len(data)))
+}
+
+// AppendText packs a string as Text reads it.
+func AppendText(dst []byte, text string) []byte {
+	return append(binary.AppendUvarint(dst, uint64(len(text))), text...)
+}
+
+// Text reads a length and that many bytes. The result shares the reader's
+// memory: whoever keeps it copies it.
+func (r *Reader) Text() string {
+	text := r.Bytes(r.Below(r.Left()))
+	return unsafe.String(unsafe.SliceData(text), len(text))
+}

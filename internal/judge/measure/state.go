@@ -1,0 +1,172 @@
+package measure
+
+import (
+	"cmp"
+	"container/heap"
+	"encoding/binary"
+	"maps"
+	"slices"
+	"strings"
+	"unsafe"
+
+	"ringwatch/internal/fact/value"
+	"ringwatch/internal/fact/wire"
+	"ringwatch/internal/judge/condition"
+)
+
+// State is the measures of one key. The zero State has had no event.
+type State struct {
+	// cells is nil, or has one for each measure.
+	cells []cell
+	// delayed is nil unless some propositions wait for their `at`.
+	delayed *delayed
+	// departed has the truth bits of the held conditions that are not as they were initially.
+	departed uint64
+	// latest is one more than the index in Program.added of the last fact added, or zero.
+	latest int32
+}
+
+// Empty says that the state is as good as a new one.
+func (s *State) Empty() bool { return s.cells == nil && s.delayed == nil && s.departed == 0 }
+
+// Awaited says that a proposition with an `at` is yet to be true, which is a running deadline.
+func (s *State) Awaited() bool { return s.delayed != nil }
+
+// Due is the first epoch in which such a proposition is true, or Never.
+func (s *State) Due() int64 {
+	if s.delayed == nil {
+		return Never
+	}
+	return s.delayed.heap[0].due
+}
+
+// Bytes is about the memory that the state takes beyond its fixed size. It costs a few steps for each measure.
+func (s *State) Bytes() int {
+	size := 0
+	for i := range s.cells {
+		size += s.cells[i].bytes()
+	}
+	if s.delayed != nil {
+		size += len(s.delayed.heap)*int(unsafe.Sizeof(later{})) + s.delayed.extra
+	}
+	return size
+}
+
+// Clone is a state that changes apart from s. Facts that are added and not yet stepped stay with s.
+func (s *State) Clone() State {
+	clone := State{cells: slices.Clone(s.cells), departed: s.departed}
+	for i := range clone.cells {
+		if l := clone.cells[i].list; l != nil {
+			clone.cells[i].list = &list{entries: slices.Clone(l.entries), seen: maps.Clone(l.seen), extra: l.extra}
+		}
+	}
+	if s.delayed != nil {
+		clone.delayed = &delayed{heap: slices.Clone(s.delayed.heap), extra: s.delayed.extra}
+	}
+	return clone
+}
+
+// later is an event whose propositions are true in a later epoch.
+type later struct {
+	due   int64
+	reads uint64
+	data  string
+}
+
+// delayed is a heap of them, by due.
+type delayed struct {
+	heap  []later
+	extra int
+}
+
+func (d *delayed) Len() int           { return len(d.heap) }
+func (d *delayed) Less(i, j int) bool { return d.heap[i].due < d.heap[j].due }
+func (d *delayed) Swap(i, j int)      { d.heap[i], d.heap[j] = d.heap[j], d.heap[i] }
+func (d *delayed) Push(x any)         { d.heap = append(d.heap, x.(later)) }
+
+func (d *delayed) Pop() any {
+	d.heap = slices.Delete(d.heap, len(d.heap)-1, len(d.heap))
+	return nil
+}
+
+func (s *State) postpone(l later) {
+	if s.delayed == nil {
+		s.delayed = &delayed{}
+	}
+	s.delayed.extra += len(l.data)
+	heap.Push(s.delayed, l)
+}
+
+func (s *State) takeDue() later {
+	first := s.delayed.heap[0]
+	s.delayed.extra -= len(first.data)
+	if heap.Pop(s.delayed); len(s.delayed.heap) == 0 {
+		s.delayed = nil
+	}
+	return first
+}
+
+// Save appends a state. The bytes hold no number of the plan's, so they load
+// under any plan in which the property has the same fingerprint.
+func (p *Program) Save(dst []byte, s *State) []byte {
+	dst = binary.AppendUvarint(binary.AppendUvarint(dst, s.departed), uint64(len(s.cells)))
+	for i := range s.cells {
+		c := &s.cells[i]
+		var entries []entry
+		if c.list != nil {
+			entries = c.list.fresh()
+		}
+		dst = value.Append(binary.AppendVarint(dst, c.count), c.total)
+		dst = binary.AppendUvarint(dst, uint64(len(entries)))
+		var previous int64
+		for _, e := range entries {
+			dst = value.Append(binary.AppendVarint(binary.AppendVarint(dst, e.epoch-previous), e.count), e.value)
+			previous = e.epoch
+		}
+	}
+	var waiting []later
+	if s.delayed != nil {
+		waiting = slices.SortedFunc(slices.Values(s.delayed.heap), func(a, b later) int {
+			return cmp.Or(cmp.Compare(a.due, b.due), cmp.Compare(a.reads, b.reads), strings.Compare(a.data, b.data))
+		})
+	}
+	dst = binary.AppendUvarint(dst, uint64(len(waiting)))
+	for _, l := range waiting {
+		dst = wire.AppendText(binary.AppendUvarint(binary.AppendVarint(dst, l.due), l.reads), l.data)
+	}
+	return dst
+}
+
+// Load replaces a state with what Save wrote.
+func (p *Program) Load(s *State, r *wire.Reader) error {
+	*s = State{departed: r.Uint()}
+	switch r.Uint() {
+	case 0:
+	case uint64(len(p.sources)):
+		s.cells = make([]cell, len(p.sources))
+	default:
+		r.Fail()
+	}
+	for i := range s.cells {
+		c := &s.cells[i]
+		c.count, c.total = r.Int(), value.Read(r).Own()
+		var epoch int64
+		distinct := p.property.Measures[i].Func == condition.Distinct
+		for range r.Below(r.Left()) {
+			epoch += r.Int()
+			e := entry{epoch: epoch, count: r.Int(), value: value.Read(r).Own()}
+			c.push(e)
+		}
+		if distinct && c.list != nil {
+			c.list.index()
+		}
+	}
+	for range r.Below(r.Left()) {
+		l := later{due: r.Int(), reads: r.Uint(), data: strings.Clone(r.Text())}
+		if l.reads>>len(p.reads) != 0 {
+			r.Fail()
+		}
+		s.postpone(l)
+	}
+	return r.Err()
+}
