@@ -52,7 +52,9 @@ func (m *member) run(stopping, working context.Context) error {
 	case <-stopping.Done():
 		return nil
 	}
-	group, err := m.Client.Join(stopping, m.Plan.Group(m.process), topics, m.SessionTimeout)
+	group, err := m.Client.JoinAs(stopping, stream.Membership{
+		Group: m.Plan.Group(m.process), Topics: topics, Growing: topics[1:], SessionTimeout: m.SessionTimeout,
+	})
 	if err != nil {
 		return err
 	}

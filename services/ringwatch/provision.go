@@ -46,6 +46,10 @@ left alone.`,
 			if topic.Created {
 				state = "created"
 			}
+			if topic.Denied != nil {
+				state = "not allowed"
+				logger(cmd).Warn("monitors can run without this topic, but keep no "+topic.Holds, "topic", topic.Name, "error", topic.Denied)
+			}
 			fmt.Fprintf(table, "%s\t%d\t%s\t%s\n", topic.Name, topic.Partitions, state, topic.Holds)
 		}
 		return table.Flush()

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/segmentio/kafka-go"
 )
@@ -18,32 +17,22 @@ type claim struct {
 
 // stickyBalancer spreads each topic evenly and moves as few partitions as
 // that allows, since a shard that moves must load its state again.
-type stickyBalancer struct {
-	mu   sync.Mutex
-	held claim
-	// counts are the partition counts assigned, if this member led the last join.
-	counts map[string]int
+type stickyBalancer struct{ held claim }
+
+// balancerName carries the version of claim.
+const balancerName = "ringwatch-sticky-1"
+
+func (b *stickyBalancer) claim() []byte {
+	encoded, _ := json.Marshal(b.held) // cannot fail
+	return encoded
 }
 
-// ProtocolName carries the version of claim.
-func (b *stickyBalancer) ProtocolName() string { return "ringwatch-sticky-1" }
-
-func (b *stickyBalancer) UserData() ([]byte, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.counts = nil
-	return json.Marshal(b.held)
-}
-
-// begin notes this member's partitions, and returns counts.
-func (b *stickyBalancer) begin(generation int, assigned map[string][]int) map[string]int {
-	b.mu.Lock()
-	defer b.mu.Unlock()
+// begin notes this member's partitions.
+func (b *stickyBalancer) begin(generation int, assigned map[string][]int) {
 	b.held = claim{generation, map[string][]int{}}
 	for topic, partitions := range assigned {
 		b.held.Partitions[topic] = slices.Clone(partitions)
 	}
-	return b.counts
 }
 
 type candidate struct {
@@ -79,9 +68,6 @@ func (b *stickyBalancer) AssignGroups(members []kafka.GroupMember, partitions []
 			readers[i].load += len(share)
 		}
 	}
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.counts = counts
 	return assignments
 }
 

@@ -1,10 +1,13 @@
 package stream
 
 import (
+	"bytes"
 	"encoding/binary"
+	"errors"
 	"hash/crc32"
 	"time"
 
+	"github.com/segmentio/kafka-go/compress/gzip"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"ringwatch/internal/event/record"
@@ -22,8 +25,13 @@ type Message struct {
 const (
 	lengthAt     = 8
 	checksumAt   = 17
+	codecAt      = 22
+	producerAt   = 43
 	headerLength = 61
 )
+
+// leastToCompress spares small writes the cost of starting a compressor.
+const leastToCompress = 2 << 10
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -38,7 +46,7 @@ func (m *Message) size() int {
 }
 
 // encodeBatch makes a record batch of as many messages as fit in limit bytes,
-// and at least one. It does not compress: most of what we write is dense.
+// and at least one. It is neither numbered nor compressed until sealed.
 func encodeBatch(messages []Message, limit int) (encoded []byte, count int) {
 	size := headerLength
 	for count < len(messages) && (count == 0 || size+messages[count].size() <= limit) {
@@ -46,8 +54,7 @@ func encodeBatch(messages []Message, limit int) (encoded []byte, count int) {
 		count++
 	}
 	batch := kmsg.RecordBatch{
-		Magic: 2, PartitionLeaderEpoch: -1, ProducerID: -1, ProducerEpoch: -1, FirstSequence: -1,
-		NumRecords: int32(count), LastOffsetDelta: int32(count - 1),
+		Magic: 2, PartitionLeaderEpoch: -1, NumRecords: int32(count), LastOffsetDelta: int32(count - 1),
 	}
 	encoded = make([]byte, headerLength, size)
 	now := time.Now().UnixMilli()
@@ -70,10 +77,36 @@ func encodeBatch(messages []Message, limit int) (encoded []byte, count int) {
 			Key: m.Key, Value: m.Value, Headers: headers,
 		})
 	}
-	batch.Length = int32(len(encoded) - lengthAt - 4)
 	batch.AppendTo(encoded[:0])
-	binary.BigEndian.PutUint32(encoded[checksumAt:], crc32.Checksum(encoded[checksumAt+4:], castagnoli))
-	return encoded, count
+	return seal(encoded, unnumbered), count
+}
+
+// seal numbers a batch, and sets its length and checksum.
+func seal(batch []byte, n numbering) []byte {
+	binary.BigEndian.PutUint64(batch[producerAt:], uint64(n.producer))
+	binary.BigEndian.PutUint16(batch[producerAt+8:], uint16(n.epoch))
+	binary.BigEndian.PutUint32(batch[producerAt+10:], uint32(n.next))
+	binary.BigEndian.PutUint32(batch[lengthAt:], uint32(len(batch)-lengthAt-4))
+	binary.BigEndian.PutUint32(batch[checksumAt:], crc32.Checksum(batch[checksumAt+4:], castagnoli))
+	return batch
+}
+
+// codec is gzip, the only one that every client reads without a further library.
+var codec = gzip.Codec{Level: 1}
+
+// compress returns the batch as it is unless that saves bytes. The result must be sealed.
+func compress(batch []byte) []byte {
+	if len(batch) < leastToCompress {
+		return batch
+	}
+	packed := bytes.NewBuffer(append(make([]byte, 0, len(batch)/4), batch[:headerLength]...))
+	writer := codec.NewWriter(packed)
+	_, err := writer.Write(batch[headerLength:])
+	if errors.Join(err, writer.Close()) != nil || packed.Len() >= len(batch) {
+		return batch
+	}
+	packed.Bytes()[codecAt] |= byte(codec.Code())
+	return packed.Bytes()
 }
 
 // appendRecord writes a record twice, since it begins with its own length.

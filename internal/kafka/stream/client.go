@@ -1,12 +1,3 @@
-// Package stream does all of ringwatch's Kafka I/O.
-//
-// kafka-go supplies the connections, TLS, SASL, the partitioner and the
-// consumer group. Its Reader is not used, because it returns aborted records
-// and skips deleted ones in silence, nor its Writer, which goes on after a
-// failed batch. Requests and record batches are coded by franz-go instead.
-//
-// Once Dial has succeeded, every call waits out an outage until its context
-// ends, and returns only errors that waiting cannot mend.
 package stream
 
 import (
@@ -20,9 +11,9 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/sasl"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
@@ -51,11 +42,20 @@ type Config struct {
 type Client struct {
 	config Config
 	log    *slog.Logger
-	outage outageLog
+	// outage and quotaLog let the many requests that one cause stops share their log lines.
+	outage   outageLog
+	quotaLog sparseLog
+	// bytesAreScarce is set for good once a write has been throttled.
+	bytesAreScarce atomic.Bool
+	// coordinators has an address by group, and limits a size of batch by topic.
+	coordinators, limits sync.Map
+	producers            producers
+	trims                trims
 
 	mu         sync.Mutex
 	closed     bool
-	transports map[string]*kafka.Transport
+	brokers    map[string]*broker
+	throttling Throttling
 	// known lists addresses to ask for metadata; the first answered last.
 	known  []string
 	topics map[string]*topicState
@@ -72,10 +72,12 @@ func Dial(ctx context.Context, config Config) (*Client, error) {
 		}
 	}
 	c := &Client{
-		config:     config,
-		log:        config.Log,
-		transports: map[string]*kafka.Transport{},
-		topics:     map[string]*topicState{},
+		config:    config,
+		log:       config.Log,
+		brokers:   map[string]*broker{},
+		producers: producers{spare: map[topicPartition][]*numbering{}},
+		trims:     trims{wanted: map[topicPartition]int64{}},
+		topics:    map[string]*topicState{},
 	}
 	if c.log == nil {
 		c.log = slog.New(slog.DiscardHandler)
@@ -154,35 +156,11 @@ func (c *Client) firstToAnswer(ctx context.Context, addresses []string) (string,
 
 // Close drops the connections. Consumers and groups are closed before it.
 func (c *Client) Close() {
+	c.trims.finish()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closed = true
-	for _, transport := range c.transports {
-		transport.CloseIdleConnections()
+	for _, b := range c.brokers {
+		b.dropConnections()
 	}
-}
-
-// transport returns the connection pool of one broker.
-func (c *Client) transport(address string) (*kafka.Transport, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
-		return nil, permanent(errors.New("the Kafka client is closed"))
-	}
-	transport := c.transports[address]
-	if transport == nil {
-		transport = &kafka.Transport{
-			Dial:        (&net.Dialer{}).DialContext,
-			DialTimeout: dialTimeout,
-			ClientID:    clientID,
-			TLS:         c.config.TLS,
-			SASL:        c.config.SASL,
-			// The transport would poll every topic of the cluster. We route
-			// requests ourselves, from the few topics that we use.
-			MetadataTopics: []string{},
-			MetadataTTL:    10 * time.Minute,
-		}
-		c.transports[address] = transport
-	}
-	return transport, nil
 }

@@ -2,108 +2,135 @@ package stream
 
 import (
 	"context"
+	"errors"
 
-	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kmsg"
+	"github.com/segmentio/kafka-go"
 )
 
-// Committed returns a group's committed offsets in a topic. Partitions that
-// have none are left out.
+// Place is a committed offset, with a note of up to 4 KiB that the broker keeps beside it.
+type Place struct {
+	Offset int64
+	Note   string
+}
+
+// Committed returns a group's committed offsets in a topic. Partitions that have none are left out.
 func (c *Client) Committed(ctx context.Context, group, topic string) (map[int]int64, error) {
+	places, err := c.CommittedPlaces(ctx, group, topic)
+	if err != nil {
+		return nil, err
+	}
+	offsets := map[int]int64{}
+	for partition, place := range places {
+		offsets[partition] = place.Offset
+	}
+	return offsets, nil
+}
+
+// CommittedPlaces is Committed with the notes.
+func (c *Client) CommittedPlaces(ctx context.Context, group, topic string) (map[int]Place, error) {
 	count, err := c.Partitions(ctx, topic)
 	if err != nil {
 		return nil, err
 	}
-	partitions := make([]int32, count)
-	for p := range partitions {
-		partitions[p] = int32(p)
-	}
-	return retry(ctx, c, func() (map[int]int64, error) {
-		request := kmsg.NewPtrOffsetFetchRequest()
-		request.Group = group
-		request.Topics = []kmsg.OffsetFetchRequestTopic{{Topic: topic, Partitions: partitions}}
-		reply, err := askCoordinator[*kmsg.OffsetFetchResponse](ctx, c, group, request)
-		if err != nil {
-			return nil, err
+	places := map[int]Place{}
+	return places, c.retryAtCoordinator(ctx, group, func(address string) error {
+		request := &kafka.OffsetFetchRequest{GroupID: group, Topics: map[string][]int{topic: sequence(count)}}
+		reply, err := ask(ctx, c, address, (*kafka.Client).OffsetFetch, request)
+		if err != nil || errors.Is(reply.Error, kafka.GroupIdNotFound) {
+			return err
 		}
-		offsets := map[int]int64{}
-		if reply.ErrorCode == kerr.GroupIDNotFound.Code {
-			return offsets, nil
+		if reply.Error != nil {
+			return onGroup("Describe", group).explain(reply.Error)
 		}
-		if err := onGroup("Describe", group).check(reply.ErrorCode, nil); err != nil {
-			return nil, err
-		}
-		for _, t := range reply.Topics {
-			for _, answer := range t.Partitions {
-				if err := onTopic("Describe", topic).check(answer.ErrorCode, nil); err != nil {
-					return nil, err
-				}
-				if answer.Offset >= 0 {
-					offsets[int(answer.Partition)] = answer.Offset
-				}
+		for _, answer := range reply.Topics[topic] {
+			if answer.Error != nil {
+				return onTopic("Describe", topic).explain(answer.Error)
+			}
+			if answer.CommittedOffset >= 0 {
+				places[answer.Partition] = Place{answer.CommittedOffset, answer.Metadata}
 			}
 		}
-		return offsets, nil
+		return nil
 	})
+}
+
+// Commit stores offsets, by topic and partition, for a group that has no
+// members. It gives ErrFenced if it has some.
+func (c *Client) Commit(ctx context.Context, group string, offsets map[string]map[int]int64) error {
+	return (&Generation{ID: -1, client: c, group: group}).Commit(ctx, offsets)
 }
 
 // Commit stores the group's offsets, by topic and partition, for any topic.
 // It works after Done too, until the group has formed its next generation;
 // from then on it gives ErrFenced.
 func (g *Generation) Commit(ctx context.Context, offsets map[string]map[int]int64) error {
-	var topics []kmsg.OffsetCommitRequestTopic
+	places := map[string]map[int]Place{}
 	for topic, partitions := range offsets {
-		entry := kmsg.OffsetCommitRequestTopic{Topic: topic}
+		places[topic] = map[int]Place{}
 		for partition, offset := range partitions {
-			entry.Partitions = append(entry.Partitions,
-				kmsg.OffsetCommitRequestTopicPartition{Partition: int32(partition), Offset: offset, LeaderEpoch: -1})
-		}
-		if len(partitions) > 0 {
-			topics = append(topics, entry)
+			places[topic][partition] = Place{Offset: offset}
 		}
 	}
-	if len(topics) == 0 {
+	return g.CommitPlaces(ctx, places)
+}
+
+// CommitPlaces is Commit with notes.
+func (g *Generation) CommitPlaces(ctx context.Context, places map[string]map[int]Place) error {
+	request := &kafka.OffsetCommitRequest{
+		GroupID: g.group, GenerationID: g.ID, MemberID: g.member, InstanceID: g.instance, Topics: map[string][]kafka.OffsetCommit{},
+	}
+	for topic, partitions := range places {
+		for partition, place := range partitions {
+			request.Topics[topic] = append(request.Topics[topic], kafka.OffsetCommit{Partition: partition, Offset: place.Offset, Metadata: place.Note})
+		}
+	}
+	if len(request.Topics) == 0 {
 		return nil
 	}
-	_, err := retry(ctx, g.client, func() (struct{}, error) { return struct{}{}, g.commit(ctx, topics) })
-	return err
-}
-
-func (g *Generation) commit(ctx context.Context, topics []kmsg.OffsetCommitRequestTopic) error {
-	request := kmsg.NewPtrOffsetCommitRequest()
-	request.Group, request.Generation, request.MemberID, request.Topics = g.group, int32(g.ID), g.member, topics
-	reply, err := askCoordinator[*kmsg.OffsetCommitResponse](ctx, g.client, g.group, request)
-	if err != nil {
-		return err
-	}
-	for _, t := range reply.Topics {
-		for _, answer := range t.Partitions {
-			need := onGroup("Read", g.group)
-			switch answer.ErrorCode {
-			case kerr.TopicAuthorizationFailed.Code, kerr.UnknownTopicOrPartition.Code:
-				need = onTopic("Read", t.Topic)
-			case kerr.GroupIDNotFound.Code:
-				return permanent(ErrFenced)
-			}
-			if err := need.check(answer.ErrorCode, nil); err != nil {
-				return err
+	return g.client.retryAtCoordinator(ctx, g.group, func(address string) error {
+		reply, err := ask(ctx, g.client, address, (*kafka.Client).OffsetCommit, request)
+		if err != nil {
+			return err
+		}
+		for topic, answers := range reply.Topics {
+			for _, answer := range answers {
+				switch err := answer.Error; {
+				case errors.Is(err, kafka.TopicAuthorizationFailed), errors.Is(err, kafka.UnknownTopicOrPartition):
+					return onTopic("Read", topic).explain(err)
+				case errors.Is(err, kafka.GroupIdNotFound):
+					return permanent(ErrFenced)
+				case err != nil:
+					return onGroup("Read", g.group).explain(err)
+				}
 			}
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
-// askCoordinator finds the coordinator every time: it moves, and commits are rare.
-func askCoordinator[Reply kmsg.Response](ctx context.Context, c *Client, group string, request kmsg.Request) (Reply, error) {
-	var none Reply
-	find := kmsg.NewPtrFindCoordinatorRequest()
-	find.CoordinatorKey = group
-	found, _, err := askAny[*kmsg.FindCoordinatorResponse](ctx, c, find)
+func (c *Client) retryAtCoordinator(ctx context.Context, group string, attempt func(address string) error) error {
+	return c.retry(ctx, func() error { return c.atCoordinator(ctx, group, attempt) })
+}
+
+// atCoordinator makes one attempt, and looks for the coordinator again only after a failure.
+func (c *Client) atCoordinator(ctx context.Context, group string, attempt func(address string) error) error {
+	address, known := c.coordinators.Load(group)
+	if !known {
+		found, err := askAny(ctx, c, func(ctx context.Context, address string) (*kafka.FindCoordinatorResponse, error) {
+			return ask(ctx, c, address, (*kafka.Client).FindCoordinator, &kafka.FindCoordinatorRequest{Key: group})
+		})
+		if err != nil {
+			return err
+		}
+		if found.Error != nil {
+			return onGroup("Read", group).explain(found.Error)
+		}
+		address = hostPort(found.Coordinator.Host, int32(found.Coordinator.Port))
+		c.coordinators.Store(group, address)
+	}
+	err := attempt(address.(string))
 	if err != nil {
-		return none, err
+		c.coordinators.Delete(group)
 	}
-	if err := onGroup("Describe", group).check(found.ErrorCode, nil); err != nil {
-		return none, err
-	}
-	return call[Reply](ctx, c, hostPort(found.Host, found.Port), request, 0)
+	return err
 }

@@ -14,13 +14,13 @@ import (
 type Consumer struct {
 	client  *Client
 	topic   string
-	wait    time.Duration
 	batches chan []Batch
 	changed chan struct{}
 	stop    context.CancelFunc
 	stopped chan struct{}
 
 	mu      sync.Mutex
+	pace    func(now time.Time) time.Duration
 	cursors map[int]*cursor
 	err     error
 }
@@ -54,7 +54,8 @@ type poll struct {
 func (c *Client) Consume(ctx context.Context, topic string, offsets map[int]int64, wait time.Duration) *Consumer {
 	ctx, stop := context.WithCancel(ctx)
 	consumer := &Consumer{
-		client: c, topic: topic, wait: wait, stop: stop,
+		client: c, topic: topic, stop: stop,
+		pace:    func(time.Time) time.Duration { return wait },
 		batches: make(chan []Batch),
 		changed: make(chan struct{}, 1),
 		stopped: make(chan struct{}),
@@ -108,6 +109,13 @@ func (c *Consumer) Pause(partition int, paused bool) {
 			c.wake()
 		}
 	}
+}
+
+// Pace has a function give the wait of each long poll from the next on. It must not call the Consumer.
+func (c *Consumer) Pace(wait func(now time.Time) time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.pace = wait
 }
 
 // Close stops reading and waits for that.
@@ -229,13 +237,17 @@ func (c *Consumer) due() (due []*cursor, retryAt time.Time) {
 func (c *Consumer) start(ctx context.Context, p *poll, finished chan<- *poll) {
 	var wait time.Duration
 	if p.waits {
-		wait = c.wait
+		wait = c.pace(time.Now())
 	}
 	pollCtx, abandon := context.WithCancel(ctx)
 	p.abandon = abandon
 	go func() {
 		defer abandon()
 		p.results = c.client.fetchFrom(pollCtx, p.address, c.topic, p.positions, wait)
+		answered := time.Now()
+		for i := range p.results {
+			p.results[i].Answered, p.results[i].Wait = answered, wait
+		}
 		select {
 		case finished <- p:
 		case <-ctx.Done():

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"regexp"
+	"strings"
 	"syscall"
 
 	"github.com/segmentio/kafka-go"
@@ -21,6 +22,10 @@ var (
 	ErrDenied = errors.New("not authorized")
 	// ErrFenced says that a group has moved on from a generation.
 	ErrFenced = errors.New("the consumer group has rebalanced")
+	// ErrUnsupported says that the broker lacks a request.
+	ErrUnsupported = errors.New("not supported")
+	// ErrTooLarge says that one record is more than its topic takes.
+	ErrTooLarge = errors.New("a record is too large")
 )
 
 // GapError says that an offset is no longer, or not yet, in its partition.
@@ -48,6 +53,11 @@ func permanent(err error) error { return permanentError{err} }
 
 func isPermanent(err error) bool { return errors.As(err, new(permanentError)) }
 
+// unreachableError marks a failure of the connection, as against an error in a reply.
+type unreachableError struct{ error }
+
+func (e unreachableError) Unwrap() error { return e.error }
+
 // access names a request by the ACL that it needs.
 type access struct{ operation, kind, name string }
 
@@ -69,10 +79,10 @@ func (a access) check(code int16, message *string) error {
 	case kerr.TopicAuthorizationFailed, kerr.GroupAuthorizationFailed, kerr.ClusterAuthorizationFailed:
 		return permanent(fmt.Errorf("%w: grant this principal %s on %s %s", ErrDenied, a.operation, a.kind, a.name))
 	case kerr.MessageTooLarge, kerr.RecordListTooLarge:
-		return permanent(fmt.Errorf("%w Raise the topic's max.message.bytes", err))
+		return permanent(fmt.Errorf("%w for %s %s; raise the topic's max.message.bytes", ErrTooLarge, a.kind, a.name))
 	case kerr.InvalidTimestamp:
 		return permanent(fmt.Errorf("%w See the topic's message.timestamp.before.max.ms and message.timestamp.after.max.ms", err))
-	case kerr.UnknownMemberID, kerr.IllegalGeneration, kerr.RebalanceInProgress:
+	case kerr.UnknownMemberID, kerr.IllegalGeneration, kerr.RebalanceInProgress, kerr.FencedInstanceID:
 		return permanent(fmt.Errorf("%w: %w", ErrFenced, err))
 	case kerr.CorruptMessage:
 		return permanent(err)
@@ -84,6 +94,19 @@ func (a access) check(code int16, message *string) error {
 		return err
 	}
 	return permanent(err)
+}
+
+// explain is check for an error in a reply of kafka-go's Client.
+func (a access) explain(err error) error {
+	var code kafka.Error
+	switch {
+	case err == nil:
+		return nil
+	case !errors.As(err, &code):
+		return permanent(fmt.Errorf("%s %s: %w", a.kind, a.name, err))
+	}
+	message := strings.TrimPrefix(strings.TrimPrefix(err.Error(), code.Error()), ": ")
+	return a.check(int16(code), &message)
 }
 
 // refusingAlert tells the TLS alerts that refuse us from those of a broker

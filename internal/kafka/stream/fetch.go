@@ -3,6 +3,7 @@ package stream
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -20,6 +21,8 @@ const (
 	partitionFetchBytes = 1 << 20
 	fetchBytes          = 8 << 20
 	readCommitted       = 1
+	// unknownOffset is beyond all, so that no reader takes itself for done, or for held by a transaction.
+	unknownOffset = math.MaxInt64
 )
 
 // Batch is what one fetch learned of one partition.
@@ -33,7 +36,15 @@ type Batch struct {
 	// AtEnd says that Next is the high watermark, so no transaction is open.
 	AtEnd bool
 	// Stable is the offset below which every transaction is decided.
+	// It is the largest offset there is if the reply did not say.
 	Stable int64
+	// Throttled says that a quota held this fetch back, or will hold the next.
+	Throttled bool
+	// FirstLeaderEpoch and LastLeaderEpoch are those under which the first and the last record were written.
+	FirstLeaderEpoch, LastLeaderEpoch int32
+	// Answered is when the reply came, and Wait how long the broker was allowed to hold it. Only a Consumer sets them.
+	Answered time.Time
+	Wait     time.Duration
 	// Asked was taken before the request was sent.
 	Asked time.Time
 	// Interrupted says that a fetch of this partition failed since its last Batch.
@@ -41,18 +52,23 @@ type Batch struct {
 }
 
 // Fetch reads one partition from an offset, waiting up to wait for a record.
-// An offset outside the partition gives a *GapError.
+// An offset outside the partition gives a *GapError. Under a quota it waits for a reply that says something.
 func (c *Client) Fetch(ctx context.Context, topic string, partition int, offset int64, wait time.Duration) (Batch, error) {
-	attempts := 0
+	var failed, throttled bool
 	return retry(ctx, c, func() (Batch, error) {
-		attempts++
-		at, err := c.leaderOf(ctx, topic, partition)
-		if err != nil {
-			return Batch{}, err
+		defer func() { failed = true }()
+		for {
+			at, err := c.leaderOf(ctx, topic, partition)
+			if err != nil {
+				return Batch{}, err
+			}
+			result := c.fetchFrom(ctx, at.address, topic, []position{{partition, offset, at.epoch}}, wait)[0]
+			throttled = throttled || result.Throttled
+			if !result.Throttled || result.Stable != unknownOffset {
+				result.Interrupted, result.Throttled = failed, throttled
+				return result.Batch, result.err
+			}
 		}
-		result := c.fetchFrom(ctx, at.address, topic, []position{{partition, offset, at.epoch}}, wait)[0]
-		result.Interrupted = attempts > 1
-		return result.Batch, result.err
 	})
 }
 
@@ -81,13 +97,14 @@ func (c *Client) fetchFrom(ctx context.Context, address, topic string, positions
 	results := make([]fetched, len(positions))
 	for i, at := range positions {
 		result := &results[i]
-		result.Batch = Batch{Partition: at.partition, From: at.offset, Next: at.offset, Asked: asked}
+		result.Batch = Batch{Partition: at.partition, From: at.offset, Next: at.offset, Asked: asked, Throttled: err == nil && reply.ThrottleMillis > 0}
 		found := slices.IndexFunc(parts, func(p kmsg.FetchResponseTopicPartition) bool { return int(p.Partition) == at.partition })
 		switch {
 		case err != nil:
 			result.err = err
 		case found < 0:
 			// A broker that throttles us leaves partitions out: nothing is known.
+			result.Stable = unknownOffset
 		case parts[found].ErrorCode == kerr.OffsetOutOfRange.Code:
 			result.err = c.gap(ctx, topic, at)
 		default:
@@ -148,6 +165,9 @@ func (b *Batch) fill(topic string, part *kmsg.FetchResponseTopicPartition) error
 			return permanent(fmt.Errorf("topic %s partition %d: unreadable record batch near offset %d: %w", topic, b.Partition, next, decoded.Err))
 		}
 		b.Records, b.Next = convert(decoded.Records), next
+		if n := len(decoded.Records); n > 0 {
+			b.FirstLeaderEpoch, b.LastLeaderEpoch = decoded.Records[0].LeaderEpoch, decoded.Records[n-1].LeaderEpoch
+		}
 	}
 	b.Stable = part.LastStableOffset
 	// Next is above the high watermark only while a new leader catches up.

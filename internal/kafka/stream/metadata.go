@@ -31,6 +31,7 @@ type leader struct {
 
 // topicState exists for each topic that has been seen or created.
 type topicState struct {
+	id      TopicID
 	leaders []leader
 	// asked is zero once a failure has cast doubt on leaders.
 	asked        time.Time
@@ -47,28 +48,32 @@ func (c *Client) Partitions(ctx context.Context, topic string) (int, error) {
 
 // leaders returns a topic's leaders by partition, asking at most once.
 func (c *Client) leaders(ctx context.Context, topic string, maxAge time.Duration) ([]leader, error) {
+	state, err := c.lookUp(ctx, topic, maxAge)
+	return state.leaders, err
+}
+
+func (c *Client) lookUp(ctx context.Context, topic string, maxAge time.Duration) (topicState, error) {
 	c.mu.Lock()
 	if state := c.topics[topic]; state != nil && time.Since(state.asked) < maxAge {
 		defer c.mu.Unlock()
-		return state.leaders, nil
+		return *state, nil
 	}
 	c.mu.Unlock()
 
 	asked := time.Now()
-	reply, address, err := askAny[*kmsg.MetadataResponse](ctx, c, metadataRequest(topic))
+	reply, err := c.metadata(ctx, metadataRequest(topic))
 	if err != nil {
-		return nil, err
+		return topicState{}, err
 	}
-	c.learnBrokers(address, reply)
 	if len(reply.Topics) != 1 {
-		return nil, fmt.Errorf("broker %s did not describe topic %s", address, topic)
+		return topicState{}, fmt.Errorf("the broker did not describe topic %s", topic)
 	}
 	described := reply.Topics[0]
 	if described.ErrorCode == kerr.UnknownTopicOrPartition.Code {
-		return nil, c.missing(topic)
+		return topicState{}, c.missing(topic)
 	}
 	if err := onTopic("Describe", topic).check(described.ErrorCode, nil); err != nil {
-		return nil, err
+		return topicState{}, err
 	}
 	leaders := make([]leader, len(described.Partitions))
 	for _, p := range described.Partitions {
@@ -77,12 +82,12 @@ func (c *Client) leaders(ctx context.Context, topic string, maxAge time.Duration
 		}
 	}
 	if len(leaders) == 0 {
-		return nil, fmt.Errorf("topic %s has no partitions yet", topic)
+		return topicState{}, fmt.Errorf("topic %s has no partitions yet", topic)
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.topics[topic] = &topicState{leaders: leaders, asked: asked}
-	return leaders, nil
+	c.topics[topic] = &topicState{id: described.TopicID, leaders: leaders, asked: asked}
+	return *c.topics[topic], nil
 }
 
 // leaderOf finds one partition's leader, and forgets the topic's if it has none.
@@ -118,6 +123,13 @@ func (c *Client) expect(topic string) {
 	c.topics[topic] = &topicState{}
 }
 
+// disown says that a topic is gone.
+func (c *Client) disown(topic string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.topics, topic)
+}
+
 func (c *Client) missing(topic string) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -135,15 +147,25 @@ func (c *Client) missing(topic string) error {
 
 // askAny sends a request that any broker can answer, and turns to another
 // broker for the next one if it fails.
-func askAny[Reply kmsg.Response](ctx context.Context, c *Client, request kmsg.Request) (Reply, string, error) {
+func askAny[Reply any](ctx context.Context, c *Client, send func(ctx context.Context, address string) (Reply, error)) (Reply, error) {
 	address := c.preferred()
 	limited, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	reply, err := call[Reply](limited, c, address, request, 0)
+	reply, err := send(limited, address)
 	if err != nil && !errors.Is(err, context.Canceled) {
 		c.passOver(address)
 	}
-	return reply, address, err
+	return reply, err
+}
+
+func (c *Client) metadata(ctx context.Context, request *kmsg.MetadataRequest) (*kmsg.MetadataResponse, error) {
+	return askAny(ctx, c, func(ctx context.Context, address string) (*kmsg.MetadataResponse, error) {
+		reply, err := call[*kmsg.MetadataResponse](ctx, c, address, request, 0)
+		if err == nil {
+			c.learnBrokers(address, reply)
+		}
+		return reply, err
+	})
 }
 
 // preferred is the broker that askAny turns to.

@@ -2,14 +2,17 @@ package stream
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"sync"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kmsg"
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/produce"
+	"github.com/segmentio/kafka-go/protocol/rawproduce"
 )
 
 const (
@@ -23,14 +26,18 @@ const (
 
 // backlog is what remains to be written to one partition.
 type backlog struct {
-	partition   int
-	messages    []Message
-	limit       int
+	partition int
+	messages  []Message
+	// limit bounds a batch before compression. It stays while a batch is in doubt, so that a retry has the same records.
+	limit int
+	// compressed is for what others read, and for everything under a quota. Our own records are dense, and wanted soon.
+	compressed  bool
+	numbering   *numbering
 	first, next int64
 }
 
-func newBacklog(partition int, messages []Message) *backlog {
-	return &backlog{partition: partition, messages: messages, limit: batchBytes, first: -1, next: -1}
+func (c *Client) newBacklog(topic string, partition int, messages []Message) *backlog {
+	return &backlog{partition: partition, messages: messages, limit: c.batchLimit(topic), compressed: c.bytesAreScarce.Load(), first: -1, next: -1}
 }
 
 // Append writes messages to a partition in order, and returns once every
@@ -38,24 +45,28 @@ func newBacklog(partition int, messages []Message) *backlog {
 // after the last, so next-first exceeds their number if anything came between;
 // both are -1 for no messages.
 //
-// A batch whose acknowledgement was lost is sent again, so it may be on the
-// topic twice. No message is written before all earlier ones are there.
+// A batch whose acknowledgement was lost is sent again, and the broker knows it
+// by its number. No message is written before all earlier ones are there.
 func (c *Client) Append(ctx context.Context, topic string, partition int, messages []Message) (first, next int64, err error) {
-	work := newBacklog(partition, messages)
+	work := c.newBacklog(topic, partition, messages)
 	err = c.drain(ctx, topic, []*backlog{work})
 	return work.first, work.next, err
 }
 
 // AppendAll is Append for many partitions, with one request for each leader.
 func (c *Client) AppendAll(ctx context.Context, topic string, byPartition map[int][]Message) error {
-	work := make([]*backlog, 0, len(byPartition))
-	for partition, messages := range byPartition {
-		work = append(work, newBacklog(partition, messages))
-	}
-	return c.drain(ctx, topic, work)
+	return c.drain(ctx, topic, c.backlogs(topic, byPartition))
 }
 
-// Publish writes each message to the partition that the Java client would
+func (c *Client) backlogs(topic string, byPartition map[int][]Message) []*backlog {
+	work := make([]*backlog, 0, len(byPartition))
+	for partition, messages := range byPartition {
+		work = append(work, c.newBacklog(topic, partition, messages))
+	}
+	return work
+}
+
+// Publish writes each message, compressed, to the partition that the Java client would
 // choose for its key. Messages with no key go to partition 0, keeping their order.
 func (c *Client) Publish(ctx context.Context, topic string, messages []Message) error {
 	if len(messages) == 0 {
@@ -65,9 +76,16 @@ func (c *Client) Publish(ctx context.Context, topic string, messages []Message) 
 	if err != nil {
 		return err
 	}
+	work := c.backlogs(topic, byKey(messages, count))
+	for _, b := range work {
+		b.compressed = true
+	}
+	return c.drain(ctx, topic, work)
+}
+
+func byKey(messages []Message, count int) map[int][]Message {
 	if count == 1 {
-		_, _, err := c.Append(ctx, topic, 0, messages)
-		return err
+		return map[int][]Message{0: messages}
 	}
 	partitions := sequence(count)
 	byPartition := map[int][]Message{}
@@ -78,7 +96,7 @@ func (c *Client) Publish(ctx context.Context, topic string, messages []Message) 
 		}
 		byPartition[partition] = append(byPartition[partition], m)
 	}
-	return c.AppendAll(ctx, topic, byPartition)
+	return byPartition
 }
 
 func (c *Client) drain(ctx context.Context, topic string, work []*backlog) error {
@@ -87,7 +105,7 @@ func (c *Client) drain(ctx context.Context, topic string, work []*backlog) error
 		if len(work) == 0 {
 			return nil
 		}
-		if _, err := retry(ctx, c, func() (struct{}, error) { return struct{}{}, c.produceRound(ctx, topic, work) }); err != nil {
+		if err := c.retry(ctx, func() error { return c.produceRound(ctx, topic, work) }); err != nil {
 			return err
 		}
 	}
@@ -104,6 +122,11 @@ func (c *Client) produceRound(ctx context.Context, topic string, work []*backlog
 	for _, b := range work {
 		if len(b.messages) == 0 {
 			continue
+		}
+		if b.numbering == nil {
+			if b.numbering, err = c.numberingFor(ctx, topicPartition{topic, b.partition}); err != nil {
+				return err
+			}
 		}
 		if lead, err := c.pick(leaders, topic, b.partition); err != nil {
 			failure = err
@@ -132,50 +155,73 @@ func (c *Client) produceRound(ctx context.Context, topic string, work []*backlog
 	return failure
 }
 
+// sent is a backlog's batch in a request.
+type sent struct {
+	*backlog
+	// count is of messages, and size is before compression.
+	count, size int
+}
+
+// produceTo sends kafka-go's request itself, as its Client would send one for each partition.
 func (c *Client) produceTo(ctx context.Context, address, topic string, work []*backlog) error {
-	parts := make([]kmsg.ProduceRequestTopicPartition, 0, len(work))
-	counts := make([]int, 0, len(work))
-	for size := 0; len(parts) < len(work) && size < produceBytes; {
+	var parts []rawproduce.RequestPartition
+	var batches []sent
+	for total := 0; len(parts) < len(work) && total < produceBytes; {
 		b := work[len(parts)]
 		encoded, count := encodeBatch(b.messages, b.limit)
-		parts = append(parts, kmsg.ProduceRequestTopicPartition{Partition: int32(b.partition), Records: encoded})
-		counts = append(counts, count)
-		size += len(encoded)
+		batches = append(batches, sent{b, count, len(encoded)})
+		if b.compressed {
+			encoded = compress(encoded)
+		}
+		total += len(encoded)
+		length := binary.BigEndian.AppendUint32(nil, uint32(len(encoded)))
+		records := protocol.RawRecordSet{Reader: &net.Buffers{length, seal(encoded, *b.numbering)}}
+		parts = append(parts, rawproduce.RequestPartition{Partition: int32(b.partition), RecordSet: records})
 	}
-	request := kmsg.NewPtrProduceRequest()
-	request.Acks, request.TimeoutMillis = allReplicas, brokerTimeoutMillis
-	request.Topics = []kmsg.ProduceRequestTopic{{Topic: topic, Partitions: parts}}
-	reply, err := call[*kmsg.ProduceResponse](ctx, c, address, request, 0)
+	message, err := c.roundTrip(ctx, address, &rawproduce.Request{
+		Acks: allReplicas, Timeout: brokerTimeoutMillis, Topics: []rawproduce.RequestTopic{{Topic: topic, Partitions: parts}},
+	})
 	if err != nil {
 		return err
 	}
+	reply := message.(*produce.Response)
 	if len(reply.Topics) != 1 || len(reply.Topics[0].Partitions) != len(parts) {
 		return fmt.Errorf("broker %s did not answer for every partition of topic %s", address, topic)
 	}
 	var failure error
 	for _, answer := range reply.Topics[0].Partitions {
-		i := slices.IndexFunc(work[:len(parts)], func(b *backlog) bool { return b.partition == int(answer.Partition) })
+		i := slices.IndexFunc(batches, func(b sent) bool { return b.partition == int(answer.Partition) })
 		if i < 0 {
 			return fmt.Errorf("broker %s answered for the wrong partition of topic %s", address, topic)
 		}
-		b, size := work[i], len(parts[i].Records)
-		err := onTopic("Write", topic).check(answer.ErrorCode, answer.ErrorMessage)
-		tooLarge := errors.Is(err, kerr.MessageTooLarge) || errors.Is(err, kerr.RecordListTooLarge)
-		switch {
-		case err == nil:
-			if b.first < 0 {
-				b.first = answer.BaseOffset
-			}
-			b.next, b.messages = answer.BaseOffset+int64(counts[i]), b.messages[counts[i]:]
-		case tooLarge && counts[i] > 1:
-			b.limit = size / 2
-		case tooLarge:
-			failure = fmt.Errorf("%w to at least %d", err, size)
-		default:
-			failure = graver(failure, err)
-		}
+		failure = graver(failure, c.settleWrite(topic, batches[i], answer))
 	}
 	return failure
+}
+
+func (c *Client) settleWrite(topic string, b sent, answer produce.ResponsePartition) error {
+	err := onTopic("Write", topic).check(answer.ErrorCode, &answer.ErrorMessage)
+	switch {
+	case err == nil:
+		if b.first < 0 {
+			b.first = answer.BaseOffset
+		}
+		b.next, b.messages = answer.BaseOffset+int64(b.count), b.messages[b.count:]
+		if b.numbering.advance(b.count); len(b.messages) == 0 {
+			c.producers.giveBack(topicPartition{topic, b.partition}, b.numbering)
+		}
+	case isForgotten(answer.ErrorCode):
+		b.numbering = nil
+		return fmt.Errorf("topic %s: %w", topic, kafka.Error(answer.ErrorCode))
+	case errors.Is(err, ErrTooLarge):
+		b.limit = min(b.limit, b.size/2)
+		c.limits.Store(topic, min(b.limit, c.batchLimit(topic)))
+		if b.count == 1 {
+			return fmt.Errorf("%w to at least %d", err, b.size)
+		}
+		return nil
+	}
+	return err
 }
 
 // graver prefers a permanent error to a passing one, and either to none.

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kmsg"
 	"golang.org/x/sync/errgroup"
 
 	"ringwatch/topology"
@@ -28,13 +26,18 @@ type Topic struct {
 	Holds string
 	// Created says that ProvisionTopics had to make it.
 	Created bool
+	// Denied is set if the topic is optional, and the ACLs let us neither see nor make it. It says what to grant.
+	Denied error
+	// optional topics came after the first release, whose ACLs may not cover them.
+	optional bool
 	// journal topics are addressed by partition and read by offset, so their
 	// partition count is fixed and they must not be compacted.
 	journal  bool
 	settings map[string]string
 }
 
-func topicsOf(plan *topology.Plan) []Topic {
+// TopicsOf lists the topics that Provision makes.
+func TopicsOf(plan *topology.Plan) []Topic {
 	journal := func(name, holds string, partitions int, retention string) Topic {
 		return Topic{Name: name, Holds: holds, Partitions: partitions, journal: true, settings: map[string]string{
 			"cleanup.policy": "delete", "retention.ms": retention, "retention.bytes": forever,
@@ -47,10 +50,14 @@ func topicsOf(plan *topology.Plan) []Topic {
 			topics = append(topics, journal(plan.ObservedTopic(p), "observations of "+process.Name, plan.Shards, week))
 		}
 	}
+	specs := journal(plan.SpecTopic(), "revisions of the spec", 1, forever)
+	specs.optional = true
 	return append(topics,
 		journal(plan.StateTopic(), "checkpoints", len(plan.Processes)*plan.Shards, forever),
 		Topic{Name: plan.VerdictTopic(), Holds: "verdicts", Partitions: 1},
 		Topic{Name: plan.RejectTopic(), Holds: "events that were not judged", Partitions: 1},
+		Topic{Name: plan.UpdateTopic(), Holds: "updates to verdicts", Partitions: 1, optional: true},
+		specs,
 	)
 }
 
@@ -64,14 +71,14 @@ func (c *Client) Provision(ctx context.Context, plan *topology.Plan) error {
 // broker's default), and lists the topics. It creates nothing unless all
 // that exist are right.
 func (c *Client) ProvisionTopics(ctx context.Context, plan *topology.Plan, replicas int) ([]Topic, error) {
-	topics := topicsOf(plan)
+	topics := TopicsOf(plan)
 	missing := make([]bool, len(topics))
 	err := inParallel(len(topics), func(i int) error {
 		err := c.verify(ctx, &topics[i])
 		if missing[i] = errors.Is(err, ErrNoTopic); missing[i] {
 			return nil
 		}
-		return err
+		return topics[i].excuse(err)
 	})
 	if err != nil {
 		return nil, err
@@ -81,10 +88,18 @@ func (c *Client) ProvisionTopics(ctx context.Context, plan *topology.Plan, repli
 			return nil
 		}
 		if err := c.create(ctx, &topics[i], replicas); err != nil || topics[i].Created {
-			return err
+			return topics[i].excuse(err)
 		}
 		return c.verify(ctx, &topics[i])
 	})
+}
+
+func (t *Topic) excuse(err error) error {
+	if t.optional && errors.Is(err, ErrDenied) {
+		t.Denied = err
+		return nil
+	}
+	return err
 }
 
 // inParallel returns the error of the lowest index, so that messages are stable.
@@ -110,51 +125,19 @@ func inParallel(n int, do func(int) error) error {
 // EnsureTopic creates an event topic unless it exists. The new topic keeps
 // its records for ever, because retention would delete old history at once.
 func (c *Client) EnsureTopic(ctx context.Context, name string, partitions int) error {
-	if _, err := c.Partitions(ctx, name); !errors.Is(err, ErrNoTopic) {
-		return err
-	}
-	return c.create(ctx, &Topic{Name: name, Partitions: partitions, settings: map[string]string{"retention.ms": forever}}, 0)
+	return c.ensure(ctx, Topic{Name: name, Partitions: partitions, settings: map[string]string{"retention.ms": forever}})
 }
 
-// create returns when the topic exists, whoever made it, and its leaders answer.
-func (c *Client) create(ctx context.Context, topic *Topic, replicas int) error {
-	wanted := kmsg.CreateTopicsRequestTopic{Topic: topic.Name, NumPartitions: int32(topic.Partitions), ReplicationFactor: -1}
-	if replicas > 0 {
-		wanted.ReplicationFactor = int16(replicas)
+// EnsureCompactedTopic creates a topic of one partition that keeps the last record of each key, unless it exists.
+func (c *Client) EnsureCompactedTopic(ctx context.Context, name string) error {
+	return c.ensure(ctx, Topic{Name: name, Partitions: 1, settings: map[string]string{"cleanup.policy": "compact"}})
+}
+
+func (c *Client) ensure(ctx context.Context, topic Topic) error {
+	if _, err := c.Partitions(ctx, topic.Name); !errors.Is(err, ErrNoTopic) {
+		return err
 	}
-	for name, value := range topic.settings {
-		wanted.Configs = append(wanted.Configs, kmsg.CreateTopicsRequestTopicConfig{Name: name, Value: &value})
-	}
-	created, err := retry(ctx, c, func() (bool, error) {
-		metadata, address, err := askAny[*kmsg.MetadataResponse](ctx, c, metadataRequest())
-		if err != nil {
-			return false, err
-		}
-		if controller := brokerAddress(metadata, metadata.ControllerID); controller != "" {
-			address = controller
-		}
-		request := kmsg.NewPtrCreateTopicsRequest()
-		request.TimeoutMillis, request.Topics = brokerTimeoutMillis, []kmsg.CreateTopicsRequestTopic{wanted}
-		reply, err := call[*kmsg.CreateTopicsResponse](ctx, c, address, request, 0)
-		if err != nil {
-			return false, err
-		}
-		if len(reply.Topics) != 1 {
-			return false, fmt.Errorf("broker %s did not answer for topic %s", address, topic.Name)
-		}
-		answer := reply.Topics[0]
-		if answer.ErrorCode == kerr.TopicAlreadyExists.Code {
-			return false, nil
-		}
-		return true, onTopic("Create", topic.Name).check(answer.ErrorCode, answer.ErrorMessage)
-	})
-	if err != nil {
-		return fmt.Errorf("creating topic %s with %d partitions: %w", topic.Name, topic.Partitions, err)
-	}
-	topic.Created = created
-	c.expect(topic.Name)
-	_, err = c.Offsets(ctx, topic.Name)
-	return err
+	return c.create(ctx, &topic, 0)
 }
 
 func (c *Client) verify(ctx context.Context, topic *Topic) error {
@@ -171,46 +154,18 @@ func (c *Client) verify(ctx context.Context, topic *Topic) error {
 			"roll the spec out under a new `name`, and delete the old one's topics when it has caught up", topic.Name, count, topic.Partitions)
 	}
 	settings, err := c.settings(ctx, topic.Name)
-	if errors.Is(err, ErrDenied) {
+	if errors.Is(err, ErrDenied) || errors.Is(err, ErrUnsupported) {
 		c.log.Debug("cannot verify a topic's settings", "error", err)
-		return nil
-	}
-	if err != nil {
-		return err
+	} else if err != nil && ctx.Err() == nil {
+		c.log.Warn("cannot verify a topic's settings", "error", err)
 	}
 	if policy := settings["cleanup.policy"]; strings.Contains(policy, "compact") {
 		return fmt.Errorf("topic %s has cleanup.policy=%s, which would lose %s; set cleanup.policy=delete", topic.Name, policy, topic.Holds)
 	}
 	for _, name := range []string{"retention.ms", "retention.bytes"} {
 		if value := settings[name]; topic.settings["retention.ms"] == forever && value != "" && value != forever {
-			c.log.Warn("retention can delete checkpoints that are still needed; set it to -1", "topic", topic.Name, "setting", name, "value", value)
+			c.log.Warn("retention can delete "+topic.Holds+" that are still needed; set it to -1", "topic", topic.Name, "setting", name, "value", value)
 		}
 	}
 	return nil
-}
-
-func (c *Client) settings(ctx context.Context, topic string) (map[string]string, error) {
-	return retry(ctx, c, func() (map[string]string, error) {
-		request := kmsg.NewPtrDescribeConfigsRequest()
-		request.Resources = []kmsg.DescribeConfigsRequestResource{{
-			ResourceType: kmsg.ConfigResourceTypeTopic, ResourceName: topic,
-			ConfigNames: []string{"cleanup.policy", "retention.ms", "retention.bytes"},
-		}}
-		reply, _, err := askAny[*kmsg.DescribeConfigsResponse](ctx, c, request)
-		if err != nil {
-			return nil, err
-		}
-		settings := map[string]string{}
-		for _, resource := range reply.Resources {
-			if err := onTopic("DescribeConfigs", topic).check(resource.ErrorCode, resource.ErrorMessage); err != nil {
-				return nil, err
-			}
-			for _, setting := range resource.Configs {
-				if setting.Value != nil {
-					settings[setting.Name] = *setting.Value
-				}
-			}
-		}
-		return settings, nil
-	})
 }

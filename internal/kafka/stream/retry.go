@@ -2,6 +2,7 @@ package stream
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -15,6 +16,8 @@ const (
 	longestPause = time.Second
 	// quietFailure is how long a request may fail before it is called an outage.
 	quietFailure = time.Second
+	// longOutage is one after which producers may be holding events back.
+	longOutage = 1500 * time.Millisecond
 	// warnEvery keeps an outage from flooding the log.
 	warnEvery = 10 * time.Second
 )
@@ -39,10 +42,30 @@ func retry[T any](ctx context.Context, c *Client, attempt func() (T, error)) (T,
 	}
 }
 
+// retry is the function of that name for an attempt with no result.
+func (c *Client) retry(ctx context.Context, attempt func() error) error {
+	_, err := retry(ctx, c, func() (struct{}, error) { return struct{}{}, attempt() })
+	return err
+}
+
+// tryBriefly is retry for optional work. It gives up after a time, with the
+// last failure, and reports no outage: the rest of Kafka may be well.
+func tryBriefly(ctx context.Context, patience time.Duration, attempt func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for pause := firstPause; ; pause *= 2 {
+		if err := attempt(ctx); err == nil || isPermanent(err) || sleep(ctx, pause) != nil {
+			return err
+		}
+	}
+}
+
 // streak is a run of failures of one piece of work.
 type streak struct {
 	since  time.Time
 	pauses *backoff.ExponentialBackOff
+	// unreachable says that a connection failed in it.
+	unreachable bool
 }
 
 // add logs a failure and says how long to pause.
@@ -52,6 +75,7 @@ func (s *streak) add(c *Client, err error) time.Duration {
 		s.pauses = backoff.NewExponentialBackOff()
 		s.pauses.InitialInterval, s.pauses.MaxInterval = firstPause, longestPause
 	}
+	s.unreachable = s.unreachable || errors.As(err, new(unreachableError))
 	if lasted := time.Since(s.since); lasted >= quietFailure && c.outage.due() {
 		c.log.Warn("Kafka is unavailable; still trying", "for", lasted.Round(time.Second), "error", err)
 		// A broker that is cut off from its cluster answers, but with old leaders.
@@ -63,35 +87,61 @@ func (s *streak) add(c *Client, err error) time.Duration {
 }
 
 func (s *streak) end(c *Client) {
-	if s.pauses != nil && time.Since(s.since) >= quietFailure && c.outage.over() {
+	if s.pauses == nil {
+		return
+	}
+	if lasted := time.Since(s.since); lasted >= quietFailure && c.outage.over(s.unreachable && lasted >= longOutage) {
 		c.log.Info("Kafka answers again", "after", time.Since(s.since).Round(time.Second))
 	}
-	s.pauses = nil
+	*s = streak{}
 }
 
-// outageLog lets the many requests that one outage stops share their log lines.
-type outageLog struct {
+// sparseLog says when a warning that keeps coming up is due again.
+type sparseLog struct {
 	mu     sync.Mutex
 	warned time.Time
-	open   bool
 }
 
-func (o *outageLog) due() bool {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if time.Since(o.warned) < warnEvery {
+func (l *sparseLog) due() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if time.Since(l.warned) < warnEvery {
 		return false
 	}
-	o.warned, o.open = time.Now(), true
+	l.warned = time.Now()
 	return true
 }
 
-func (o *outageLog) over() bool {
+// since says whether a warning has been given after a time.
+func (l *sparseLog) since(t time.Time) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.warned.After(t)
+}
+
+// outageLog also knows when outages end.
+type outageLog struct {
+	sparseLog
+	ended, recovered time.Time
+}
+
+// over notes the end of a run of failures, and says whether it is the first to end since a warning.
+func (o *outageLog) over(wasLong bool) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	wasOpen := o.open
-	o.open = false
-	return wasOpen
+	first := o.warned.After(o.ended)
+	if o.ended = time.Now(); wasLong {
+		o.recovered = o.ended
+	}
+	return first
+}
+
+// RecoveredAt is when a request last succeeded after 1.5 s or more of failures
+// that included a broker out of reach. It is zero if none has.
+func (c *Client) RecoveredAt() time.Time {
+	c.outage.mu.Lock()
+	defer c.outage.mu.Unlock()
+	return c.outage.recovered
 }
 
 func sleep(ctx context.Context, pause time.Duration) error {

@@ -6,17 +6,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
+	"reflect"
 	"time"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
+	"github.com/twmb/franz-go/pkg/kbin"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 const (
-	// requestTimeout is how long a broker may take, beyond any long poll,
-	// before the request is tried again.
-	requestTimeout = 15 * time.Second
 	// brokerTimeoutMillis has the broker give up first, with a proper error.
 	brokerTimeoutMillis = 10_000
 	// maxReplyBytes is above anything Kafka sends by default (55 MiB a fetch).
@@ -25,80 +25,132 @@ const (
 	correlationID = 0x72696e67
 )
 
-// versions holds the oldest version of each request that has what we need,
-// and the newest with plain headers. Kafka 2.4 to 4.x accept all the newest.
-var versions = map[kmsg.Key]struct{ oldest, newest int16 }{
-	kmsg.Produce:         {3, 8},
-	kmsg.Fetch:           {4, 11},
-	kmsg.ListOffsets:     {2, 5},
-	kmsg.Metadata:        {4, 8},
-	kmsg.OffsetCommit:    {2, 7},
-	kmsg.OffsetFetch:     {2, 5},
-	kmsg.FindCoordinator: {1, 2},
-	kmsg.CreateTopics:    {4, 4},
-	kmsg.DeleteRecords:   {1, 1},
-	kmsg.DescribeConfigs: {1, 2},
+// exchange is one request and its reply on a kafka-go connection. The Transport
+// sends it where it is told, as it knows no route for it.
+type exchange struct {
+	key      protocol.ApiKey
+	versions span
+	// run may still be going on after the caller's context has ended.
+	run func(conn io.ReadWriter, version int16) (throttleMillis int32, err error)
+
+	version   int16
+	throttled func(time.Duration)
+}
+
+func (e *exchange) ApiKey() protocol.ApiKey { return e.key }
+
+func (e *exchange) Required(map[protocol.ApiKey]int16) bool { return true }
+
+func (e *exchange) RawExchange(conn io.ReadWriter) (protocol.Message, error) {
+	millis, err := e.run(conn, e.version)
+	if millis > 0 {
+		e.throttled(time.Duration(millis) * time.Millisecond)
+	}
+	return e, err
+}
+
+// ask has kafka-go's Client make one request of one broker, once.
+func ask[Request, Reply any](ctx context.Context, c *Client, address string,
+	method func(*kafka.Client, context.Context, Request) (Reply, error), request Request,
+) (Reply, error) {
+	var failure error
+	route := roundTripper(func(message protocol.Message) (reply protocol.Message, _ error) {
+		reply, failure = c.roundTrip(ctx, address, message)
+		return reply, failure
+	})
+	// The Client gives the broker half its timeout.
+	client := &kafka.Client{Addr: kafka.TCP(address), Transport: route, Timeout: 2 * brokerTimeoutMillis * time.Millisecond}
+	reply, err := method(client, ctx, request)
+	if failure != nil {
+		// Without the name of a Go method in front.
+		err = failure
+	}
+	return reply, err
+}
+
+type roundTripper func(protocol.Message) (protocol.Message, error)
+
+func (r roundTripper) RoundTrip(_ context.Context, _ net.Addr, request protocol.Message) (protocol.Message, error) {
+	return r(request)
+}
+
+// oldestVersions has the requests that lack something we need in their first versions.
+var oldestVersions = map[protocol.ApiKey]int16{protocol.Produce: 3, protocol.OffsetCommit: 2, protocol.OffsetFetch: 2, protocol.CreateTopics: 4}
+
+// roundTrip sends a request that kafka-go codes.
+func (c *Client) roundTrip(ctx context.Context, address string, request protocol.Message) (protocol.Message, error) {
+	key := request.ApiKey()
+	var reply protocol.Message
+	e := &exchange{key: key, versions: span{max(key.MinVersion(), oldestVersions[key]), key.MaxVersion()}}
+	e.run = func(conn io.ReadWriter, version int16) (_ int32, err error) {
+		if reply, err = protocol.RoundTrip(conn, version, correlationID, clientID, request); err != nil {
+			return 0, err
+		}
+		// The replies share this field, but no method.
+		if millis := reflect.ValueOf(reply).Elem().FieldByName("ThrottleTimeMs"); millis.IsValid() {
+			return int32(millis.Int()), nil
+		}
+		return 0, nil
+	}
+	if err := c.send(ctx, address, e, 0); err != nil {
+		return nil, err
+	}
+	return reply, nil
+}
+
+// ownVersions has the requests that franz-go codes, from the oldest version
+// that has what we need. Metadata has topic ids from version 10.
+var ownVersions = map[kmsg.Key]span{
+	kmsg.Fetch: {4, 11}, kmsg.ListOffsets: {2, 5}, kmsg.Metadata: {4, 12}, kmsg.DeleteRecords: {0, 1},
+	kmsg.JoinGroup: {2, 5}, kmsg.SyncGroup: {1, 3}, kmsg.Heartbeat: {1, 3}, kmsg.LeaveGroup: {1, 3},
 }
 
 var formatter = kmsg.NewRequestFormatter(kmsg.FormatterClientID(clientID))
 
-// call sends one request to one broker, once. The request must not be used
-// again: it may still be in use after ctx has ended.
+// call sends a request that franz-go codes to one broker, once. The request must not be used again.
 func call[Reply kmsg.Response](ctx context.Context, c *Client, address string, request kmsg.Request, wait time.Duration) (Reply, error) {
-	var none Reply
-	transport, err := c.transport(address)
-	if err != nil {
+	var reply kmsg.Response
+	e := &exchange{key: protocol.ApiKey(request.Key()), versions: ownVersions[kmsg.Key(request.Key())]}
+	e.run = func(conn io.ReadWriter, version int16) (millis int32, err error) {
+		request.SetVersion(version)
+		if _, err := conn.Write(formatter.AppendRequest(make([]byte, 0, 256), request, correlationID)); err != nil {
+			return 0, err
+		}
+		reply = request.ResponseKind()
+		if err := readReply(conn, reply); err != nil {
+			return 0, err
+		}
+		millis, _ = reply.(kmsg.ThrottleResponse).Throttle()
+		return millis, nil
+	}
+	if err := c.send(ctx, address, e, wait); err != nil {
+		var none Reply
 		return none, err
 	}
-	limited, cancel := context.WithTimeout(ctx, wait+requestTimeout)
-	defer cancel()
-	message, err := transport.RoundTrip(limited, kafka.TCP(address), &exchange{request: request})
-	if err != nil {
-		if ctx.Err() == nil {
-			// The broker's other idle connections are probably dead too.
-			transport.CloseIdleConnections()
-		}
-		return none, connectionError(address, err)
-	}
-	return message.(*exchange).reply.(Reply), nil
+	return reply.(Reply), nil
 }
 
-// exchange carries a franz-go request over a kafka-go connection.
-type exchange struct {
-	request kmsg.Request
-	reply   kmsg.Response
-}
-
-func (e *exchange) ApiKey() protocol.ApiKey { return protocol.ApiKey(e.request.Key()) }
-
-func (e *exchange) Required(negotiated map[protocol.ApiKey]int16) bool {
-	span := versions[kmsg.Key(e.request.Key())]
-	e.request.SetVersion(max(span.oldest, min(span.newest, negotiated[e.ApiKey()])))
-	return true
-}
-
-func (e *exchange) RawExchange(conn io.ReadWriter) (protocol.Message, error) {
-	if _, err := conn.Write(formatter.AppendRequest(make([]byte, 0, 256), e.request, correlationID)); err != nil {
-		return nil, err
-	}
+func readReply(conn io.Reader, reply kmsg.Response) error {
 	var header [8]byte
 	if _, err := io.ReadFull(conn, header[:]); err != nil {
-		return nil, err
+		return err
 	}
 	size := binary.BigEndian.Uint32(header[:])
 	if size < 4 || binary.BigEndian.Uint32(header[4:]) != correlationID {
-		return nil, errors.New("the reply is not Kafka's")
+		return errors.New("the reply is not Kafka's")
 	}
 	if size > maxReplyBytes {
-		return nil, permanent(fmt.Errorf("a reply of %d bytes is over the limit of %d", size, maxReplyBytes))
+		return permanent(fmt.Errorf("a reply of %d bytes is over the limit of %d", size, maxReplyBytes))
 	}
-	body := make([]byte, size-4)
-	if _, err := io.ReadFull(conn, body); err != nil {
-		return nil, err
+	body := kbin.Reader{Src: make([]byte, size-4)}
+	if _, err := io.ReadFull(conn, body.Src); err != nil {
+		return err
 	}
-	e.reply = e.request.ResponseKind()
-	if err := e.reply.ReadFrom(body); err != nil {
-		return nil, fmt.Errorf("unreadable %s reply: %w", kmsg.NameForKey(e.request.Key()), err)
+	if reply.IsFlexible() {
+		kmsg.SkipTags(&body)
 	}
-	return e, nil
+	if err := reply.ReadFrom(body.Src); err != nil {
+		return fmt.Errorf("unreadable %s reply: %w", kmsg.NameForKey(reply.Key()), err)
+	}
+	return nil
 }
