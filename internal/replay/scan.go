@@ -9,8 +9,10 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 
+	"ringwatch/internal/event/input"
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/event/record"
 	"ringwatch/topology"
@@ -21,6 +23,8 @@ const (
 	maxWorkers = 8
 	// maxSkipsShown is how many skipped events get a warning of their own.
 	maxSkipsShown = 5
+	// maxFilesShown is how many files get the same warning.
+	maxFilesShown = 3
 )
 
 // Reading is a record that some process accepted. Nothing in it outlives the call that gets it.
@@ -64,6 +68,23 @@ type Scanned struct {
 	// unreadable, and Outside ones before From or after Until.
 	Records, Skipped, Outside int64
 	Warnings                  []string
+}
+
+// Useless is an error if no event could be judged, though some were meant to be. A CI job must not pass on that.
+// Empty input, and events that `where` or the time range leave out, are as they should be.
+func (s Scanned) Useless() error {
+	var accepted, untimed int64
+	for _, process := range s.Processes {
+		accepted, untimed = accepted+process.Accepted, untimed+process.Untimed+process.Shapeless
+	}
+	switch {
+	case accepted > 0:
+	case s.Skipped > 0:
+		return fmt.Errorf("no event could be used: %d skipped as unreadable, and none accepted", s.Skipped)
+	case untimed > 0:
+		return errors.New("no event could be used: the spec does not seem to fit them, as the warnings show")
+	}
+	return nil
 }
 
 // Scan reads the sources on all cores. It calls newSink for each goroutine, whose
@@ -147,7 +168,7 @@ func (s *scanner) add(f *feed) {
 }
 
 // next fills c, unless the sources have ended. An error comes after c's records.
-func (s *scanner) next(ctx context.Context, c *chunk, fields func(*feed) []string) (ok bool, err error) {
+func (s *scanner) next(ctx context.Context, c *chunk, inputOptions func(*feed) input.Options) (ok bool, err error) {
 	s.reading.Lock()
 	defer s.reading.Unlock()
 	if s.current == len(s.feeds) {
@@ -159,9 +180,9 @@ func (s *scanner) next(ctx context.Context, c *chunk, fields func(*feed) []strin
 		s.fail(problem{c.sequence, err})
 		return false, nil
 	}
-	f, options := s.feeds[s.current], s.options.Input
-	if f.file == nil {
-		options.Fields = fields(f)
+	f, options := s.feeds[s.current], input.Options{}
+	if f.file == nil && f.client == nil {
+		options = inputOptions(f)
 	}
 	err = f.fill(ctx, c, options)
 	c.relay = f.nextRelay()
@@ -194,7 +215,9 @@ func (s *scanner) result(workers []*worker) Scanned {
 	for _, w := range workers {
 		for audience, group := range w.groups {
 			for member, observer := range group {
-				result.Processes[s.audiences[audience][member]].Merge(observer.Stats())
+				stats := observer.Stats()
+				stats.Read, stats.Unreadable = stats.Read+w.unparsed[audience], stats.Unreadable+w.unparsed[audience]
+				result.Processes[s.audiences[audience][member]].Merge(stats)
 			}
 		}
 		result.Skipped, result.Outside, skips = result.Skipped+w.skipped, result.Outside+w.outside, append(skips, w.skips...)
@@ -207,8 +230,9 @@ func (s *scanner) result(workers []*worker) Scanned {
 		result.Warnings = append(result.Warnings, fmt.Sprintf("skipped %d more", more))
 	}
 	for _, f := range s.feeds {
-		result.Records, result.Warnings = result.Records+f.records, append(result.Warnings, f.allWarnings()...)
+		result.Records += f.records
 	}
+	result.Warnings = append(result.Warnings, feedWarnings(s.feeds)...)
 	for p, process := range s.plan.Processes {
 		if stats := &result.Processes[p]; stats.Process == "" {
 			stats.Process = process.Name
@@ -217,4 +241,24 @@ func (s *scanner) result(workers []*worker) Scanned {
 		}
 	}
 	return result
+}
+
+// feedWarnings keeps a folder of a thousand like files from giving a thousand warnings.
+func feedWarnings(feeds []*feed) []string {
+	var warnings, kinds []string
+	counts := map[string]int{}
+	for _, f := range feeds {
+		for _, warning := range f.allWarnings() {
+			kind := strings.TrimLeft(strings.TrimPrefix(warning, f.Name), ":0123456789 ")
+			if counts[kind]++; counts[kind] <= maxFilesShown {
+				warnings = append(warnings, warning)
+			} else if counts[kind] == maxFilesShown+1 {
+				kinds = append(kinds, kind)
+			}
+		}
+	}
+	for _, kind := range kinds {
+		warnings = append(warnings, fmt.Sprintf("and for %d more of the files: %s", counts[kind]-maxFilesShown, kind))
+	}
+	return warnings
 }

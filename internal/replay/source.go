@@ -2,13 +2,8 @@ package replay
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 
 	"ringwatch/internal/event/input"
 	"ringwatch/internal/event/record"
@@ -26,69 +21,6 @@ type Source struct {
 	Records []record.Record
 	// client makes Name a topic.
 	client *stream.Client
-}
-
-// Files reads arguments of the forms PROCESS=FILE and FILE, where FILE may be a pattern.
-func Files(plan *topology.Plan, args []string) ([]Source, error) {
-	var sources []Source
-	numbers := map[string]int{}
-	for _, arg := range args {
-		source, err := parseInput(plan, arg)
-		if err != nil {
-			return nil, err
-		}
-		for _, name := range expand(source.Name) {
-			// A file named twice is read once, which is the only way for a pipe.
-			switch i, known := numbers[name]; {
-			case !known:
-				numbers[name], sources = len(sources), append(sources, Source{Processes: slices.Clone(source.Processes), Name: name})
-			case source.Processes == nil || sources[i].Processes == nil:
-				sources[i].Processes = nil
-			case !sources[i].feeds(source.Processes[0]):
-				sources[i].Processes = append(sources[i].Processes, source.Processes[0])
-			}
-		}
-	}
-	return sources, nil
-}
-
-// expand does what a shell leaves undone behind PROCESS=. A name that exists, or
-// a pattern that matches nothing, stays as it is.
-func expand(name string) []string {
-	if _, err := os.Stat(name); err == nil {
-		return []string{name}
-	}
-	if rest, ok := strings.CutPrefix(name, "~/"); ok {
-		if home, err := os.UserHomeDir(); err == nil {
-			name = filepath.Join(home, rest)
-		}
-	}
-	if matches, _ := filepath.Glob(name); matches != nil {
-		return matches
-	}
-	return []string{name}
-}
-
-func parseInput(plan *topology.Plan, arg string) (Source, error) {
-	name, path, named := strings.Cut(arg, "=")
-	if arg == "" {
-		return Source{}, errors.New("an input is empty; want FILE or PROCESS=FILE")
-	}
-	if !named {
-		return Source{Name: arg}, nil
-	}
-	process, err := plan.ProcessIndex(name)
-	if err != nil {
-		// Paths such as day=2026-01-01/events.json are common in data lakes.
-		if _, statErr := os.Stat(arg); statErr == nil || strings.ContainsAny(name, `/\`) {
-			return Source{Name: arg}, nil
-		}
-		return Source{}, fmt.Errorf("input %s: %w", arg, err)
-	}
-	if path == "" {
-		return Source{}, fmt.Errorf("input %s names no file", arg)
-	}
-	return Source{Processes: []int{process}, Name: path}, nil
 }
 
 // Topics are the topics of all the processes.
@@ -128,6 +60,8 @@ type chunk struct {
 type feed struct {
 	Source
 	audience int
+	// forAll says that the source named no process.
+	forAll bool
 	// size and done measure progress: bytes of a file, or offsets. size is -1 for a pipe.
 	size, done int64
 	records    int64
@@ -141,8 +75,8 @@ type feed struct {
 
 // prepare finds out what can be wrong with a source before anything is read.
 func prepare(ctx context.Context, plan *topology.Plan, source Source, from *int64) (f *feed, err error) {
-	f = &feed{Source: source}
-	if f.Processes == nil {
+	f = &feed{Source: source, forAll: source.Processes == nil}
+	if f.forAll {
 		for p := range plan.Processes {
 			f.Processes = append(f.Processes, p)
 		}
@@ -170,8 +104,8 @@ func (f *feed) fill(ctx context.Context, c *chunk, options input.Options) (err e
 		}
 		fallthrough
 	default:
-		c.inBatch, c.prefix, err = true, f.file.Name+":", f.file.Fill(&c.batch)
-		f.done = f.file.Position()
+		err = f.file.Fill(&c.batch)
+		c.inBatch, c.prefix, f.done = true, c.batch.Name()+":", f.file.Position()
 	}
 	f.records += int64(c.len())
 	return err

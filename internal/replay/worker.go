@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
-	"strconv"
 
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/observe"
@@ -23,10 +21,12 @@ type worker struct {
 	first, last      int64
 	skipped, outside int64
 	skips            []problem
+	// unparsed counts, for each audience, the records that a file's reader could not give it.
+	unparsed []int64
 }
 
 func newWorker(s *scanner, sink func(*Reading) error) (*worker, error) {
-	w := &worker{scanner: s, sink: sink}
+	w := &worker{scanner: s, sink: sink, unparsed: make([]int64, len(s.audiences))}
 	w.seen = Reading{chunk: &w.chunk, Events: make([]ProcessEvent, len(s.plan.Processes))}
 	w.first, w.last = s.options.epochs(s.plan)
 	for _, processes := range s.audiences {
@@ -39,25 +39,9 @@ func newWorker(s *scanner, sink func(*Reading) error) (*worker, error) {
 	return w, nil
 }
 
-var topField = regexp.MustCompile(`^event(?:\.(\w+)|\[("(?:[^"\\]|\\.)*")\])`)
-
-// fields lists the names that a feed's processes look for in an event.
-func (w *worker) fields(f *feed) []string {
-	var names []string
-	for _, observer := range w.groups[f.audience] {
-		for _, field := range observer.Stats().Fields {
-			if match := topField.FindStringSubmatch(field.Path); match != nil {
-				quoted, _ := strconv.Unquote(match[2])
-				names = append(names, match[1]+quoted)
-			}
-		}
-	}
-	return names
-}
-
 func (w *worker) run(ctx context.Context) {
 	for {
-		ok, readErr := w.next(ctx, &w.chunk, w.fields)
+		ok, readErr := w.next(ctx, &w.chunk, w.inputOptions)
 		if !ok {
 			return
 		}
@@ -81,6 +65,7 @@ func (w *worker) take(ctx context.Context, i int) error {
 	seen := &w.seen
 	var bad error
 	if seen.Record, bad = w.chunk.record(i); bad != nil {
+		w.unparsed[w.chunk.feed.audience]++
 		return w.skip(ctx, bad)
 	}
 	seen.Serial++

@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -150,7 +151,7 @@ func setValue(out, from *record.Record) (isJSON bool, err error) {
 		out.Value, marker = observe.EncodeRow(from.Row)
 		out.Headers = append(out.Headers, marker)
 	case from.Decoded != nil:
-		out.Value, err = json.Marshal(from.Decoded)
+		out.Value, err = json.Marshal(withFiniteNumbers(from.Decoded))
 	case !from.IsJSON:
 		return false, nil
 	case bytes.IndexByte(from.Value, '\n') >= 0:
@@ -161,6 +162,27 @@ func setValue(out, from *record.Record) (isJSON bool, err error) {
 		}
 	}
 	return true, err
+}
+
+// withFiniteNumbers changes tree, since JSON cannot spell them: NaN, with which data frames mark a missing number, becomes null, and infinity text.
+func withFiniteNumbers(tree any) any {
+	switch value := tree.(type) {
+	case float64:
+		if math.IsNaN(value) {
+			return nil
+		} else if math.IsInf(value, 0) {
+			return fmt.Sprint(value)
+		}
+	case []any:
+		for i, item := range value {
+			value[i] = withFiniteNumbers(item)
+		}
+	case map[string]any:
+		for name, member := range value {
+			value[name] = withFiniteNumbers(member)
+		}
+	}
+	return tree
 }
 
 // avroPrefix names a schema by its id in the registry, or else by its

@@ -61,6 +61,7 @@ func Run(ctx context.Context, plan *topology.Plan, client *stream.Client, source
 			topicOf[p] = t
 		}
 	}
+	options.Read.Input.AllColumns = true
 	var converters []*converter
 	var err error
 	summary.Scanned, err = replay.Scan(ctx, plan, sources, options.Read, func() func(*replay.Reading) error {

@@ -56,7 +56,7 @@ monitors start: one that is following the clock rejects old events as late.`,
 		}
 		printWarnings(cmd, summary.Warnings)
 		printPublished(cmd, summary)
-		return nil
+		return summary.Useless()
 	}
 	return cmd
 }

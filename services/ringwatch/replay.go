@@ -29,7 +29,8 @@ func newReplayCommand() *cobra.Command {
 ` + inputHelp + `
 
 Verdicts go to standard output, sorted by epoch, property and key, and a
-summary to standard error. The exit status is 1 if a rule was violated.`,
+summary to standard error. The exit status is 1 if a rule was violated, and 2 if
+the input is bad or none of its events could be used.`,
 		Example: `  ringwatch replay shop.yaml payments=paid.jsonl shipping=parcels.csv.gz
   ringwatch replay shop.yaml all-events.csv --pending --report report.html
   ringwatch replay shop.yaml --brokers localhost:9092 --from 2026-01-01 --json`,
@@ -81,7 +82,7 @@ summary to standard error. The exit status is 1 if a rule was violated.`,
 		if summary.Violated() > 0 {
 			return errFound
 		}
-		return nil
+		return summary.Useless()
 	}
 	return cmd
 }

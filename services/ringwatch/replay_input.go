@@ -21,16 +21,17 @@ import (
 )
 
 const inputHelp = `INPUT is PROCESS=FILE, or a FILE that every process reads through its where;
-- is standard input, and FILE may be a pattern such as logs/*.gz. A file may be
-JSON Lines, a JSON array, a kcat -J dump, CSV, TSV, an Avro container or an XES
-log, plain or compressed with gzip, zstd or bzip2, with its events in any order.`
+- is standard input, and FILE may be a folder or a pattern such as logs/**/*.gz.
+A file may be JSON (lines, an array, or inside a wrapper), a dump of a topic, a
+text log, CSV, TSV, xlsx, Avro, Parquet or XES, plain or compressed with gzip,
+zstd or bzip2, with its events in any order.`
 
 // addInputFlags adds the flags that say how to read events.
 func addInputFlags(cmd *cobra.Command) func(*topology.Plan) (replay.Options, error) {
 	flags := cmd.Flags()
 	format := &choice{value: "auto", allowed: input.Formats}
 	decimal := &choice{value: "auto", allowed: []string{"auto", "point", "comma"}}
-	flags.Var(format, "format", "`FORMAT` of the files: auto, json, kcat, csv, tsv, avro or xes")
+	flags.Var(format, "format", "`FORMAT` of the files: auto, json, kcat, text, csv, tsv, xlsx, avro, parquet or xes")
 	flags.Var(decimal, "decimal", "decimal `MARK` in tables: auto, point or comma")
 	encoding := flags.String("encoding", "", "code page `NAME` of files that are not Unicode, such as windows-1251")
 	skipBad := flags.Bool("skip-bad", false, "count and skip unreadable events instead of stopping")

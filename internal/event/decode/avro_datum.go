@@ -103,9 +103,9 @@ func (r *avroReader) read(t *avroType, depth int) any {
 		}
 		return b == 1
 	case "int", "long":
-		return logicalInteger(t.logical, r.long())
+		return LogicalInteger(t.logical, r.long())
 	case "float":
-		return widen(math.Float32frombits(binary.LittleEndian.Uint32(r.take(4))))
+		return Widen(math.Float32frombits(binary.LittleEndian.Uint32(r.take(4))))
 	case "double":
 		return math.Float64frombits(binary.LittleEndian.Uint64(r.take(8)))
 	case "string":
@@ -171,7 +171,8 @@ func (r *avroReader) blocks(item func()) {
 	}
 }
 
-func logicalInteger(logical string, n int64) any {
+// LogicalInteger is the value of a number of one of Avro's logical types, such as timestamp-millis.
+func LogicalInteger(logical string, n int64) any {
 	switch logical {
 	case "date":
 		return time.Unix(int64(int32(n))*24*60*60, 0).UTC()
@@ -201,7 +202,7 @@ func withoutZone(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:0
 func (r *avroReader) logicalBytes(t *avroType, b []byte) any {
 	switch {
 	case t.logical == "decimal":
-		value, err := decimal(b, t.scale)
+		value, err := Decimal(b, t.scale)
 		if err != nil {
 			r.fail(err)
 		}
@@ -212,9 +213,9 @@ func (r *avroReader) logicalBytes(t *avroType, b []byte) any {
 	return b
 }
 
-// decimal is the number that the same digits would be in JSON. Whole numbers
+// Decimal is the number that the same digits would be in JSON. Whole numbers
 // beyond 64 bits may be ids, so they keep their digits.
-func decimal(twosComplement []byte, scale int) (any, error) {
+func Decimal(twosComplement []byte, scale int) (any, error) {
 	if len(twosComplement) > maxDecimalBytes || scale < -maxDecimalScale || scale > maxDecimalScale {
 		return nil, fmt.Errorf("a decimal is longer than %d bytes, or its scale is beyond %d", maxDecimalBytes, maxDecimalScale)
 	}
@@ -233,8 +234,8 @@ func decimal(twosComplement []byte, scale int) (any, error) {
 	return nearest, nil
 }
 
-// widen gives the double with a float's shortest digits, so that a float 19.99 equals 19.99.
-func widen(f float32) float64 {
+// Widen gives the double with a float's shortest digits, so that a float 19.99 equals 19.99.
+func Widen(f float32) float64 {
 	wide, _ := strconv.ParseFloat(strconv.FormatFloat(float64(f), 'g', -1, 32), 64)
 	return wide
 }

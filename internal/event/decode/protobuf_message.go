@@ -189,7 +189,7 @@ func plainScalar(value protoreflect.Value) any {
 			return int64(value)
 		}
 	case float32:
-		return widen(value)
+		return Widen(value)
 	}
 	return value.Interface()
 }
@@ -229,7 +229,7 @@ func (r *protobufReader) wellKnown(message protoreflect.Message, depth int) (any
 		return r.unpack(address, packed, depth), true
 	case "confluent.type.Decimal":
 		digits, _ := at(1).([]byte)
-		value, err := decimal(digits, int(integer(3)))
+		value, err := Decimal(digits, int(integer(3)))
 		if r.err == nil {
 			r.err = err
 		}

@@ -1,8 +1,8 @@
 package input
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"maps"
 	"slices"
@@ -24,9 +24,14 @@ const (
 // Batch is a run of consecutive records of one file. It may be filled again and
 // again, from any file, and then allocates nothing more.
 type Batch struct {
-	file  *File
-	items []item
-	data  []byte
+	file *File
+	// name and parse are the file's as they were at Fill, since they change with a workbook's sheet.
+	name  string
+	parse func(*Batch, *item, *record.Record) error
+	// before counts the file's earlier records.
+	before int64
+	items  []item
+	data   []byte
 	// weight counts the bytes of items that are not in data.
 	weight int
 	// A table's cells lie end to end in data, which text copies.
@@ -38,6 +43,7 @@ type Batch struct {
 	record   record.Record
 	row      record.Row
 	repaired []byte
+	topic    []byte
 	envelope fastjson.Parser
 }
 
@@ -48,6 +54,8 @@ type item struct {
 	start, end int
 	decoded    any
 	err        error
+	// position is the place in an XES trace or a streamed list, and stamp a time in Unix nanoseconds. Either may be zero.
+	position, stamp int64
 }
 
 // Fill replaces b's records by the file's next ones. It returns io.EOF, or an
@@ -55,16 +63,50 @@ type item struct {
 func (f *File) Fill(b *Batch) error {
 	b.file, b.items, b.data, b.cellEnds, b.text, b.weight = f, b.items[:0], b.data[:0], b.cellEnds[:0], "", 0
 	var err error
+	if f.partEnded {
+		start := f.parts[0]
+		f.parts, f.partEnded = f.parts[1:], false
+		err = start()
+	}
+	b.name, b.parse, b.before = f.Name+f.part, f.parse, f.records
 	// Counting turns, not items, lets the caller stop in a file of blank lines.
 	for turn := 0; err == nil && turn < batchItems && len(b.data)+b.weight < batchBytes; turn++ {
 		err = f.next(b)
 	}
-	b.isUTF8 = utf8.Valid(b.data)
+	b.isUTF8, f.records = utf8.Valid(b.data), f.records+int64(len(b.items))
+	if f.partEnded = errors.Is(err, io.EOF) && len(f.parts) > 0; f.partEnded {
+		return nil
+	}
 	if err == nil || errors.Is(err, io.EOF) {
 		return err
 	}
 	return f.errorAt(f.lines.number, err)
 }
+
+// add makes an item of text.
+func (b *Batch) add(line int64, text []byte) *item {
+	b.items = append(b.items, item{line: line, start: len(b.data), end: len(b.data) + len(text)})
+	b.data = append(b.data, text...)
+	return &b.items[len(b.items)-1]
+}
+
+func (b *Batch) addBad(line int64, err error) { b.items = append(b.items, item{line: line, err: err}) }
+
+// addIfTooLong makes a bad record of an overlong line, and returns any other error.
+func (b *Batch) addIfTooLong(line int64, err error) error {
+	if !errors.Is(err, errTooLong) {
+		return err
+	}
+	b.addBad(line, err)
+	b.weight += MaxRecordBytes
+	return nil
+}
+
+// Name is the file's name in messages, with the sheet's if a workbook has several.
+func (b *Batch) Name() string { return b.name }
+
+// Topic is the topic that a dump names for the record last returned, or empty.
+func (b *Batch) Topic() []byte { return b.topic }
 
 // Len is the number of records.
 func (b *Batch) Len() int { return len(b.items) }
@@ -73,11 +115,16 @@ func (b *Batch) Len() int { return len(b.items) }
 // call. An error concerns that record alone, and leaves its Offset set.
 func (b *Batch) Record(i int) (*record.Record, error) {
 	found := &b.items[i]
-	b.record = record.Record{Offset: found.line}
+	b.record, b.topic = record.Record{Offset: found.line, Position: cmp.Or(found.position, b.before+int64(i)+1)}, nil
 	if found.err != nil {
 		return &b.record, found.err
 	}
-	return &b.record, b.file.parse(b, found, &b.record)
+	return &b.record, b.parse(b, found, &b.record)
+}
+
+func parseDecoded(_ *Batch, found *item, rec *record.Record) error {
+	rec.Decoded = found.decoded
+	return nil
 }
 
 var errCodePage = errors.New("the text is not UTF-8 and its code page cannot be told; " +
@@ -118,7 +165,7 @@ func (n *notes) list(file string) []string {
 	defer n.mutex.Unlock()
 	var list []string
 	for _, note := range slices.Sorted(maps.Keys(n.lines)) {
-		list = append(list, fmt.Sprintf("%s:%d: %s", file, n.lines[note], note))
+		list = append(list, (&Error{File: file, Line: n.lines[note], Err: errors.New(note)}).Error())
 	}
 	return list
 }

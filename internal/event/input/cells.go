@@ -14,7 +14,15 @@ import (
 type cellReader struct {
 	lines     *lineReader
 	separator byte
+	// width is the header's, or zero while that is being looked for.
+	width int
+	// backslash says that a quote inside quotes is written \", and a backslash \\.
+	backslash bool
+	// isSheet says that the text is a workbook's sheet, whose rows are numbered instead of its lines.
+	isSheet bool
 }
+
+var errTooManyColumns = fmt.Errorf("the row has more than %d cells, which is the limit", maxColumns)
 
 // quoteError ends a file, because there is no telling where the next row starts.
 type quoteError struct{ line int64 }
@@ -31,9 +39,16 @@ func (r cellReader) row(b *Batch) (item, error) {
 		return found, err
 	}
 	line = bytes.TrimPrefix(line, []byte(byteOrderMark))
+	// Most writers of TSV quote nothing, so there a quote may be just a character.
+	wholeRow := r.separator == '\t' && bytes.Count(line, []byte("\t"))+1 == r.width
 	for more := true; more; {
 		var cell []byte
-		if line = r.skipSpaces(line); len(line) > 0 && line[0] == '"' {
+		line = r.skipSpaces(line)
+		isQuoted := startsWith(line, '"')
+		if isQuoted && wholeRow {
+			line, isQuoted = r.opensCell(line)
+		}
+		if isQuoted {
 			if line, err = r.quoted(b, line); err != nil {
 				return found, err
 			}
@@ -46,11 +61,43 @@ func (r cellReader) row(b *Batch) (item, error) {
 		b.data = append(b.data, trimCell(cell)...)
 		b.cellEnds = append(b.cellEnds, len(b.data))
 		if len(b.cellEnds)-found.start > maxColumns {
-			return found, fmt.Errorf("the row has more than %d cells, which is the limit", maxColumns)
+			return found, errTooManyColumns
 		}
 	}
 	found.end = len(b.cellEnds)
 	return found, nil
+}
+
+// opensCell takes the rest of a line that has as many tabs as a row. Its quote opens a
+// cell if it is closed before the next tab, or not on this line and the next one cannot be a row.
+func (r cellReader) opensCell(rest []byte) ([]byte, bool) {
+	cell, others, _ := bytes.Cut(rest, []byte("\t"))
+	if cell = bytes.TrimRight(cell, " "); bytes.Count(cell, []byte(`"`))%2 == 0 || (r.backslash && bytes.HasSuffix(cell[1:], []byte(`"`))) {
+		return rest, true
+	}
+	if bytes.Contains(others, []byte(`"`)) {
+		return rest, false
+	}
+	rest = bytes.Clone(rest)
+	next := r.lines.peekLine()
+	return rest, len(next) > 0 && bytes.Count(next, []byte("\t"))+1 < r.width
+}
+
+// cutQuoted appends text up to its next quote, and returns what follows that.
+func (r cellReader) cutQuoted(b *Batch, text []byte) (after []byte, closed bool) {
+	for r.backslash {
+		i := bytes.IndexAny(text, `"\`)
+		if i < 0 || i == len(text)-1 || text[i] == '"' {
+			break
+		}
+		if b.data = append(b.data, text[:i]...); text[i+1] != '"' && text[i+1] != '\\' {
+			b.data = append(b.data, '\\')
+		}
+		b.data, text = append(b.data, text[i+1]), text[i+2:]
+	}
+	text, after, closed = bytes.Cut(text, []byte(`"`))
+	b.data = append(b.data, text...)
+	return after, closed
 }
 
 func (r cellReader) skipSpaces(line []byte) []byte {
@@ -65,8 +112,7 @@ func (r cellReader) skipSpaces(line []byte) []byte {
 func (r cellReader) quoted(b *Batch, line []byte) ([]byte, error) {
 	start, firstLine, rest := len(b.data), r.lines.number, line[1:]
 	for {
-		text, after, closed := bytes.Cut(rest, []byte(`"`))
-		b.data = append(b.data, text...)
+		after, closed := r.cutQuoted(b, rest)
 		var err error
 		switch next := r.skipSpaces(after); {
 		case !closed:
@@ -78,10 +124,17 @@ func (r cellReader) quoted(b *Batch, line []byte) ([]byte, error) {
 			if err != nil {
 				return nil, err
 			}
+			if r.isSheet {
+				r.lines.number--
+			}
 		case len(after) > 0 && after[0] == '"':
 			b.data, rest = append(b.data, '"'), after[1:]
 		case len(next) == 0 || next[0] == r.separator:
 			return next, nil
+		case r.lines.number == firstLine && !r.backslash && r.width > 0 && bytes.HasSuffix(b.data[start:], []byte(`\`)):
+			// The sample had no such cell to tell the dialect by.
+			b.data, r.backslash = b.data[:start], true
+			return r.quoted(b, line)
 		case r.lines.number == firstLine:
 			b.data = b.data[:start]
 			return line, nil

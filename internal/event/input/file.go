@@ -1,22 +1,21 @@
-// Package input reads events from files in the forms that people keep them:
-// JSON, kcat dumps, tables, Avro containers and XES logs, compressed or not.
+// Package input reads events from files in the forms that people keep them: JSON,
+// dumps of a topic, text logs, tables, workbooks, Avro, Parquet and XES, compressed or not.
+//
+// Open tells the form from a sample of the file (guess.go), and sets two functions
+// for it. next finds where records lie, and runs on one goroutine at a time.
+// parse makes a record of each, and runs on many.
 package input
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"golang.org/x/text/encoding"
 
 	"ringwatch/internal/event/record"
-	"ringwatch/internal/text/charset"
 )
 
 const (
@@ -30,7 +29,7 @@ const (
 var errTooLong = fmt.Errorf("record is longer than the limit of %d MiB", MaxRecordBytes>>20)
 
 // Formats are the values of Options.Format.
-var Formats = []string{"auto", "json", "kcat", "csv", "tsv", "avro", "xes"}
+var Formats = []string{"auto", "json", "kcat", "csv", "tsv", "avro", "xes", "parquet", "xlsx", "text"}
 
 // Options settle what a file's content leaves open. The zero value guesses.
 type Options struct {
@@ -43,9 +42,12 @@ type Options struct {
 	// Fields are the names that the spec looks for. They tell a table's header
 	// from a title, and the columns that matter from those that do not.
 	Fields []string
+	Spec   Spec
+	// AllColumns also reads the columns of a Parquet file that the spec does not.
+	AllColumns bool
 }
 
-// Error is something wrong in a file, at a line or, in an Avro file, a record number.
+// Error is something wrong in a file, at a line or, in an Avro or Parquet file, a record number.
 type Error struct {
 	File string
 	Line int64
@@ -74,6 +76,11 @@ type File struct {
 	parse      func(*Batch, *item, *record.Record) error
 	notes      notes
 	avroSchema string
+	// parts each start one of a workbook's remaining sheets, and part names the current one.
+	parts     []func() error
+	part      string
+	partEnded bool
+	records   int64
 }
 
 // Open opens the named file, or standard input for "-", and finds out its form.
@@ -103,7 +110,7 @@ func DisplayName(name string) string {
 // Close releases the file and its buffers. Its batches stay readable.
 func (f *File) Close() {
 	f.raw.close()
-	f.lines, f.next = lineReader{}, nil
+	f.lines, f.next, f.parts = lineReader{}, nil, nil
 }
 
 // Position counts the bytes read so far, as they are stored.
@@ -117,80 +124,7 @@ func (f *File) errorAt(line int64, err error) error {
 	if placed := (*Error)(nil); errors.As(err, &placed) {
 		return err
 	}
-	return &Error{File: f.Name, Line: line, Err: err}
-}
-
-func (f *File) chooseForm(name string, options Options) error {
-	content, err := f.raw.unpack()
-	if err != nil {
-		return err
-	}
-	format := options.Format
-	if magic, _ := content.Peek(len(avroMagic)); string(magic) == avroMagic || format == "avro" {
-		return f.startAvro(content)
-	}
-	text, err := charset.NewReader(content, options.Encoding)
-	if err != nil {
-		return err
-	}
-	sample, err := f.lines.start(text)
-	if err != nil {
-		return err
-	}
-	if bytes.IndexByte(sample[:min(len(sample), 8)], 0) >= 0 {
-		return errors.New("this is not text or an Avro container; export the events as JSON Lines or CSV")
-	}
-	if len(sample) == 0 {
-		format = "json"
-	} else if format == "" || format == "auto" {
-		format = guessFormat(name, sample)
-	}
-	switch format {
-	case "xes":
-		converted := text != io.Reader(content)
-		f.startXES(converted)
-	case "csv", "tsv":
-		return f.startTable(sample, format, options)
-	default:
-		f.startJSON(sample, options)
-	}
-	return nil
-}
-
-// guessFormat trusts content over names, since exports are often misnamed.
-func guessFormat(name string, sample []byte) string {
-	name = strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(name), ".gz"), ".zst")
-	extension := filepath.Ext(name)
-	namedTable := extension == ".csv" || extension == ".tsv"
-	first := afterPreamble(sample)
-	switch {
-	case len(first) == 0 || first[0] == '{':
-		return "json"
-	case first[0] == '<' && !namedTable:
-		return "xes"
-	case first[0] == '[' && (!namedTable || bytes.HasPrefix(bytes.TrimSpace(first[1:]), []byte("{"))):
-		return "json"
-	case !namedTable && bytes.Contains(sample, []byte("\n{\"")):
-		return "json"
-	case slices.Contains([]string{".json", ".jsonl", ".ndjson"}, extension):
-		return "json"
-	}
-	return "csv"
-}
-
-// afterPreamble drops the blank lines, comments and code fence that text starts with.
-func afterPreamble(text []byte) []byte {
-	for {
-		text = bytes.TrimSpace(text)
-		if !isRemark(text) {
-			return text
-		}
-		_, text, _ = bytes.Cut(text, []byte("\n"))
-	}
-}
-
-func isRemark(line []byte) bool {
-	return bytes.HasPrefix(line, []byte("#")) || bytes.HasPrefix(line, []byte("//")) || bytes.HasPrefix(line, []byte("```"))
+	return &Error{File: f.Name + f.part, Line: line, Err: err}
 }
 
 // peek returns up to n bytes, fewer at the end of the input.

@@ -3,8 +3,10 @@ package input
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -19,7 +21,8 @@ const (
 	// maxTitleRows is how far down the header is looked for.
 	maxTitleRows = 100
 	// sampleRows is how many rows show which decimal mark a table uses.
-	sampleRows = 2000
+	sampleRows   = 2000
+	anySeparator = ",;\t|"
 )
 
 // layout is how a table is written.
@@ -29,6 +32,8 @@ type layout struct {
 	columns    []string
 	// foreign says that the header is in a code page that cannot be told.
 	foreign bool
+	// matches counts the columns that the spec looks for.
+	matches int
 }
 
 // fieldSet holds the names that the spec looks for, folded.
@@ -70,26 +75,48 @@ func fold(name string) string {
 	}, norm.NFKC.String(name))
 }
 
-// sampledRows calls visit with up to limit rows of the sample.
-func sampledRows(sample []byte, separator byte, limit int, visit func(line int64, cells []string)) {
-	reader := cellReader{lines: &lineReader{Reader: bufio.NewReader(bytes.NewReader(sample))}, separator: separator}
+// sampledRows calls visit with up to limit rows of the sample, and returns the error that ended them sooner.
+func sampledRows(sample []byte, reader cellReader, limit int, visit func(line int64, cells []string)) error {
+	reader.lines = &lineReader{Reader: bufio.NewReader(bytes.NewReader(sample))}
 	var batch Batch
 	for range limit {
 		row, err := reader.row(&batch)
 		if err != nil {
-			return
+			return err
 		}
 		visit(row.line, batch.cells(row))
 	}
+	return nil
 }
+
+// usesBackslash says whether more of the sample's rows come out right if \" is a quote than if "" is.
+func usesBackslash(sample []byte, reader cellReader) bool {
+	if !bytes.Contains(sample, []byte(`\"`)) || reader.isSheet {
+		return false
+	}
+	// Without a width the reader keeps to one dialect.
+	width, lead := reader.width, 0
+	for sign, backslash := range map[int]bool{1: true, -1: false} {
+		reader.width, reader.backslash = 0, backslash
+		_ = sampledRows(sample, reader, sampleRows, func(_ int64, cells []string) {
+			if len(cells) == width && !slices.ContainsFunc(cells, func(cell string) bool { return strings.HasPrefix(cell, `"`) && strings.Contains(cell, `\"`) }) {
+				lead += sign
+			}
+		})
+	}
+	return lead > 0
+}
+
+var logfmtStart = regexp.MustCompile(`^[\w.]+=("[^"\n]*"|\S*) +[\w.]+=`)
 
 // findLayout picks the separator and the row that give the most of the spec's
 // fields, and among equals the most columns.
 func findLayout(sample []byte, separators string, fields fieldSet) (layout, error) {
 	var best, widest layout
-	var bestMatches, bestWidth, mostWidth int
+	var bestWidth, mostWidth int
+	tooWide := false
 	for _, separator := range []byte(separators) {
-		sampledRows(sample, separator, maxTitleRows, func(line int64, cells []string) {
+		err := sampledRows(sample, cellReader{separator: separator}, maxTitleRows, func(line int64, cells []string) {
 			matched, width, foreign := map[string]bool{}, 0, false
 			for i, cell := range cells {
 				repaired, western := charset.AppendRepaired(nil, []byte(cell))
@@ -101,18 +128,23 @@ func findLayout(sample []byte, separators string, fields fieldSet) (layout, erro
 					width++
 				}
 			}
-			candidate := layout{separator: separator, headerLine: line, columns: cells, foreign: foreign}
-			if len(matched) > bestMatches || (len(matched) == bestMatches && width > bestWidth && line == best.headerLine) {
-				best, bestMatches, bestWidth = candidate, len(matched), width
+			candidate := layout{separator: separator, headerLine: line, columns: cells, foreign: foreign, matches: len(matched)}
+			if len(matched) > best.matches || (len(matched) == best.matches && width > bestWidth && line == best.headerLine) {
+				best, bestWidth = candidate, width
 			}
 			if width > mostWidth && (mostWidth < 2 || line == widest.headerLine) {
 				widest, mostWidth = candidate, width
 			}
 		})
+		tooWide = tooWide || errors.Is(err, errTooManyColumns)
 	}
 	switch {
-	case bestMatches > 0:
+	case tooWide && bestWidth < 2:
+		return layout{}, fmt.Errorf("the table has more than %d columns, which is the limit", maxColumns)
+	case best.matches > 0:
 		return best, nil
+	case logfmtStart.Match(sample):
+		return widest, errors.New("this looks like logfmt; give its process `format: logfmt`")
 	case len(fields) == 0 && mostWidth > 0:
 		return widest, nil
 	}
@@ -128,8 +160,8 @@ var (
 )
 
 // decimalMarks counts the sample's numbers that must have a decimal comma, and a decimal point.
-func decimalMarks(sample []byte, table layout, used []bool) (commas, points int) {
-	sampledRows(sample, table.separator, sampleRows, func(line int64, cells []string) {
+func decimalMarks(sample []byte, reader cellReader, table layout, used []bool) (commas, points int) {
+	_ = sampledRows(sample, reader, sampleRows, func(line int64, cells []string) {
 		for i, cell := range cells {
 			switch {
 			case line <= table.headerLine || i >= len(used) || !used[i]:

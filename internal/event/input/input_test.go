@@ -176,20 +176,6 @@ func TestNumbersThatASpreadsheetRoundedGetAWarning(t *testing.T) {
 	}
 }
 
-func TestWrappedEvents(t *testing.T) {
-	for text, want := range map[string]string{
-		`{"meta":{"n":[1]},"tags":["a"], "data" : [ {"order_id":1},{"order_`: "data",
-		`{"items":[{"amount":1}],"order_id":2}`:                              "",
-		`{"items":[{"sku":1}]}`:                                              "",
-		`[{"order_id":1}]`:                                                   "",
-		`{"a":`:                                                              "",
-	} {
-		if got, _ := wrappedEvents([]byte(text), newFieldSet([]string{"order_id", "amount"})); got != want {
-			t.Errorf("%s: got %q, want %q", text, got, want)
-		}
-	}
-}
-
 func TestXES(t *testing.T) {
 	checkAll(t, [][]string{
 		{`<?xml version="1.0" encoding="ISO-8859-1"?>

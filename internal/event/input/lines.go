@@ -28,6 +28,30 @@ func (l *lineReader) start(text io.Reader) ([]byte, error) {
 	return sample, err
 }
 
+// grow makes room to peek further, up to a little more than a record.
+func (l *lineReader) grow() {
+	l.Reader = bufio.NewReaderSize(l.Reader, min(4*l.Size(), MaxRecordBytes)+sampleBytes)
+}
+
+// sampleUntil lengthens a sample until it is enough, or longer than a record, or the whole text.
+func (l *lineReader) sampleUntil(sample []byte, enough func([]byte) bool) (_ []byte, err error) {
+	for err == nil && len(sample) == l.Size() && len(sample) <= MaxRecordBytes && !enough(sample) {
+		l.grow()
+		sample, err = peek(l.Reader, l.Size())
+	}
+	return sample, err
+}
+
+// peekLine returns the start of the next line that is not empty, and leaves it unread.
+func (l *lineReader) peekLine() []byte {
+	ahead, _ := l.Peek(l.Buffered())
+	if bytes.IndexByte(bytes.TrimLeft(ahead, "\r\n"), '\n') < 0 {
+		ahead, _ = l.Peek(l.Size())
+	}
+	line, _, _ := bytes.Cut(bytes.TrimLeft(ahead, "\r\n"), []byte("\n"))
+	return line
+}
+
 // line returns the next line without its end, valid until the next call.
 // After errTooLong, the next call goes on with the following line.
 func (l *lineReader) line() ([]byte, error) {

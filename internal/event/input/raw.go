@@ -10,6 +10,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"sync/atomic"
 
 	"github.com/klauspost/compress/gzip"
@@ -30,6 +31,8 @@ type rawFile struct {
 	source  io.Reader
 	read    atomic.Int64
 	closers []func()
+	// direct is the file, if it is a regular one that is not compressed.
+	direct *io.SectionReader
 }
 
 func openRaw(ctx context.Context, name string, stdin io.Reader) (*rawFile, error) {
@@ -51,7 +54,9 @@ func openRaw(ctx context.Context, name string, stdin io.Reader) (*rawFile, error
 	}
 	raw.source = file
 	raw.closers = append(raw.closers, func() { _ = file.Close() })
-	if !info.Mode().IsRegular() {
+	if info.Mode().IsRegular() {
+		raw.direct = io.NewSectionReader(file, 0, info.Size())
+	} else {
 		raw.stopWith(ctx)
 	}
 	return raw, nil
@@ -106,25 +111,25 @@ func (r *rawFile) Read(p []byte) (int, error) {
 }
 
 func (r *rawFile) close() {
-	for _, release := range r.closers {
+	for _, release := range slices.Backward(r.closers) {
 		release()
 	}
 	r.closers = nil
 }
 
 var foreignForms = []struct{ magic, advice string }{
-	{"PK\x03\x04", "a ZIP archive or a workbook; unpack it, or save the sheet as CSV"},
-	{"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"},
+	{"\xd0\xcf\x11\xe0", "an .xls workbook, or one with a password; save it as .xlsx or CSV"},
 	{"7z\xbc\xaf", "a 7-Zip archive; unpack it"},
 	{"SQLite format 3", "an SQLite database; export the events as JSON Lines or CSV"},
-	{"PAR1", "a Parquet file; export it as JSON Lines, CSV or Avro"},
+	{"PARE\x15", "an encrypted Parquet file"},
 	{"\xfd7zXZ", "compressed with xz; pipe it in through xzcat"},
 	{"\x04\x22\x4d\x18", "compressed with lz4; pipe it in through lz4cat"},
 }
 
 // unpack returns the content, decompressed if need be.
 func (r *rawFile) unpack() (*bufio.Reader, error) {
-	content := bufio.NewReaderSize(r, sampleBytes)
+	stored := bufio.NewReaderSize(r, sampleBytes)
+	content := stored
 	head, err := peek(content, 8)
 	if err != nil {
 		return nil, err
@@ -147,6 +152,9 @@ func (r *rawFile) unpack() (*bufio.Reader, error) {
 	case len(head) > 4 && bytes.HasPrefix(head, []byte("BZh")) && string(head[4:]) == "1AY&":
 		content = bufio.NewReaderSize(&expansion{name: "bzip2", unpacked: bzip2.NewReader(content), raw: r}, sampleBytes)
 	}
+	if content != stored {
+		r.direct = nil
+	}
 	const tarMagicAt = 257
 	if head, err = peek(content, tarMagicAt+6); err != nil {
 		return nil, err
@@ -160,6 +168,31 @@ func (r *rawFile) unpack() (*bufio.Reader, error) {
 		}
 	}
 	return content, nil
+}
+
+// seekable gives content, of which nothing has been read, to a reader that starts at the end.
+// What comes from a pipe or a decompressor is copied to a temporary file.
+func (r *rawFile) seekable(content io.Reader) (*io.SectionReader, error) {
+	if r.direct != nil {
+		return r.direct, nil
+	}
+	file, err := os.CreateTemp("", "ringwatch-input-")
+	if err != nil {
+		return nil, fmt.Errorf("copying it to a temporary file (TMPDIR chooses its folder): %w", err)
+	}
+	// A file with no name goes away however the process ends.
+	linked := os.Remove(file.Name()) != nil
+	r.closers = append(r.closers, func() {
+		if _ = file.Close(); linked {
+			_ = os.Remove(file.Name())
+		}
+	})
+	size, err := io.Copy(file, content)
+	return io.NewSectionReader(file, 0, size), err
+}
+
+func isBomb(unpacked, stored int64) bool {
+	return unpacked > freeExpansion && unpacked/maxExpansion > stored
 }
 
 func newZstdReader(r io.Reader) (*zstd.Decoder, error) {
@@ -178,7 +211,7 @@ func (e *expansion) Read(p []byte) (int, error) {
 	n, err := e.unpacked.Read(p)
 	e.size += int64(n)
 	switch {
-	case e.size > freeExpansion && e.size/maxExpansion > e.raw.read.Load():
+	case isBomb(e.size, e.raw.read.Load()):
 		return n, fmt.Errorf("the %s data grows more than %d times, which is the limit; if that is right, decompress it first", e.name, maxExpansion)
 	case err != nil && !errors.Is(err, io.EOF):
 		return n, fmt.Errorf("the %s data is damaged or cut off: %w", e.name, err)

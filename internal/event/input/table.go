@@ -26,12 +26,13 @@ type tableReader struct {
 }
 
 func (f *File) startTable(sample []byte, format string, options Options) error {
-	separators := ",;\t|"
-	if format == "tsv" {
-		separators = "\t"
+	separators := map[string]string{"csv": anySeparator, "tsv": "\t", "xlsx": ","}[format]
+	sample, err := f.lines.sampleUntil(sample, func(sample []byte) bool { return bytes.IndexByte(sample, '\n') >= 0 })
+	if err != nil {
+		return err
 	}
 	// Half of 1,234 would look like a decimal comma.
-	if end := bytes.LastIndexByte(sample, '\n'); len(sample) == sampleBytes && end > 0 {
+	if end := bytes.LastIndexByte(sample, '\n'); len(sample) == f.lines.Size() && end > 0 {
 		sample = sample[:end]
 	}
 	fields := newFieldSet(options.Fields)
@@ -47,7 +48,7 @@ func (f *File) startTable(sample []byte, format string, options Options) error {
 	}
 	t := &tableReader{
 		file:  f,
-		cells: cellReader{lines: &f.lines, separator: found.separator},
+		cells: cellReader{lines: &f.lines, separator: found.separator, width: len(found.columns), isSheet: format == "xlsx"},
 		table: &record.Table{Columns: found.columns},
 	}
 	for i, column := range found.columns {
@@ -60,23 +61,46 @@ func (f *File) startTable(sample []byte, format string, options Options) error {
 		}
 	}
 	t.table.Columns = found.columns[:t.width]
+	t.cells.backslash = usesBackslash(sample, t.cells)
 	t.chooseDecimalMark(sample, found, options.Decimal)
+	// The rows down to the header are read as they were when it was found.
+	above := cellReader{lines: &f.lines, separator: found.separator}
 	for f.lines.number < found.headerLine {
-		if _, err := t.cells.row(new(Batch)); err != nil {
+		if _, err := above.row(new(Batch)); err != nil {
 			return f.errorAt(f.lines.number, err)
 		}
+	}
+	if t.cells.isSheet {
+		f.lines.number = int64(countRows(sample, found.headerLine))
 	}
 	f.next, f.parse = t.next, t.parse
 	return nil
 }
 
+// countRows counts a sheet's rows down to a line of its text.
+func countRows(sample []byte, last int64) (count int) {
+	_ = sampledRows(sample, cellReader{separator: ','}, maxTitleRows, func(line int64, _ []string) {
+		if line <= last {
+			count++
+		}
+	})
+	return count
+}
+
 // chooseDecimalMark goes by the numbers themselves, and then by the separator.
 func (t *tableReader) chooseDecimalMark(sample []byte, found layout, setting string) {
+	if t.cells.isSheet {
+		// Its numbers have a point, whatever they look like. Only text can leave doubt.
+		if t.doubtfulMark = ','; setting == "point" {
+			t.doubtfulMark = 0
+		}
+		return
+	}
 	if setting == "comma" || setting == "point" {
 		t.table.DecimalComma = setting == "comma"
 		return
 	}
-	commas, points := decimalMarks(sample, found, t.used)
+	commas, points := decimalMarks(sample, t.cells, found, t.used)
 	switch {
 	case (commas > 0) != (points > 0):
 		t.table.DecimalComma = commas > 0
@@ -100,10 +124,33 @@ func (t *tableReader) next(b *Batch) error {
 		b.data, b.cellEnds = b.data[:start], b.cellEnds[:row.start]
 		return nil
 	}
+	if t.cells.isSheet {
+		row = t.fit(b, row)
+	} else if t.swallowsRow(b, row, start) {
+		t.file.notes.add(row.line, "a quoted cell holds a line that looks like a row; if its quote is a stray one, rows were lost")
+	}
 	t.rows++
 	b.weight += row.end - row.start
 	b.items = append(b.items, row)
 	return nil
+}
+
+// fit gives a sheet's row the header's width. A sheet has no cells after a row's last value, and may have notes beside the table.
+func (t *tableReader) fit(b *Batch, row item) item {
+	for ; row.end-row.start < t.width; row.end++ {
+		b.cellEnds = append(b.cellEnds, len(b.data))
+	}
+	row.end = row.start + t.width
+	return row
+}
+
+// swallowsRow looks at the last line of a row that has several. start is where the row's cells begin in b.data.
+func (t *tableReader) swallowsRow(b *Batch, row item, start int) bool {
+	if t.file.lines.number == row.line || t.width < 3 {
+		return false
+	}
+	text := b.data[start:]
+	return bytes.Count(text[bytes.LastIndexByte(text, '\n')+1:], []byte{t.cells.separator}) == t.width-1
 }
 
 var (
@@ -136,7 +183,7 @@ func (t *tableReader) isNoEvent(b *Batch, row item, text []byte) bool {
 	}
 	if start, end := b.cell(row.start); end-start >= len("sum") && end-start <= len("grand totals:") &&
 		strings.IndexByte("gst", text[0]|0x20) >= 0 && totalsLabel.Match(b.data[start:end]) && t.isAtEnd() {
-		if slices.Contains(b.cells(row), "") {
+		if count < t.width || slices.Contains(b.cells(row), "") {
 			t.file.notes.add(row.line, "a row of totals was left out")
 			return true
 		}
@@ -197,6 +244,9 @@ var shortened = regexp.MustCompile(`^[1-9]([.,]\d{1,5})?E\+(1[1-9]|[2-9]\d)$`)
 // checkNumber looks for two spellings, which both show in the fourth byte from the end.
 func (t *tableReader) checkNumber(cell string, column int, line int64) error {
 	switch sign := cell[len(cell)-4]; {
+	case sign == t.doubtfulMark && t.cells.isSheet && eitherMark.MatchString(cell):
+		return fmt.Errorf("column %q: the text %s may have a decimal or a thousands mark; make it a number, or give --decimal point if it marks thousands",
+			t.table.Columns[column], cell)
 	case sign == t.doubtfulMark && eitherMark.MatchString(cell):
 		return fmt.Errorf("column %q: %s may have a decimal or a thousands mark; say which marks decimals with --decimal point or --decimal comma",
 			t.table.Columns[column], cell)

@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"slices"
 	"strconv"
 	"strings"
 
-	"ringwatch/internal/event/record"
 	"ringwatch/internal/text/charset"
 )
 
@@ -33,6 +33,8 @@ type xesReader struct {
 	held      []item
 	heldBytes int
 	streaming bool
+	// position counts the events of the open trace.
+	position int64
 }
 
 // budgetReader stops the XML decoder from buffering an element of any size.
@@ -63,11 +65,7 @@ func (f *File) startXES(converted bool) {
 		x.budget.Reader = bufio.NewReader(declared.NewDecoder().Reader(f.lines.Reader))
 		return x.budget, nil
 	}
-	f.next = x.next
-	f.parse = func(_ *Batch, found *item, rec *record.Record) error {
-		rec.Decoded = found.decoded
-		return nil
-	}
+	f.next, f.parse = x.next, parseDecoded
 }
 
 func (x *xesReader) token() (xml.Token, error) {
@@ -104,7 +102,13 @@ func (x *xesReader) next(b *Batch) error {
 	case !x.inLog:
 		return fmt.Errorf("this XML is not an XES log: it starts with <%s>, not <log>", name)
 	case name == "trace" && x.trace == nil:
-		x.trace = map[string]any{}
+		x.trace, x.position = map[string]any{}, 0
+	case slices.Contains([]string{"events", "objects", "event-types", "object-types"}, name):
+		return errors.New("this XML is not XES but OCEL, whose events belong to several objects; export it as a table, or as JSON")
+	case name != "event" && !slices.Contains(xesElements, name):
+		return fmt.Errorf("this XML is not XES, which has no <%.40s>", name)
+	case name == "event" && slices.ContainsFunc(element.Attr, func(a xml.Attr) bool { return a.Name.Local == "time" || a.Name.Local == "timestamp" }):
+		return errors.New("this XML is not XES, whose events keep their fields in elements such as <date key=… value=…>")
 	case name == "event":
 		return x.addEvent(b)
 	default:
@@ -112,6 +116,9 @@ func (x *xesReader) next(b *Batch) error {
 	}
 	return nil
 }
+
+// xesElements may stand beside traces and events.
+var xesElements = []string{"extension", "global", "classifier", "string", "date", "int", "float", "boolean", "id", "list", "container"}
 
 // addTraceAttribute also passes over what a log says about itself.
 func (x *xesReader) addTraceAttribute(element xml.StartElement) error {
@@ -131,7 +138,8 @@ func (x *xesReader) addTraceAttribute(element xml.StartElement) error {
 }
 
 func (x *xesReader) addEvent(b *Batch) error {
-	found := item{line: x.file.lines.number}
+	x.position++
+	found := item{line: x.file.lines.number, position: x.position}
 	attributes, err := x.children(0)
 	if err != nil {
 		return err
