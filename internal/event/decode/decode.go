@@ -7,15 +7,14 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+
+	"ringwatch/internal/event/field"
 )
 
+// The bounds on one record.
 const (
-	// MaxDepth bounds nesting, and with it the decoders' stacks. Real events
-	// stay below twenty.
-	MaxDepth = 128
-	// MaxValues bounds the fields and items of one record. Both formats can
-	// describe a value in no bytes at all, so size alone bounds nothing.
-	MaxValues = 1 << 20
+	MaxDepth  = field.MaxDepth
+	MaxValues = field.MaxValues
 )
 
 var (
@@ -27,6 +26,9 @@ var (
 
 // Unset is a Protobuf field that is not on the wire and so reads as its default.
 type Unset struct{ Default any }
+
+// DefaultValue implements field.Defaulted.
+func (u Unset) DefaultValue() any { return u.Default }
 
 // Config says how the values, or the keys, of a topic are encoded.
 type Config struct {

@@ -30,7 +30,7 @@ var language = sync.OnceValues(func() (*cel.Env, error) {
 		}
 		return factory.NewCall(fnHas, args[0]), nil
 	})
-	return cel.NewEnv(
+	return cel.NewEnv(append(extraDeclarations(),
 		cel.Variable("event", cel.DynType), cel.Variable("key", cel.DynType),
 		cel.Variable("headers", cel.MapType(cel.StringType, cel.DynType)), cel.Variable("timestamp", cel.TimestampType),
 		cel.Variable("parent", cel.DynType), cel.Variable("position", cel.IntType),
@@ -38,7 +38,7 @@ var language = sync.OnceValues(func() (*cel.Env, error) {
 		ext.Strings(), ext.Math(), ext.Encoders(),
 		cel.CrossTypeNumericComparisons(true), cel.EnableIdentifierEscapeSyntax(),
 		cel.ASTValidators(cel.ValidateRegexLiterals(), cel.ValidateDurationLiterals()),
-	)
+	)...)
 })
 
 // Role is what the spec uses an expression for.
@@ -71,7 +71,7 @@ type Compiler struct {
 
 // NewCompiler adds the fields that its expressions mention to fields.
 func NewCompiler(fields *field.Set, clock *eventtime.Clock) (*Compiler, error) {
-	c := &Compiler{fields: fields, members: map[string]*Member{}, semantics: semantics{clock}}
+	c := &Compiler{fields: fields, members: map[string]*Member{}, semantics: semantics{clock: clock, patterns: map[string]*regexp.Regexp{}, calendars: map[calendarName]*eventtime.Calendar{}}}
 	base, err := language()
 	if err == nil {
 		c.env, err = base.Extend(append(functions(c.semantics, c.members), cel.CustomTypeAdapter(Adapter{}))...)
@@ -111,7 +111,7 @@ func (c *Compiler) Compile(source topology.Expression, label string, use Role) (
 		rewritten = r.through(fnBoolean, root)
 		e.direct = compileTest(rewritten, r.variables)
 	} else {
-		rewritten, e.Field = r.rewrite(root), r.fieldOf(root)
+		rewritten, e.Field = r.rewriteKey(root), r.fieldOf(root)
 	}
 	if err = r.err; err == nil {
 		root.SetKindCase(rewritten)

@@ -25,7 +25,10 @@ var (
 var elsewhere = map[string]string{
 	"toLowerCase": "lowerAscii", "lower": "lowerAscii", "toUpperCase": "upperAscii", "upper": "upperAscii",
 	"len": "size", "length": "size", "str": "string", "toString": "string(x)", "any": "exists", "some": "exists", "every": "all",
-	"includes": "contains for text, or `item in list`", "equals": "==", "abs": "math.abs", "now": "timestamp for the record's own time",
+	"includes": "contains for text, or `item in list`", "equals": "==", "abs": "math.abs",
+	"extract": "regex.extract(text, pattern)", "regexp_extract": "regex.extract(text, pattern)", "match": "matches, or regex.extract(text, pattern)",
+	"orValue": "has(x) ? x : other, or text.matches(pattern) ? regex.extract(text, pattern) : other",
+	"now":     "timestamp for the record's own time",
 }
 
 // explainIssue places one of cel-go's complaints in the spec, with a hint for the common slips.

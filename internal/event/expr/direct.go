@@ -191,7 +191,7 @@ func testTextOrder(i int, text string, results [3]Outcome) test {
 	isEquality := results[0] == results[2]
 	return func(values []field.Value) Outcome {
 		switch v := &values[i]; {
-		case v.Kind == field.KindEmpty && text != "":
+		case v.Kind == field.KindEmpty && text != "" && text != v.Text:
 			return Lacking
 		case v.Kind != field.KindText && v.Kind != field.KindCell:
 			return otherwise(v)

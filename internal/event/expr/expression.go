@@ -53,11 +53,16 @@ func (e *Expression) Holds(values []field.Value) (bool, error) {
 // A field that could not be read has KindBroken; AppendKey, Items and Clock.Read report that.
 func (e *Expression) Value(values []field.Value) (*field.Value, error) {
 	if e.Field != nil {
-		return &values[e.Field.Index], nil
+		v := &values[e.Field.Index]
+		if v.Kind < field.KindJSON || !v.IsObject() {
+			return v, nil
+		}
+		e.computed = field.Of(field.Unwrap(v.Native()))
+		return &e.computed, nil
 	}
 	result, err := e.evaluate(values)
 	if e.computed = (field.Value{}); result != nil {
-		e.computed = field.Of(nativeOf(result))
+		e.computed = field.Of(field.Unwrap(nativeOf(result)))
 	}
 	return &e.computed, err
 }

@@ -24,6 +24,8 @@ const (
 	fnPlain      = "@plain"
 	fnText       = "@text"
 	fnOpened     = "@opened"
+	fnSized      = "@sized"
+	fnGiven      = "@given"
 	fnNumber     = "@number"
 	fnBoolean    = "@boolean"
 	fnTime       = "@time"
@@ -66,10 +68,17 @@ func functions(c semantics, members map[string]*Member) []cel.EnvOption {
 			if v == ref.Val(types.NullValue) {
 				return v
 			}
-			return plain(v)
+			return typed(v, func(c cell) ref.Val { return c })
 		}),
 		unary(fnOpened, cel.DynType, opened),
-		unary(fnNumber, cel.DynType, func(v ref.Val) ref.Val { return typed(v, cell.number) }),
+		unary(fnSized, cel.DynType, func(v ref.Val) ref.Val { return typed(asList(v), cell.opened) }),
+		unary(fnGiven, cel.DynType, func(v ref.Val) ref.Val {
+			if isAbsent(v) {
+				return missing()
+			}
+			return v
+		}),
+		unary(fnNumber, cel.DynType, func(v ref.Val) ref.Val { return typed(unwrapped(v), cell.number) }),
 		unary(fnSpelled, cel.DynType, spelled),
 		cel.Function(fnAffordable, cel.Overload(fnAffordable, []*cel.Type{cel.DynType, cel.DynType, cel.DynType}, cel.DynType, cel.FunctionBinding(affordable))),
 		unary(fnBoolean, cel.BoolType, boolean),
@@ -94,7 +103,7 @@ func functions(c semantics, members map[string]*Member) []cel.EnvOption {
 	for operator := range verbs {
 		options = append(options, binaryOperator(ours+operator, cel.DynType, func(a, b ref.Val) ref.Val { return c.calculate(operator, a, b) }))
 	}
-	return options
+	return append(options, extras(c)...)
 }
 
 // typed prepares an argument for one of cel-go's functions, converting it if it is a cell.
@@ -111,13 +120,27 @@ func typed(v ref.Val, convert func(cell) ref.Val) ref.Val {
 	return v
 }
 
-func plain(v ref.Val) ref.Val { return typed(v, func(c cell) ref.Val { return c }) }
+func plain(v ref.Val) ref.Val { return typed(unwrapped(v), func(c cell) ref.Val { return c }) }
 
-func opened(v ref.Val) ref.Val { return typed(v, cell.opened) }
+// opened is for a value that an expression reaches into. Text is then the JSON that it holds.
+func opened(v ref.Val) ref.Val {
+	if text, ok := v.(types.String); ok {
+		return cell{Text: string(text)}.opened()
+	}
+	return typed(asList(v), cell.opened)
+}
+
+// asList unwraps a union's list. Any other wrapper is an object in its own right.
+func asList(v ref.Val) ref.Val {
+	if list, ok := unwrapped(v).(traits.Lister); ok {
+		return list
+	}
+	return v
+}
 
 // spelled prepares the argument of string(). A double is spelled as it is in a key, so that 1234567.0 and 1234567 agree.
 func spelled(v ref.Val) ref.Val {
-	f, isDouble := v.(types.Double)
+	f, isDouble := unwrapped(v).(types.Double)
 	if !isDouble {
 		return plain(v)
 	}
@@ -129,7 +152,7 @@ func spelled(v ref.Val) ref.Val {
 }
 
 func boolean(v ref.Val) ref.Val {
-	switch v = typed(v, cell.boolean); v.(type) {
+	switch v = typed(unwrapped(v), cell.boolean); v.(type) {
 	case types.Bool, *types.Err:
 		return v
 	}
@@ -141,10 +164,19 @@ func member(container, name ref.Val) ref.Val {
 	if isAbsent(name) {
 		return missing()
 	}
-	switch container := opened(container).(type) {
+	if _, isObject := container.(traits.Mapper); !isObject || isNumber(name) {
+		container = opened(container)
+	}
+	switch container := container.(type) {
 	case traits.Mapper:
 		if found, ok := find(container, name); ok {
 			return found
+		}
+		object, _ := container.Value().(map[string]any)
+		if typeName, inner, ok := field.Branch(object); ok && name == ref.Val(types.String(field.TypeName)) {
+			return types.String(typeName)
+		} else if ok && !isNumber(name) {
+			return member(Adapter{}.NativeToValue(inner), name)
 		}
 	case traits.Lister:
 		if index := typed(name, cell.number); isNumber(index) {

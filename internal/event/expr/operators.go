@@ -2,6 +2,7 @@ package expr
 
 import (
 	"math"
+	"regexp"
 	"strings"
 
 	"cel.dev/cel-go/common/operators"
@@ -19,6 +20,9 @@ import (
 type semantics struct {
 	// clock reads the text and numbers that meet a time.
 	clock *eventtime.Clock
+	// patterns are those in the expressions, and calendars those that businessTime has used lately.
+	patterns  map[string]*regexp.Regexp
+	calendars map[calendarName]*eventtime.Calendar
 }
 
 func mismatch(verb string, a, b ref.Val) ref.Val {
@@ -86,9 +90,31 @@ func (c semantics) unify(a, b ref.Val, exact bool) (x, y ref.Val, ok bool) {
 	return x, y, !xIsCell && !yIsCell && (isNumber(x) && isNumber(y) || x.Type().TypeName() == y.Type().TypeName())
 }
 
+// beside is what a means as an operand of b: a union's value unless both are
+// objects, and beside a number the "Infinity" or "NaN" that JSON has to put in quotes.
+func beside(a, b ref.Val) ref.Val {
+	switch a := a.(type) {
+	case traits.Mapper:
+		if _, isObject := unwrapped(b).(traits.Mapper); !isObject {
+			return unwrapped(a)
+		}
+	case types.String:
+		if f, ok := field.NonFinite(string(a)); ok && isNumber(b) {
+			return Adapter{}.NativeToValue(f)
+		}
+	}
+	return a
+}
+
+// spellsNull is true of an empty or null cell beside "" or its own text: it may have been either, or null, and says yes to all.
+func spellsNull(a, b ref.Val) bool {
+	c, isCell := a.(cell)
+	text, isText := b.(types.String)
+	return isCell && isText && isAbsent(a) && (text == "" || string(text) == c.Text)
+}
+
 func (c semantics) equal(a, b ref.Val) ref.Val {
-	// An empty cell may have been null or "", and says yes to both.
-	if a == ref.Val(cell{}) && b == ref.Val(types.String("")) || b == ref.Val(cell{}) && a == ref.Val(types.String("")) {
+	if a, b = beside(a, b), beside(b, a); spellsNull(a, b) || spellsNull(b, a) {
 		return types.True
 	}
 	if isAbsent(a) || isAbsent(b) {
@@ -160,7 +186,7 @@ func holds(operator string, order int) bool {
 }
 
 func (c semantics) order(operator string, a, b ref.Val) ref.Val {
-	if isAbsent(a) || isAbsent(b) {
+	if a, b = beside(a, b), beside(b, a); isAbsent(a) || isAbsent(b) {
 		return missing()
 	}
 	x, y, ok := c.unify(a, b, false)
@@ -184,7 +210,7 @@ func (c semantics) order(operator string, a, b ref.Val) ref.Val {
 
 // contains is `item in among`. It is a type error only if no item of the list could ever be equal.
 func (c semantics) contains(item, among ref.Val) ref.Val {
-	among = opened(among)
+	item, among = unwrapped(item), opened(among)
 	if members, ok := among.(traits.Mapper); ok && !isAbsent(item) {
 		found, has := find(members, item)
 		return types.Bool(has && !isAbsent(found))
@@ -240,7 +266,7 @@ var verbs = map[string]string{
 }
 
 func (c semantics) calculate(operator string, a, b ref.Val) ref.Val {
-	if isAbsent(a) || isAbsent(b) {
+	if a, b = beside(a, b), beside(b, a); isAbsent(a) || isAbsent(b) {
 		return missing()
 	}
 	if isTime(a) && isNumber(b) {

@@ -157,6 +157,14 @@ func (r *rewriter) rewrite(e ast.Expr) ast.Expr {
 	return r.same(e)
 }
 
+// rewriteKey keeps the cells in a composite key untyped, so that each is spelled as a key of its own would be.
+func (r *rewriter) rewriteKey(e ast.Expr) ast.Expr {
+	if e.Kind() != ast.ListKind {
+		return r.rewrite(e)
+	}
+	return r.factory.NewList(r.id(), r.each(fnGiven, e.AsList().Elements()), nil)
+}
+
 // isTypeName recognises google.protobuf.Timestamp and its like.
 func isTypeName(e ast.Expr) bool {
 	for e.Kind() == ast.SelectKind {
@@ -231,8 +239,10 @@ func (r *rewriter) rewriteCall(call ast.CallExpr) ast.Expr {
 		conversion = fnBoolean
 	case operators.Negate, "int", "uint", "double":
 		conversion = fnNumber
+	case fnBusinessTime:
+		return r.rewriteBusinessTime(args)
 	case "size":
-		conversion = fnOpened
+		conversion = fnSized
 	case "type":
 		conversion = fnText
 	case "string":
@@ -245,13 +255,16 @@ func (r *rewriter) rewriteCall(call ast.CallExpr) ast.Expr {
 	switch name := target.AsIdent(); {
 	case target.Kind() == ast.IdentKind && r.fieldOf(target) == nil && !slices.Contains(r.bound, name):
 		// A namespace, as in math.abs(x).
+		if name == "regex" {
+			return r.rewriteRegex(function, args)
+		}
 		if name == "math" {
 			conversion = fnNumber
 		}
 		return r.factory.NewMemberCall(r.id(), function, r.same(target), r.each(conversion, args)...)
 	case strings.HasPrefix(function, "get"):
 		conversion = fnTimeOrSpan
-	case function == "join":
+	case function == "join" || function == fnFlatten:
 		conversion = fnOpened
 	}
 	target = r.through(conversion, target)

@@ -31,11 +31,11 @@ func isMissing(v ref.Val) bool {
 	return ok && errors.Is(err, errMissing)
 }
 
-// isAbsent is true of null and of an empty cell, on which operators act as on a missing field.
+// isAbsent is true of null and of an empty or null cell, on which operators act as on a missing field.
 func isAbsent(v ref.Val) bool {
 	c, isCell := v.(cell)
 	_, isNull := v.(types.Null)
-	return isNull || isCell && c.Text == ""
+	return isNull || isCell && field.Cell(c).IsEmpty()
 }
 
 // cell is text from a table, a header or a record key. It takes the type of
@@ -54,6 +54,9 @@ func (c cell) Value() any                       { return c.Text }
 func (c cell) number() ref.Val {
 	if numeral, ok := field.CellNumeral(c.Text, c.DecimalComma); ok {
 		return Adapter{}.NativeToValue(json.Number(numeral))
+	}
+	if f, ok := field.NonFinite(c.Text); ok && !math.IsNaN(f) {
+		return types.Double(f)
 	}
 	return c
 }
@@ -85,12 +88,22 @@ func (c cell) looksLikeID() bool {
 
 // opened is the list or object that the cell holds as JSON, or else its text.
 func (c cell) opened() ref.Val {
-	if strings.HasPrefix(c.Text, "[") || strings.HasPrefix(c.Text, "{") {
-		if tree, err := field.ParseJSON(c.Text); err == nil {
-			return Adapter{}.NativeToValue(tree)
-		}
+	if tree, ok := field.Open(c.Text); ok {
+		return Adapter{}.NativeToValue(tree)
 	}
 	return types.String(c.Text)
+}
+
+// unwrapped takes an Avro union's wrapper off a value that is wanted as something other than an object.
+func unwrapped(v ref.Val) ref.Val {
+	if _, isObject := v.(traits.Mapper); !isObject {
+		return v
+	}
+	inner := field.Unwrap(v.Value())
+	if reflect.ValueOf(inner).Kind() == reflect.Map {
+		return v
+	}
+	return Adapter{}.NativeToValue(inner)
 }
 
 // Adapter presents decoded values to cel-go.
@@ -113,6 +126,10 @@ func (a Adapter) NativeToValue(native any) ref.Val {
 		return types.NewDynamicList(a, x)
 	case json.Number:
 		return a.NativeToValue(field.ParseNumeral(string(x)))
+	case float64:
+		if math.IsNaN(x) {
+			return types.NullValue
+		}
 	case uint64:
 		if x <= math.MaxInt64 {
 			return types.Int(x)
@@ -170,7 +187,7 @@ func (c semantics) timeOf(v ref.Val) ref.Val {
 	if isTime(v) {
 		return v
 	}
-	if isAbsent(v) {
+	if v = unwrapped(v); isAbsent(v) {
 		return missing()
 	}
 	given := field.Of(nativeOf(v))

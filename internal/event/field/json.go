@@ -6,12 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"math/bits"
 	"strings"
-	"unicode/utf8"
 	"unsafe"
-
-	"ringwatch/internal/event/decode"
 )
 
 // scanner validates JSON in one pass and notes the fields that the spec
@@ -24,17 +20,32 @@ import (
 type scanner struct {
 	values  []Value
 	tooDeep bool
+	// single says that the object just read had one member.
+	single bool
+	// dotted are the members met so far whose names spell a deeper field's path.
+	dotted []dottedMember
+}
+
+type dottedMember struct {
+	spells *Path
+	text   string
 }
 
 // ScanJSON fills the values of root and of the fields below it.
+// Beside JSON it takes NaN, Infinity and -Infinity, which Python writes.
 func ScanJSON(text string, root *Path, values []Value) error {
 	s := scanner{values: values}
 	end := s.value(text, skipSpace(text, 0), root, 0)
 	if end >= 0 && skipSpace(text, end) == len(text) {
+		for _, member := range s.dotted {
+			if member.spells.claim(values) {
+				_ = ScanJSON(member.text, member.spells, values) // it has been validated
+			}
+		}
 		return nil
 	}
 	if s.tooDeep {
-		return fmt.Errorf("JSON is nested more than %d deep", decode.MaxDepth)
+		return fmt.Errorf("JSON is nested more than %d deep", MaxDepth)
 	}
 	err := json.Unmarshal([]byte(text), new(json.RawMessage))
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
@@ -64,12 +75,18 @@ func (s *scanner) value(text string, i int, f *Path, depth int) int {
 			if v := &s.values[f.Index]; plain {
 				v.Kind, v.Text = KindText, text[i+1:end-1]
 			} else {
-				*v = Unquote(text[i:end])
+				// Text that holds an object's fields has quotes, so it is never plain.
+				if *v = Unquote(text[i:end]); len(f.Children) > 0 {
+					f.open(v.Text, s.values)
+				}
 			}
 		}
 		return end
 	case '{':
 		end = s.object(text, i+1, f, depth+1)
+		if s.single && f != nil && end >= 0 && len(f.Children) > 0 {
+			s.branch(text[i:end], f, depth)
+		}
 	case '[':
 		end = s.array(text, i+1, depth+1)
 	case 't':
@@ -79,7 +96,9 @@ func (s *scanner) value(text string, i int, f *Path, depth int) int {
 	case 'n':
 		end, found = scanWord(text, i, "null"), KindNull
 	default:
-		end, found = ScanNumber(text, i), KindNumeral
+		if end, found = ScanNumber(text, i), KindNumeral; end < 0 {
+			return s.nonFinite(text, i, f)
+		}
 	}
 	if f != nil && end >= 0 {
 		v := &s.values[f.Index]
@@ -88,12 +107,49 @@ func (s *scanner) value(text string, i int, f *Path, depth int) int {
 	return end
 }
 
+func (s *scanner) nonFinite(text string, i int, f *Path) int {
+	number, end := scanNonFinite(text, i)
+	if f != nil && end >= 0 {
+		s.values[f.Index] = OfDouble(number)
+	}
+	return end
+}
+
+func scanNonFinite(text string, i int) (number float64, end int) {
+	for _, name := range [...]string{"NaN", "Infinity", "-Infinity"} {
+		if end = scanWord(text, i, name); end >= 0 {
+			number, _ = NonFinite(name)
+			return number, end
+		}
+	}
+	return 0, -1
+}
+
+// branch looks for the fields below f inside an object of one member, if that is an Avro union's wrapper.
+func (s *scanner) branch(object string, f *Path, depth int) {
+	if !f.isBranch(firstName(object)) {
+		return
+	}
+	for name, inner := range Members(object) {
+		if inner[0] == '{' || inner[0] == '"' {
+			s.value(inner, 0, f, depth+1)
+			f.setTypeName(name, s.values)
+		}
+	}
+}
+
+func firstName(object string) string {
+	start := skipSpace(object, 1) + 1
+	return object[start : start+strings.IndexByte(object[start:], '"')]
+}
+
 func (s *scanner) object(text string, i int, f *Path, depth int) int {
-	if depth > decode.MaxDepth {
+	if depth > MaxDepth {
 		s.tooDeep = true
 		return -1
 	}
 	if i = skipSpace(text, i); i < len(text) && text[i] == '}' {
+		s.single = false
 		return i + 1
 	}
 	var names *knownNames
@@ -118,18 +174,37 @@ func (s *scanner) object(text string, i int, f *Path, depth int) int {
 		if member != nil && member.buckets != nil {
 			member.forget(s.values)
 		}
-		if i = s.value(text, skipSpace(text, i), member, depth); i < 0 {
+		if i = skipSpace(text, i); member != nil && member.spells != nil {
+			i = s.dottedValue(text, i, member, depth)
+		} else {
+			i = s.value(text, i, member, depth)
+		}
+		if i < 0 {
 			break
 		}
 		if i = skipSpace(text, i); i >= len(text) {
 			break
 		}
 		if text[i] != ',' {
+			s.single = position == 0
 			return scanWord(text, i, "}")
 		}
 		i = skipSpace(text, i+1)
 	}
 	return -1
+}
+
+// dottedValue is value for a member such as "log.level". It counts only if the nested field turns out to be missing.
+func (s *scanner) dottedValue(text string, i int, member *Path, depth int) int {
+	spells := member.spells
+	if member.Index == noIndex {
+		member = nil
+	}
+	end := s.value(text, i, member, depth)
+	if end >= 0 && len(s.dotted) < MaxValues {
+		s.dotted = append(s.dotted, dottedMember{spells, text[i:end]})
+	}
+	return end
 }
 
 // scanName reads a member's name and colon, and finds the member among the children of f.
@@ -179,7 +254,7 @@ func word(s string) uint64 {
 }
 
 func (s *scanner) array(text string, i, depth int) int {
-	if depth > decode.MaxDepth {
+	if depth > MaxDepth {
 		s.tooDeep = true
 		return -1
 	}
@@ -195,106 +270,6 @@ func (s *scanner) array(text string, i, depth int) int {
 		}
 		i = skipSpace(text, i+1)
 	}
-}
-
-func scanWord(text string, i int, want string) int {
-	if strings.HasPrefix(text[i:], want) {
-		return i + len(want)
-	}
-	return -1
-}
-
-// scanString begins after the opening quote. A plain string is ASCII without escapes.
-func scanString(text string, i int) (end int, plain bool) {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
-	plain = true
-	for i < len(text) {
-		// Pass over eight bytes at a time, up to the first that is a quote, a
-		// backslash, a control character or beyond ASCII.
-		if len(text)-i >= 8 {
-			w := word(text[i : i+8])
-			special := (w | (w - ones*' ') | (w ^ ones*'"' - ones) | (w ^ ones*'\\' - ones)) & highs
-			if special == 0 {
-				i += 8
-				continue
-			}
-			i += bits.TrailingZeros64(special) / 8
-		}
-		switch c := text[i]; {
-		case c == '"':
-			return i + 1, plain
-		case c == '\\':
-			if i, plain = scanEscape(text, i+1), false; i < 0 {
-				return -1, false
-			}
-		case c < ' ':
-			return -1, false
-		default:
-			i, plain = i+1, plain && c < utf8.RuneSelf
-		}
-	}
-	return -1, false
-}
-
-func scanEscape(text string, i int) int {
-	switch {
-	case i < len(text) && strings.IndexByte(`"\/bfnrt`, text[i]) >= 0:
-		return i + 1
-	case i+5 <= len(text) && text[i] == 'u' && strings.Trim(text[i+1:i+5], "0123456789abcdefABCDEF") == "":
-		return i + 5
-	}
-	return -1
-}
-
-// ScanNumber is the index after the JSON number at i, or negative.
-func ScanNumber(text string, i int) int {
-	if text[i] == '-' {
-		i++
-	}
-	if i < len(text) && text[i] == '0' {
-		i++
-	} else if i = ScanDigits(text, i); i < 0 {
-		return -1
-	}
-	if i < len(text) && text[i] == '.' {
-		if i = ScanDigits(text, i+1); i < 0 {
-			return -1
-		}
-	}
-	if i < len(text) && text[i]|0x20 == 'e' {
-		if i++; i < len(text) && (text[i] == '+' || text[i] == '-') {
-			i++
-		}
-		return ScanDigits(text, i)
-	}
-	return i
-}
-
-// ScanDigits is the index after the digits at i, or negative if there are none.
-func ScanDigits(text string, i int) int {
-	start := i
-	for i < len(text) && text[i]-'0' <= 9 {
-		i++
-	}
-	if i == start {
-		return -1
-	}
-	return i
-}
-
-// Unquote reads a valid string literal.
-func Unquote(literal string) Value {
-	if !utf8.ValidString(literal) {
-		return Broken(errNotUTF8)
-	}
-	if strings.IndexByte(literal, '\\') < 0 {
-		return Value{Kind: KindText, Text: Composed(literal[1 : len(literal)-1])}
-	}
-	var text string
-	if err := json.Unmarshal([]byte(literal), &text); err != nil {
-		return Broken(err)
-	}
-	return Value{Kind: KindText, Text: Composed(text)}
 }
 
 // Members gives the names and the JSON texts of a valid object's members, in their order.

@@ -3,9 +3,8 @@ package field
 import (
 	"encoding/json"
 	"fmt"
+	"strings"
 	"unicode/utf8"
-
-	"ringwatch/internal/event/decode"
 )
 
 // ParseJSON builds the whole value, for envelopes and for the expressions
@@ -17,15 +16,30 @@ func ParseJSON(text string) (any, error) {
 	if !utf8.ValidString(text) {
 		return nil, errNotUTF8
 	}
-	b := treeBuilder{text: text, budget: decode.MaxValues}
+	b := treeBuilder{text: text, budget: MaxValues}
 	if tree := b.value(); b.budget >= 0 {
 		return tree, nil
 	}
-	return nil, fmt.Errorf("more than %d fields and items", decode.MaxValues)
+	return nil, fmt.Errorf("more than %d fields and items", MaxValues)
+}
+
+// Open is the JSON object or list that text holds, if it holds one.
+func Open(text string) (tree any, ok bool) {
+	if i := skipSpace(text, 0); i == len(text) || text[i] != '{' && text[i] != '[' {
+		return nil, false
+	}
+	tree, err := ParseJSON(text)
+	return tree, err == nil
+}
+
+// holdsObject says whether text begins as a JSON object with members does, and as no sentence or template does.
+func holdsObject(text string) bool {
+	i := skipSpace(text, 0)
+	return strings.HasPrefix(text[i:], "{") && strings.HasPrefix(text[skipSpace(text, i+1):], `"`)
 }
 
 // treeBuilder reads text that is known to be valid JSON, with the scanner's parts.
-// It is ours for its budget: the libraries cannot stop at decode.MaxValues,
+// It is ours for its budget: the libraries cannot stop at MaxValues,
 // and a record of 16 MiB can hold eight million values. It also takes a fifth of
 // the time of encoding/json (BenchmarkReaders).
 type treeBuilder struct {
@@ -82,6 +96,11 @@ func (b *treeBuilder) value() any {
 		return nil
 	}
 	start := b.at
-	b.at = ScanNumber(b.text, start)
+	if b.at = ScanNumber(b.text, start); b.at < 0 {
+		var number float64
+		number, b.at = scanNonFinite(b.text, start)
+		v := OfDouble(number)
+		return v.Native()
+	}
 	return json.Number(b.text[start:b.at])
 }

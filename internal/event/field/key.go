@@ -23,7 +23,7 @@ func AppendKey(dst []byte, v *Value) ([]byte, error) {
 		if !utf8.ValidString(v.Text) {
 			return nil, errNotUTF8
 		}
-		return append(dst, v.Text...), nil
+		return append(dst, cellKey(v)...), nil
 	case KindInt:
 		return strconv.AppendInt(dst, v.N, 10), nil
 	case KindNumeral:
@@ -70,7 +70,7 @@ func AppendDoubleKey(dst []byte, f float64) ([]byte, error) {
 func appendCompositeKey(dst []byte, items []any) ([]byte, error) {
 	dst = append(dst, '[')
 	for i, item := range items {
-		v := Of(item)
+		v := Of(Unwrap(item))
 		if v.Absent() {
 			return nil, fmt.Errorf("item %d of the key is null", i+1)
 		}

@@ -135,3 +135,14 @@ func (v *Value) Number() (Number, bool) {
 	}
 	return Number{Float: f}, math.Abs(f) < 1<<62
 }
+
+// NonFinite reads the names that JSON writers and tables give to infinities and to NaN.
+func NonFinite(text string) (float64, bool) {
+	switch text {
+	case "Infinity", "+Infinity", "inf", "Inf", "+Inf":
+		return math.Inf(1), true
+	case "-Infinity", "-inf", "-Inf":
+		return math.Inf(-1), true
+	}
+	return math.NaN(), text == "NaN"
+}

@@ -9,9 +9,6 @@ package field
 import (
 	"regexp"
 	"strconv"
-	"strings"
-
-	"ringwatch/internal/event/decode"
 )
 
 // Path is a field that some expression mentions, such as event.order.id, or
@@ -29,7 +26,17 @@ type Path struct {
 	Index int
 	// Used says that an expression reads the field itself, not only fields below it.
 	Used bool
+
+	// spells is the deeper field whose path is this one's name, as "log.level" is log.level's.
+	// Where no expression mentions the name itself, Index is noIndex.
+	spells *Path
+	// dotted are the members that spell a deeper field.
+	dotted []*Path
+	// fromAvro says that the JSON here may have been Avro.
+	fromAvro bool
 }
+
+const noIndex = -1
 
 // Set is the tree of fields of one process.
 type Set struct {
@@ -52,21 +59,54 @@ func (s *Set) Roots() []*Path {
 	return []*Path{s.Event, s.Key, s.Headers, s.Timestamp, s.Parent, s.Position}
 }
 
+// ExpectAvro says, before any field is added, that an event in JSON may be one that was Avro.
+func (s *Set) ExpectAvro() { s.Event.fromAvro, s.Parent.fromAvro = true, true }
+
 // Add finds or makes a field; without a parent it makes a root.
 func (s *Set) Add(parent *Path, name string) *Path {
-	f := &Path{Name: name, Parent: parent, Index: len(s.All)}
+	f := &Path{Name: name, Index: noIndex}
 	if parent != nil {
-		if parent.buckets == nil {
-			parent.buckets, parent.names = new([64]*Path), new(knownNames)
-		}
-		if known := parent.child(name); known != nil {
-			return known
-		}
-		parent.Children = append(parent.Children, f)
-		f.next, parent.buckets[bucketOf(name)] = parent.buckets[bucketOf(name)], f
+		f = parent.member(name)
 	}
-	s.All = append(s.All, f)
+	if f.Index != noIndex {
+		return f
+	}
+	f.Index, s.All = len(s.All), append(s.All, f)
+	if parent == nil {
+		return f
+	}
+	parent.Children = append(parent.Children, f)
+	for above := parent; above.Parent != nil; above = above.Parent {
+		name = above.Name + "." + name
+		if alias := above.Parent.member(name); alias.spells == nil {
+			alias.spells, above.Parent.dotted = f, append(above.Parent.dotted, alias)
+		}
+	}
 	return f
+}
+
+// member finds or makes the entry for a name in f's buckets.
+func (f *Path) member(name string) *Path {
+	if f.buckets == nil {
+		f.buckets, f.names = new([64]*Path), new(knownNames)
+	}
+	if known := f.child(name); known != nil {
+		return known
+	}
+	bucket := &f.buckets[bucketOf(name)]
+	*bucket = &Path{Name: name, Parent: f, Index: noIndex, next: *bucket, fromAvro: f.fromAvro}
+	return *bucket
+}
+
+// Child is the mentioned field of that name below f, or nil.
+func (f *Path) Child(name string) *Path {
+	if f.buckets == nil {
+		return nil
+	}
+	if child := f.child(name); child != nil && child.Index != noIndex {
+		return child
+	}
+	return nil
 }
 
 func bucketOf(name string) uint {
@@ -120,56 +160,4 @@ func (f *Path) Spell(member string) string {
 		return f.String() + "." + member
 	}
 	return f.String() + "[" + strconv.Quote(member) + "]"
-}
-
-// Clear marks f and the fields below it as missing.
-func (f *Path) Clear(values []Value) {
-	values[f.Index].Kind, values[f.Index].Unset = KindMissing, false
-	for _, child := range f.Children {
-		child.Clear(values)
-	}
-}
-
-// forget marks the fields below f as missing.
-func (f *Path) forget(values []Value) {
-	for _, child := range f.Children {
-		values[child.Index].Kind = KindMissing
-		child.forget(values)
-	}
-}
-
-// Fill sets f and the fields below it from a decoded value.
-func (f *Path) Fill(tree any, values []Value) {
-	if c, ok := tree.(Cell); ok {
-		f.FillCell(c.Text, c.DecimalComma, values)
-		return
-	}
-	values[f.Index] = Of(tree)
-	if unset, ok := tree.(decode.Unset); ok {
-		tree = unset.Default
-	}
-	members, _ := tree.(map[string]any)
-	for _, child := range f.Children {
-		if member, ok := members[child.Name]; ok {
-			child.Fill(member, values)
-		}
-	}
-}
-
-// FillCell sets f to untyped text. If the spec looks inside it, it is read as JSON.
-func (f *Path) FillCell(text string, decimalComma bool, values []Value) {
-	if len(f.Children) > 0 && strings.HasPrefix(text, "{") {
-		if err := ScanJSON(text, f, values); err != nil {
-			f.Fail(err, values)
-		}
-	}
-	values[f.Index] = cellValue(text, decimalComma)
-}
-
-// Fail makes every use of f, or of a field below it, an error.
-func (f *Path) Fail(err error, values []Value) {
-	values[f.Index] = Broken(err)
-	for _, child := range f.Children {
-		child.Fail(err, values)
-	}
 }

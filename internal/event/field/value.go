@@ -15,9 +15,19 @@ import (
 	"unsafe"
 
 	"golang.org/x/text/unicode/norm"
-
-	"ringwatch/internal/event/decode"
 )
+
+const (
+	// MaxDepth bounds nesting, and with it the decoders' stacks. Real events
+	// stay below twenty.
+	MaxDepth = 128
+	// MaxValues bounds the fields and items of one record. Avro and Protobuf can
+	// describe a value in no bytes at all, so size alone bounds nothing.
+	MaxValues = 1 << 20
+)
+
+// Defaulted is a decoded field that was not in the record, and reads as a default.
+type Defaulted interface{ DefaultValue() any }
 
 // Kind says what a Value holds, and where.
 type Kind uint8
@@ -34,7 +44,7 @@ const (
 	KindNumeral // a JSON number, still as text in Text
 	KindText    // in Text
 	KindCell    // untyped text in Text; N is 1 where commas are decimal points
-	KindEmpty   // an empty cell
+	KindEmpty   // an empty cell, or one whose Text stands for null
 	KindJSON    // an object or array, still as text in Text
 	KindTree    // anything else, in Tree
 	KindBroken  // the error in Tree, reported only if an expression uses the field
@@ -46,17 +56,11 @@ type Value struct {
 	Kind Kind
 	// Unset marks a Protobuf default: it can be read, but has() is false.
 	Unset bool
-	N     int64
-	Text  string
-	Tree  any
-}
-
-// Cell is text from a table, a header or a record key, which has no type until an expression uses it.
-type Cell struct {
-	Text         string
-	DecimalComma bool
-	// Tabled marks one from a table or a log line, where NULL is null and 1.0 may be a whole number.
+	// Tabled is that of a Cell.
 	Tabled bool
+	N      int64
+	Text   string
+	Tree   any
 }
 
 var errNotUTF8 = errors.New("the text is not UTF-8")
@@ -86,42 +90,57 @@ func Of(tree any) Value {
 	case int64:
 		return Value{Kind: KindInt, N: x}
 	case float64:
-		return Value{Kind: KindDouble, N: int64(math.Float64bits(x))}
+		return OfDouble(x)
 	case json.Number:
 		return Value{Kind: KindNumeral, Text: string(x)}
 	case string:
-		if !utf8.ValidString(x) {
-			return Broken(errNotUTF8)
-		}
-		return Value{Kind: KindText, Text: Composed(x)}
+		return OfText(x)
 	case Cell:
-		return cellValue(x.Text, x.DecimalComma)
-	case decode.Unset:
-		v := Of(x.Default)
+		return x.value()
+	case Defaulted:
+		v := Of(x.DefaultValue())
 		v.Unset = true
 		return v
 	}
 	return Value{Kind: KindTree, Tree: tree}
 }
 
-// Composed is text in Unicode's form NFC, so that ü is one letter whether it was written as one or as u with an accent.
-func Composed(text string) string {
-	for i := range len(text) {
-		if text[i] >= utf8.RuneSelf {
-			return norm.NFC.String(text)
-		}
+// OfDouble is null for NaN, which pandas and its like write for a value that is not there.
+func OfDouble(f float64) Value {
+	if math.IsNaN(f) {
+		return Value{Kind: KindNull}
 	}
-	return text
+	return Value{Kind: KindDouble, N: int64(math.Float64bits(f))}
 }
 
-func cellValue(text string, decimalComma bool) Value {
-	switch text = Composed(text); {
-	case text == "":
-		return Value{Kind: KindEmpty}
-	case decimalComma:
-		return Value{Kind: KindCell, Text: text, N: 1}
+// OfText is Of for text.
+func OfText(text string) Value {
+	switch {
+	case isASCII(text):
+		return Value{Kind: KindText, Text: text}
+	case !utf8.ValidString(text):
+		return Broken(errNotUTF8)
 	}
-	return Value{Kind: KindCell, Text: text}
+	return Value{Kind: KindText, Text: norm.NFC.String(text)}
+}
+
+func isASCII(text string) bool {
+	var seen uint64
+	for ; len(text) >= 8; text = text[8:] {
+		seen |= word(text)
+	}
+	for i := range len(text) {
+		seen |= uint64(text[i])
+	}
+	return seen&0x8080808080808080 == 0
+}
+
+// Composed is text in Unicode's form NFC, so that ü is one letter whether it was written as one or as u with an accent.
+func Composed(text string) string {
+	if isASCII(text) {
+		return text
+	}
+	return norm.NFC.String(text)
 }
 
 // Native is the inverse of Of; an error is returned as a value.
@@ -137,10 +156,8 @@ func (v *Value) Native() any {
 		return json.Number(v.Text)
 	case KindText:
 		return v.Text
-	case KindCell:
-		return Cell{Text: v.Text, DecimalComma: v.N == 1}
-	case KindEmpty:
-		return Cell{}
+	case KindCell, KindEmpty:
+		return Cell{Text: v.Text, DecimalComma: v.N == 1, Tabled: v.Tabled}
 	case KindJSON:
 		tree, err := ParseJSON(v.Text)
 		if err != nil {
@@ -201,10 +218,13 @@ func Quote(text string) string {
 	return strconv.Quote(text)
 }
 
-// IsObject says whether the value has members.
+// IsObject says whether the value has members, as text that holds a JSON object does.
 func (v *Value) IsObject() bool {
-	if v.Kind == KindJSON {
+	switch v.Kind {
+	case KindJSON:
 		return v.Text[0] == '{'
+	case KindText:
+		return holdsObject(v.Text)
 	}
 	_, ok := v.Tree.(map[string]any)
 	return ok && v.Kind == KindTree
@@ -218,14 +238,19 @@ func TextOf(b []byte) string {
 	return hex.EncodeToString(b)
 }
 
-// Items are the elements of a list, or of a cell that holds one as JSON.
-func (v *Value) Items() ([]any, error) {
-	native := v.Native()
-	if v.Kind == KindCell && strings.HasPrefix(v.Text, "[") {
-		if list, err := ParseJSON(v.Text); err == nil {
-			native = list
+// Opened is Native, but for text that holds a JSON object or list it is that.
+func (v *Value) Opened() any {
+	if v.Kind == KindText || v.Kind == KindCell {
+		if tree, ok := Open(v.Text); ok {
+			return tree
 		}
 	}
+	return v.Native()
+}
+
+// Items are the elements of a list, or of text that holds one as JSON.
+func (v *Value) Items() ([]any, error) {
+	native := v.Opened()
 	switch x := native.(type) {
 	case []any:
 		return x, nil

@@ -89,7 +89,8 @@ func TestOnlyWhatMattersIsRequired(t *testing.T) {
 		{"tenant":1} => error: where (event.tenant == "eu"): cannot compare
 		{"tenant":"us","type":"Pa => error: invalid JSON
 		{"tenant":"us"} {} => error: invalid JSON at byte 17
-		"{\"tenant\":\"eu\"}" => error: not an object
+		"{\"tenant\":\"eu\"}" => ignored
+		"tenant" => error: not an object
 		[{"tenant":"eu"}] => error: the event is a list
 		null => ignored`) {
 		got, _ := outcomeText(t, o, jsonRecord(c[0]))
@@ -124,7 +125,7 @@ func TestOtherFormatsOnAnAvroTopic(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	var merged Stats
-	for _, value := range []string{`{"at":5,"order":{"staus":1},"items":[{"sku":1}],"rare":null}`, `{"at":1769850307,"order":"{\"status\":1}"}`, `{}`, `{`} {
+	for _, value := range []string{`{"at":5,"order":{"staus":1},"items":[{"sku":1}],"rare":null}`, `{"at":1769850307,"order":"status 1"}`, `{}`, `{`} {
 		o := observerOf(t, `event.order.status == 1 || event.rare == 1 || headers.x == 1 || event.items.exists(i, i.code == 1)`, "time: event.at")
 		outcomeText(t, o, jsonRecord(value))
 		merged.Merge(o.Stats())

@@ -13,9 +13,6 @@ import (
 // rowHeader marks a record that EncodeRow made. Its value is a decimal point or comma.
 const rowHeader = "ringwatch-row"
 
-// someObject stands for an object whose members are filled one by one.
-var someObject = field.Value{Kind: field.KindTree, Tree: map[string]any{}}
-
 // binding ties a field to a column of the current table, or to the reason why it has no one column.
 type binding struct {
 	field  *field.Path
@@ -41,7 +38,7 @@ func (r *rowReader) fill(row *record.Row, event *field.Path, values []field.Valu
 		}
 		r.table = row.Table
 	}
-	values[event.Index] = someObject
+	values[event.Index] = field.SomeObject
 	if event.Used {
 		values[event.Index] = field.Value{Kind: field.KindTree, Tree: rowTree(row)}
 	}
@@ -54,10 +51,10 @@ func (r *rowReader) fill(row *record.Row, event *field.Path, values []field.Valu
 		if b.column < len(row.Cells) {
 			text = strings.TrimSpace(row.Cells[b.column])
 		}
-		b.field.FillCell(text, row.Table.DecimalComma, values)
+		b.field.FillCell(field.Cell{Text: text, DecimalComma: row.Table.DecimalComma, Tabled: true}, values)
 		// Columns such as order.id make has(event.order) true.
-		for above := b.field.Parent; text != "" && values[above.Index].Absent(); above = above.Parent {
-			values[above.Index] = someObject
+		for above := b.field.Parent; !values[b.field.Index].Absent() && values[above.Index].Absent(); above = above.Parent {
+			values[above.Index] = field.SomeObject
 		}
 	}
 }
@@ -65,8 +62,8 @@ func (r *rowReader) fill(row *record.Row, event *field.Path, values []field.Valu
 func rowTree(row *record.Row) map[string]any {
 	tree := make(map[string]any, len(row.Cells))
 	for i, text := range row.Cells[:min(len(row.Cells), len(row.Table.Columns))] {
-		if text = strings.TrimSpace(text); text != "" {
-			tree[field.Composed(strings.TrimSpace(row.Table.Columns[i]))] = field.Cell{Text: text, DecimalComma: row.Table.DecimalComma}
+		if cell := (field.Cell{Text: strings.TrimSpace(text), DecimalComma: row.Table.DecimalComma, Tabled: true}); !cell.IsEmpty() {
+			tree[field.Composed(strings.TrimSpace(row.Table.Columns[i]))] = cell
 		}
 	}
 	return tree

@@ -1,6 +1,7 @@
 package observe
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"encoding/hex"
@@ -8,6 +9,8 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/field"
@@ -42,6 +45,9 @@ func newSource(process *topology.Process, registry *decode.Registry) (s *source,
 	s = &source{process: process, fields: field.NewSet(), hasRegistry: registry != nil}
 	if s.whole = s.fields.Event; splits(process) {
 		s.whole = s.fields.Parent
+	}
+	if process.Format == "avro" {
+		s.fields.ExpectAvro()
 	}
 	if process.Pattern != "" {
 		s.lines.pattern = regexp.MustCompile(process.Pattern) // the loader has checked it
@@ -259,15 +265,27 @@ func (s *source) readHeaders(headers []record.Header) {
 		case len(headers[i].Value) == 0:
 			s.values[f.Index] = field.Value{Kind: field.KindText}
 		default:
-			f.FillCell(field.TextOf(headers[i].Value), false, s.values)
+			f.FillCell(field.Cell{Text: field.TextOf(headers[i].Value)}, s.values)
 		}
 	}
+}
+
+// isDumpedKey recognises the key of a record that a tool has printed: it decoded the key along with the value.
+func (s *source) isDumpedKey(rec *record.Record) bool {
+	printed := rec.IsJSON || isJSONType(header(rec.Headers, JSONHeader.Key))
+	// A key that the schema file or a header's id could describe is binary, unless its value should have been too.
+	mayBeBare := s.process.KeySchema != "" || header(rec.Headers, "__key_schema_id") != nil
+	return printed && (!mayBeBare || s.decodeValue != nil) && utf8.Valid(rec.Key) && !bytes.ContainsFunc(rec.Key, unicode.IsControl)
 }
 
 func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
 	var tree any
 	key, wrapped := rec.Key, s.process.Envelope == "debezium" || s.process.Envelope == "connect"
 	switch format := s.process.KeyFormat; {
+	case s.decodeKey != nil && s.isDumpedKey(rec):
+		if tree, err = field.ParseJSON(field.View(key)); err != nil {
+			tree, err = field.Cell{Text: field.View(key)}, nil
+		}
 	case s.decodeKey != nil:
 		tree, err = s.decodeKey(ctx, key, header(rec.Headers, "__key_schema_id"))
 	case format == "json" || wrapped && key[0] == '{':
@@ -283,7 +301,7 @@ func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
 	case len(key) > 5 && decode.LooksFramed(key) && (s.hasRegistry || s.decodeValue != nil):
 		return errors.New("the record's key begins with a schema id; set the process's key_format")
 	default:
-		s.fields.Key.FillCell(field.TextOf(key), false, s.values)
+		s.fields.Key.FillCell(field.Cell{Text: field.TextOf(key)}, s.values)
 		return nil
 	}
 	if wrapped {

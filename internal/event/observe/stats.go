@@ -222,7 +222,7 @@ func (o *Observer) similar(f *field.Path, rec *record.Record) string {
 	case f.Parent == o.fields.Event && rec.Row != nil:
 		names = rec.Row.Table.Columns
 	default:
-		members, _ := o.values[f.Parent.Index].Native().(map[string]any)
+		members, _ := o.values[f.Parent.Index].Opened().(map[string]any)
 		names = slices.Sorted(maps.Keys(members))
 	}
 	if name, ok := suggest.Nearest(f.Name, names); ok {

@@ -1,0 +1,54 @@
+package field
+
+import "strings"
+
+// Cell is text from a table, a header or a record key, which has no type until an expression uses it.
+type Cell struct {
+	Text         string
+	DecimalComma bool
+	// Tabled marks one from a table or a log line, where NULL is null and 1.0 may be a whole number.
+	Tabled bool
+}
+
+// IsEmpty is true of a cell without text, and of what databases and data frames write in a table for null.
+// NA and None are not among those: they are Namibia's code and a common choice in a form.
+func (c Cell) IsEmpty() bool {
+	switch c.Text {
+	case "":
+		return true
+	case "NULL", "null", `\N`, "(null)", "[NULL]", "<null>", "NaN", "nan", "NaT", "<NA>":
+		return c.Tabled
+	}
+	return false
+}
+
+func (c Cell) value() Value {
+	v := Value{Kind: KindCell, Text: Composed(c.Text), Tabled: c.Tabled}
+	if c.DecimalComma {
+		v.N = 1
+	}
+	if c.IsEmpty() {
+		v.Kind = KindEmpty
+	}
+	return v
+}
+
+// cellKey drops the zeros of 17.0, as a data frame writes 17 in a column that
+// has gaps. 007, 1.10 and what may be a thousand, as 1,000 or 1.000, stay as they are.
+func cellKey(v *Value) string {
+	if !v.Tabled || !strings.HasSuffix(v.Text, "0") {
+		return v.Text
+	}
+	zeros := len(v.Text) - len(strings.TrimRight(v.Text, "0"))
+	mark := len(v.Text) - zeros - 1
+	if mark < 1 || v.Text[mark] != '.' && v.Text[mark] != ',' {
+		return v.Text
+	}
+	whole, comma, decimalComma := v.Text[:mark], v.Text[mark] == ',', v.N == 1
+	isPoint := comma == decimalComma || !comma && zeros != 3
+	digits := strings.TrimPrefix(whole, "-")
+	if !isPoint || digits == "" || !allDigits(digits) || digits[0] == '0' && whole != "0" {
+		return v.Text
+	}
+	return whole
+}

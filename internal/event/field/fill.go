@@ -1,0 +1,104 @@
+package field
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Clear marks f and the fields below it as missing.
+func (f *Path) Clear(values []Value) {
+	values[f.Index].Kind, values[f.Index].Unset = KindMissing, false
+	for _, child := range f.Children {
+		child.Clear(values)
+	}
+}
+
+// forget marks the fields below f as missing.
+func (f *Path) forget(values []Value) {
+	for _, child := range f.Children {
+		values[child.Index].Kind = KindMissing
+		child.forget(values)
+	}
+}
+
+// SomeObject stands for an object whose members are filled one by one.
+var SomeObject = Value{Kind: KindTree, Tree: map[string]any{}}
+
+// Fill sets f and the fields below it from a decoded value.
+func (f *Path) Fill(tree any, values []Value) {
+	if c, ok := tree.(Cell); ok {
+		f.FillCell(c, values)
+		return
+	}
+	if values[f.Index] = Of(tree); len(f.Children) > 0 {
+		f.fillBelow(tree, values)
+	}
+}
+
+func (f *Path) fillBelow(tree any, values []Value) {
+	switch tree := tree.(type) {
+	case Defaulted:
+		f.fillBelow(tree.DefaultValue(), values)
+	case string:
+		f.open(tree, values)
+	case []byte:
+		f.open(View(tree), values)
+	case map[string]any:
+		for _, child := range f.Children {
+			if member, ok := tree[child.Name]; ok {
+				child.Fill(member, values)
+			}
+		}
+		for _, alias := range f.dotted {
+			if member, ok := tree[alias.Name]; ok && alias.spells.claim(values) {
+				alias.spells.Fill(member, values)
+			}
+		}
+		if name, inner, ok := onlyMember(tree); ok && f.isBranch(name) {
+			f.fillBelow(inner, values)
+			f.setTypeName(name, values)
+		}
+	}
+}
+
+// claim says whether f is still missing, and if so readies the fields above it for a value.
+func (f *Path) claim(values []Value) bool {
+	if values[f.Index].Kind != KindMissing {
+		return false
+	}
+	for above := f.Parent; above != nil && values[above.Index].Kind == KindMissing; above = above.Parent {
+		values[above.Index] = SomeObject
+	}
+	return true
+}
+
+// open fills the fields below f from its text, if that holds a JSON object. A
+// damaged one makes them errors: they may well be there, so they are not missing.
+func (f *Path) open(text string, values []Value) {
+	if !holdsObject(text) {
+		return
+	}
+	own := values[f.Index]
+	if err := ScanJSON(text, f, values); err != nil {
+		f.Fail(fmt.Errorf("the text in %s is %w", f, err), values)
+	}
+	values[f.Index] = own
+}
+
+// FillCell sets f to untyped text. If the spec looks inside it, it is read as JSON.
+func (f *Path) FillCell(c Cell, values []Value) {
+	if len(f.Children) > 0 && strings.HasPrefix(c.Text, "{") {
+		if err := ScanJSON(c.Text, f, values); err != nil {
+			f.Fail(err, values)
+		}
+	}
+	values[f.Index] = c.value()
+}
+
+// Fail makes every use of f, or of a field below it, an error.
+func (f *Path) Fail(err error, values []Value) {
+	values[f.Index] = Broken(err)
+	for _, child := range f.Children {
+		child.Fail(err, values)
+	}
+}
