@@ -65,7 +65,7 @@ type Options struct {
 	// Repeat starts the formula again at the first true proposition after a
 	// violation. Past operators keep their history.
 	Repeat bool
-	// CacheBytes bounds the automaton's cache; zero is a few megabytes.
+	// CacheBytes bounds the cache of an automaton or a timeline; zero is a few megabytes.
 	CacheBytes int
 }
 
@@ -148,7 +148,7 @@ func (m *Monitor) chooseEngine(f *ltl.Formula, g *graph, root ref, options Optio
 	if c := newCircuit(g, f, m.repeat && m.hasPast); c != nil {
 		m.engine = c
 	} else {
-		m.engine = newTimeline(g.only(root))
+		m.engine = withCache(newTimeline(g.only(root)), options.CacheBytes)
 	}
 	return nil
 }

@@ -26,7 +26,9 @@ type overflow struct {
 	queues [][]mark
 	// places are those of an automaton's other parts.
 	places []*place
+	// A timeline has a sheet, or has it folded.
 	sheet  *sheet
+	folded *folded
 }
 
 // mark is a run of epochs in which something began, and the evidence for it:
@@ -50,6 +52,9 @@ func (s *State) Reset() {
 		return
 	}
 	s.more.places, s.more.sheet = s.more.places[:0], nil
+	if s.more.folded != nil {
+		s.more.folded.at = nil
+	}
 	for i, queue := range s.more.queues {
 		s.more.queues[i] = queue[:0]
 		if cap(queue) > maxKept {
@@ -63,6 +68,9 @@ func (s *State) Clone() *State {
 	clone := *s
 	if s.more != nil {
 		clone.more = &overflow{places: slices.Clone(s.more.places), sheet: s.more.sheet.clone()}
+		if f := s.folding(); f != nil {
+			clone.setFolded(*f)
+		}
 		for _, queue := range s.more.queues {
 			clone.more.queues = append(clone.more.queues, slices.Clone(queue))
 		}

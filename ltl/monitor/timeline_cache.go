@@ -1,0 +1,287 @@
+package monitor
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Roughly what the cache pays for an entry, in bytes.
+const (
+	signalCost   = 72
+	runCost      = 24
+	locationCost = 120
+	moveCost     = 120
+	guardCost    = 16
+)
+
+// Folding a sheet costs about two steps of it. The first freeFolds are free, and
+// then one is earned every stepsAFold steps, so that traces which never repeat
+// themselves are hardly slower than with no cache.
+const (
+	freeFolds  = 1 << 15
+	stepsAFold = 16
+)
+
+// cachedTimeline is a timeline that remembers its steps, as a timed automaton
+// that is built as traces reach it. It gives the same results and the same saved
+// words as the timeline alone, whatever is in the cache.
+type cachedTimeline struct {
+	*timeline
+	regions *regions
+	// start is the location of a trace that has read nothing, with clocks 0 and -1.
+	start folded
+
+	shapes      map[string]*shape
+	locations   map[locationKey]*location
+	withMoves   []*location
+	used, limit int
+	// credit is the folds that may be made, times stepsAFold.
+	credit int
+	// moments and key are scratch.
+	moments []moment
+	key     []byte
+}
+
+// move is a step from a location. Its moments count the epoch being read as one more clock.
+type move struct {
+	letter uint64
+	// guards are, for each clock, the region of the time since it.
+	guards []span
+	to     *location
+	// kept has a bit for each clock that to goes on with.
+	kept    uint
+	verdict Verdict
+	// wakes is false if the wake is Never.
+	wakes    bool
+	wake     moment
+	evidence []movedFact
+}
+
+type movedFact struct {
+	moment
+	atom int
+}
+
+// withCache is t itself if the formula has too many different bounds for a cache.
+func withCache(t *timeline, cacheBytes int) engine {
+	c := &cachedTimeline{
+		timeline: t, regions: newRegions(t.graph), limit: cmp.Or(cacheBytes, defaultCache), credit: freeFolds * stepsAFold,
+		shapes: map[string]*shape{}, locations: map[locationKey]*location{},
+	}
+	if c.regions == nil {
+		return t
+	}
+	var s State
+	t.begin(&s, 0)
+	start, _, ok := c.fold(&s, []int64{0, -1})
+	if !ok {
+		return t
+	}
+	c.start = start
+	return c
+}
+
+// reserve starts the cache afresh when it is full. States keep their locations.
+func (c *cachedTimeline) reserve(bytes int) {
+	c.used += bytes
+	if c.used <= c.limit {
+		return
+	}
+	for _, l := range c.withMoves {
+		l.moves = nil
+	}
+	clear(c.shapes)
+	clear(c.locations)
+	c.withMoves, c.used = nil, bytes
+}
+
+func (c *cachedTimeline) begin(s *State, epoch int64) {
+	if !foldable(epoch) {
+		c.timeline.begin(s, epoch)
+		return
+	}
+	f := c.start
+	for i := range f.at.clocks {
+		f.clocks[i] += epoch
+	}
+	s.setFolded(f)
+}
+
+func (c *cachedTimeline) step(s *State, epoch int64, letter uint64) (Result, error) {
+	c.credit = min(c.credit+1, freeFolds*stepsAFold)
+	if f := s.folding(); f != nil && foldable(epoch) {
+		if i, ok := f.find(epoch, letter); ok {
+			return f.take(&f.at.moves[i], epoch), nil
+		}
+	}
+	if c.credit < stepsAFold {
+		s.unfold()
+		return c.timeline.step(s, epoch, letter)
+	}
+	c.credit -= stepsAFold
+	return c.learn(s, epoch, letter)
+}
+
+// find is where the move for an epoch is, or belongs. Regions do not overlap,
+// so a binary search will do.
+func (f *folded) find(epoch int64, letter uint64) (int, bool) {
+	moves := f.at.moves
+	low, high := 0, len(moves)
+	for low < high {
+		middle := (low + high) / 2
+		switch order := f.compare(epoch, letter, &moves[middle]); {
+		case order == 0:
+			return middle, true
+		case order < 0:
+			high = middle
+		default:
+			low = middle + 1
+		}
+	}
+	return low, false
+}
+
+func (f *folded) compare(epoch int64, letter uint64, m *move) int {
+	if letter != m.letter {
+		return cmp.Compare(letter, m.letter)
+	}
+	for i, guard := range m.guards {
+		switch gap := epoch - f.clocks[i]; {
+		case gap < guard.from:
+			return -1
+		case gap > guard.to:
+			return 1
+		}
+	}
+	return 0
+}
+
+func (f *folded) take(m *move, epoch int64) Result {
+	epochOf := func(at moment) int64 {
+		if at.clock == len(m.guards) {
+			return epoch + at.offset
+		}
+		return f.clocks[at.clock] + at.offset
+	}
+	result := Result{Verdict: m.verdict, Wake: Never}
+	if m.wakes {
+		result.Wake = epochOf(m.wake)
+	}
+	for _, fact := range m.evidence {
+		result.Evidence = append(result.Evidence, Fact{epochOf(fact.moment), fact.atom})
+	}
+	count := 0
+	for i := range m.guards {
+		if m.kept>>i&1 != 0 {
+			f.clocks[count] = f.clocks[i]
+			count++
+		}
+	}
+	f.at, f.clocks[count] = m.to, epoch
+	return result
+}
+
+// learn takes a step on the sheet, folds that, and remembers the move.
+func (c *cachedTimeline) learn(s *State, epoch int64, letter uint64) (Result, error) {
+	var from folded
+	clocks := make([]int64, 0, maxClocks+1)
+	if f := s.folding(); f != nil {
+		from = *f
+		clocks = append(clocks, f.clocks[:f.at.clocks]...)
+	}
+	clocks = append(clocks, epoch)
+	s.unfold()
+	sh := s.more.sheet
+	before := *sh
+	result, err := c.timeline.step(s, epoch, letter)
+	if err != nil {
+		return result, err
+	}
+	to, kept, ok := c.fold(s, clocks)
+	if !ok {
+		return result, nil
+	}
+	s.setFolded(to)
+	compacted := sh.anchor != before.anchor || sh.crowded != before.crowded
+	hasNewClocks := kept>>len(clocks) != 0
+	if from.at == nil || compacted || hasNewClocks {
+		return result, nil
+	}
+	if m, ok := c.moveOf(result, clocks); ok {
+		m.letter, m.to, m.kept = letter, to.at, kept
+		c.remember(&from, epoch, m)
+	}
+	return result, nil
+}
+
+// moveOf has the guards and the result of a step in the epoch of the last clock.
+func (c *cachedTimeline) moveOf(result Result, clocks []int64) (m move, ok bool) {
+	now := len(clocks) - 1
+	m = move{guards: make([]span, now), verdict: result.Verdict, wakes: result.Verdict == Undecided && result.Wake != Never}
+	for i := range m.guards {
+		m.guards[i] = c.regions.around(clocks[now] - clocks[i])
+	}
+	if m.wakes {
+		if m.wake, ok = c.regions.result(result.Wake, clocks); !ok {
+			return m, false
+		}
+	}
+	for _, fact := range result.Evidence {
+		at, ok := c.regions.result(fact.Epoch, clocks)
+		if !ok {
+			return m, false
+		}
+		m.evidence = append(m.evidence, movedFact{at, fact.Atom})
+	}
+	return m, true
+}
+
+func (c *cachedTimeline) remember(from *folded, epoch int64, m move) {
+	c.reserve(moveCost + guardCost*len(m.guards) + runCost*len(m.evidence))
+	if from.at.moves == nil {
+		c.withMoves = append(c.withMoves, from.at)
+	}
+	i, _ := from.find(epoch, m.letter)
+	from.at.moves = slices.Insert(from.at.moves, i, m)
+}
+
+func (c *cachedTimeline) idle(s *State) bool {
+	if f := s.folding(); f != nil {
+		return f.at.idle
+	}
+	return c.timeline.idle(s)
+}
+
+func (c *cachedTimeline) load(s *State, r *reader) error {
+	if err := c.timeline.load(s, r); err != nil {
+		return err
+	}
+	if f, _, ok := c.fold(s, []int64{s.epoch}); ok {
+		s.setFolded(f)
+	}
+	return nil
+}
+
+// The rest is rare, and is done on the sheet.
+
+func (c *cachedTimeline) disarm(s *State) error {
+	s.unfold()
+	return c.timeline.disarm(s)
+}
+
+func (c *cachedTimeline) arm(s *State, epoch int64) error {
+	s.unfold()
+	return c.timeline.arm(s, epoch)
+}
+
+func (c *cachedTimeline) deadline(s *State, last int64) int64 {
+	return c.timeline.deadline(s.unfolded(), last)
+}
+
+func (c *cachedTimeline) open(s *State) []Fact { return c.timeline.open(s.unfolded()) }
+
+func (c *cachedTimeline) save(dst []int64, s *State) []int64 {
+	return c.timeline.save(dst, s.unfolded())
+}
+
+func (c *cachedTimeline) assume(s *State) believer { return c.timeline.assume(s.unfolded()) }
