@@ -11,8 +11,8 @@
 //     An epoch whose letter is zero is empty, and a run of them is silence.
 //   - A state is idle when it holds nothing that a new one does not, so that it
 //     may be thrown away.
-//   - A state is steady for as long as silence changes nothing in it. [Result.Wake]
-//     is the epoch in which that ends.
+//   - A state is steady for as long as silence changes nothing that a caller
+//     could notice. [Result.Wake] is no later than the epoch in which that ends.
 //   - A residual is what the rest of the trace must satisfy.
 //   - Evidence is the true propositions that a verdict rests on.
 //   - A [Belief] follows a trace of which some propositions are unknown.
@@ -25,7 +25,7 @@
 //
 //	no bounds                              automaton  exact: the earliest verdict possible
 //	G(trigger -> one thing owed), bounded  circuit    the verdicts of three-valued logic
-//	any other bounded formula              timeline   the same verdicts, at more cost
+//	any other bounded formula              timeline   the same verdicts
 //
 // Three-valued logic takes the propositions of unread epochs as unknown, and
 // decides when the formula's value no longer is. Below, paid@3 says that paid is
@@ -84,6 +84,13 @@
 // to the nodes that read it. In epoch 8, F[0,5] shipped turns false at 3, then so
 // does the implication, and then the G. Runs that nothing unknown depends on are
 // forgotten.
+//
+// That is slow, but most orders live alike: only the gaps between their events
+// differ, and only whether a gap is above or below certain sums of bounds matters
+// (timeline_region.go). So the signals are folded into a location, which many
+// states share, and a few clocks, here the epoch of paid (timeline_fold.go). Steps
+// between locations are cached, each with the gaps for which it holds
+// (timeline_cache.go). A state with too many events to fold keeps its signals.
 //
 // # Unknown propositions
 //

@@ -55,6 +55,7 @@ type Result struct {
 	// true proposition, gives the same verdicts.
 	Idle bool
 	// Wake is the next epoch to step even if nothing is true in it, or Never.
+	// Until then silence brings no verdict.
 	Wake int64
 	// Evidence comes with a definite verdict, in order of time.
 	Evidence []Fact

@@ -114,6 +114,9 @@ func (t *timeline) begin(s *State, epoch int64) {
 }
 
 func (t *timeline) step(s *State, epoch int64, letter uint64) (Result, error) {
+	if err := t.catchUp(s, epoch); err != nil {
+		return Result{}, err
+	}
 	result, err := t.read(s, epoch, input{letter: letter}, 0)
 	if sh := s.more.sheet; err == nil && letter != 0 && result.Verdict == Undecided && sh.size() > sh.crowded {
 		err = t.compact(sh, epoch)
@@ -292,8 +295,9 @@ func (t *timeline) disarm(s *State) error {
 }
 
 func (t *timeline) arm(s *State, epoch int64) error {
+	err := t.catchUp(s, epoch)
 	t.oblige(s.more.sheet, epoch)
-	return nil
+	return err
 }
 
 func (t *timeline) save(dst []int64, s *State) []int64 {

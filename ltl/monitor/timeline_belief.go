@@ -14,6 +14,11 @@ func (t *timeline) assumeStart(earliest, latest int64, _ uint64) believer {
 }
 
 func (b timelineBeliever) read(epoch int64, in input, before uint64, arm bool) (Result, error) {
+	if before == 0 {
+		if err := b.timeline.catchUp(b.state, epoch); err != nil {
+			return Result{}, err
+		}
+	}
 	if arm {
 		b.state.disarmed = false
 		b.timeline.oblige(b.state.more.sheet, epoch)

@@ -14,17 +14,20 @@ const (
 	guardCost    = 16
 )
 
-// Folding a sheet costs about two steps of it. The first freeFolds are free, and
-// then one is earned every stepsAFold steps, so that traces which never repeat
-// themselves are hardly slower than with no cache.
+// Learning is paid for in steps of a sheet. The first freeWork, some tenths of
+// a second, are free, and then one is earned for every stepsToEarn taken, so that
+// traces which never repeat themselves are hardly slower than with no cache.
 const (
-	freeFolds  = 1 << 15
-	stepsAFold = 16
+	freeWork    = 1 << 17
+	stepsToEarn = 8
+	foldWork    = 2
+	// maxForeseen is how many empty steps are tried in search of one that matters.
+	maxForeseen = 64
 )
 
 // cachedTimeline is a timeline that remembers its steps, as a timed automaton
-// that is built as traces reach it. It gives the same results and the same saved
-// words as the timeline alone, whatever is in the cache.
+// that is built as traces reach it. Whatever is in the cache, it differs from
+// the timeline alone only in asking to be woken less often.
 type cachedTimeline struct {
 	*timeline
 	regions *regions
@@ -35,7 +38,7 @@ type cachedTimeline struct {
 	locations   map[locationKey]*location
 	withMoves   []*location
 	used, limit int
-	// credit is the folds that may be made, times stepsAFold.
+	// credit is the work that may be spent on learning, times stepsToEarn.
 	credit int
 	// moments and key are scratch.
 	moments []moment
@@ -65,7 +68,7 @@ type movedFact struct {
 // withCache is t itself if the formula has too many different bounds for a cache.
 func withCache(t *timeline, cacheBytes int) engine {
 	c := &cachedTimeline{
-		timeline: t, regions: newRegions(t.graph), limit: cmp.Or(cacheBytes, defaultCache), credit: freeFolds * stepsAFold,
+		timeline: t, regions: newRegions(t.graph), limit: cmp.Or(cacheBytes, defaultCache), credit: freeWork * stepsToEarn,
 		shapes: map[string]*shape{}, locations: map[locationKey]*location{},
 	}
 	if c.regions == nil {
@@ -108,17 +111,17 @@ func (c *cachedTimeline) begin(s *State, epoch int64) {
 }
 
 func (c *cachedTimeline) step(s *State, epoch int64, letter uint64) (Result, error) {
-	c.credit = min(c.credit+1, freeFolds*stepsAFold)
+	c.credit = min(c.credit+1, freeWork*stepsToEarn)
 	if f := s.folding(); f != nil && foldable(epoch) {
 		if i, ok := f.find(epoch, letter); ok {
 			return f.take(&f.at.moves[i], epoch), nil
 		}
 	}
-	if c.credit < stepsAFold {
+	if c.credit <= 0 {
 		s.unfold()
 		return c.timeline.step(s, epoch, letter)
 	}
-	c.credit -= stepsAFold
+	c.credit -= foldWork * stepsToEarn
 	return c.learn(s, epoch, letter)
 }
 
@@ -201,6 +204,9 @@ func (c *cachedTimeline) learn(s *State, epoch int64, letter uint64) (Result, er
 	if !ok {
 		return result, nil
 	}
+	if result.Verdict == Undecided && letter != 0 {
+		result.Wake = c.foresee(&State{epoch: epoch, disarmed: s.disarmed, more: &overflow{sheet: sh.clone()}}, result.Wake)
+	}
 	s.setFolded(to)
 	compacted := sh.anchor != before.anchor || sh.crowded != before.crowded
 	hasNewClocks := kept>>len(clocks) != 0
@@ -212,6 +218,26 @@ func (c *cachedTimeline) learn(s *State, epoch int64, letter uint64) (Result, er
 		c.remember(&from, epoch, m)
 	}
 	return result, nil
+}
+
+// foresee puts the wake after an event off to the first that a caller could notice:
+// silence brings a verdict, or changes whether s is idle or what it has open. It uses s up.
+func (c *cachedTimeline) foresee(s *State, wake int64) int64 {
+	idle, open := c.timeline.idle(s), tidy(c.timeline.open(s))
+	next := wake
+	for range maxForeseen {
+		if next == Never {
+			return Never
+		}
+		c.credit -= stepsToEarn
+		result, err := c.timeline.step(s, next, 0)
+		s.epoch = next
+		if err != nil || result.Verdict != Undecided || c.timeline.idle(s) != idle || !slices.Equal(tidy(c.timeline.open(s)), open) {
+			return next
+		}
+		next = result.Wake
+	}
+	return wake
 }
 
 // moveOf has the guards and the result of a step in the epoch of the last clock.

@@ -2,7 +2,6 @@ package monitor
 
 import (
 	"math/rand/v2"
-	"reflect"
 	"slices"
 	"testing"
 
@@ -48,6 +47,8 @@ func TestTheTimelineCacheChangesNothing(t *testing.T) {
 			var got, want State
 			epoch := r.Int64N(1 << 40)
 			event := epoch
+			// The plain timeline is woken more often, but nothing may come of that.
+			expected := Result{Wake: Never}
 			for events := 1 + r.IntN(4); epoch != Never && events > -30; {
 				letter := uint64(0)
 				if epoch == event {
@@ -64,8 +65,15 @@ func TestTheTimelineCacheChangesNothing(t *testing.T) {
 				}
 				steps++
 				result, _ := cached.Step(&got, epoch, letter)
-				expected, _ := plain.Step(&want, epoch, letter)
-				if !reflect.DeepEqual(result, expected) {
+				for expected.Wake < epoch {
+					woken, idle, open := expected.Wake, expected.Idle, plain.Open(&want)
+					expected, _ = plain.Step(&want, woken, 0)
+					if expected.Verdict != Undecided || expected.Idle != idle || !slices.Equal(plain.Open(&want), open) {
+						t.Fatalf("seed %d: %s slept through %+v in epoch %d", seed, f, expected, woken)
+					}
+				}
+				expected, _ = plain.Step(&want, epoch, letter)
+				if result.Verdict != expected.Verdict || result.Idle != expected.Idle || !slices.Equal(result.Evidence, expected.Evidence) {
 					t.Fatalf("seed %d: %s in epoch %d: %+v, want %+v", seed, f, epoch, result, expected)
 				}
 				if !got.begun || result.Verdict == Satisfied || result.Verdict == Violated && !options.Repeat {
@@ -84,8 +92,26 @@ func TestTheTimelineCacheChangesNothing(t *testing.T) {
 			}
 		}
 	}
-	if hits < steps/4 {
+	if hits < steps/10 {
 		t.Errorf("only %d of %d steps were cached", hits, steps)
 	}
 	t.Logf("%d of %d steps were cached", hits, steps)
+}
+
+func TestAReleasedTimelineStateLoadsFolded(t *testing.T) {
+	// These are version 1's words after a@100 b@300.
+	words := []int64{300, 0, 1, 17, 0, 1, 2, 2300, 72, 2, -200, -1, 0, 1, 4, -200, -1, 0, 1, 1, -1, 200, 0, 3, -200, -1, 200, 1, 1, 0, 2, -200, -1, 201, 0, 2, -200, -1, 0, 0, 2, -200, -1, 200, 0, 2, -200, -1, 0, 0, 4, -200, -1, 0, 0, 1, -1, 200, 0, 2, -200, -1, 0, 0}
+	m := compile(t, ltltest.Parse(t, sagas[0]), Options{})
+	var s State
+	if _, err := m.Load(&s, words); err != nil || s.folding() == nil {
+		t.Fatalf("folded: %v, error: %v", s.folding(), err)
+	}
+	epoch, result := int64(0), Result{Wake: 301}
+	for result.Verdict == Undecided && result.Wake != Never {
+		epoch = result.Wake
+		result, _ = m.Step(&s, epoch, 0)
+	}
+	if want := []Fact{{100, 0}, {300, 1}}; result.Verdict != Violated || epoch != 2300 || !slices.Equal(result.Evidence, want) {
+		t.Errorf("%+v in epoch %d", result, epoch)
+	}
 }

@@ -2,6 +2,33 @@ package monitor
 
 import "slices"
 
+// catchUp takes the empty steps before an epoch that were put off after an event
+// (see foresee). One pass would give the same verdicts, but what is forgotten, and
+// so the evidence, depends on the steps.
+func (t *timeline) catchUp(s *State, epoch int64) error {
+	if s.epoch+1 >= epoch || !t.hadEvent(s) {
+		return nil
+	}
+	for wake := s.epoch + 1; wake < epoch; {
+		result, err := t.read(s, wake, input{}, 0)
+		if err != nil || result.Verdict != Undecided {
+			return err
+		}
+		s.epoch, wake = wake, result.Wake
+	}
+	return nil
+}
+
+// hadEvent says whether a proposition was true in the epoch last read.
+func (t *timeline) hadEvent(s *State) bool {
+	for i := range t.nodes {
+		if t.nodes[i].kind == atomNode && s.more.sheet.signals[i].at(s.epoch) == Satisfied {
+			return true
+		}
+	}
+	return false
+}
+
 // steadyFor is how many empty epochs can be skipped after the empty one just read.
 //
 // In silence each change is a front that moves one epoch a step, and a node
