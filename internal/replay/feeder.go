@@ -3,7 +3,8 @@ package replay
 import (
 	"context"
 	"encoding/binary"
-	"strings"
+	"fmt"
+	"slices"
 
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/fact"
@@ -15,8 +16,6 @@ import (
 const (
 	// stepFacts is how many facts the judge gets at a time, so that they stay in cache.
 	stepFacts = 2048
-	// keyBlock is the size of the blocks that the facts' keys share.
-	keyBlock = 32 << 10
 	// crowdedEpoch is the number of facts in one epoch from which repeats are
 	// dropped, so that memory follows the epoch's keys rather than its events.
 	crowdedEpoch = 64 << 10
@@ -41,37 +40,46 @@ func (e *extent) merge(other extent) {
 	}
 }
 
+// packersOf has one for each process.
+func packersOf(plan *topology.Plan) []fact.Packer {
+	packers := make([]fact.Packer, len(plan.Processes))
+	for _, word := range plan.Words {
+		packers[word.Process].FirstWord = plan.Processes[word.Process].FirstWord
+		packers[word.Process].Words++
+	}
+	return packers
+}
+
 // collector keeps what one worker's events tell the properties. An item is a
-// process, a word of bits for each of its words, and a key behind a marker.
+// process, and the packed facts of one of its events.
 type collector struct {
-	plan   *topology.Plan
-	sorter *spill.Sorter
-	extent extent
-	item   []byte
+	sorter  *spill.Sorter
+	extent  extent
+	makers  []*observe.FactMaker
+	packers []fact.Packer
+	facts   []fact.Fact
+	item    []byte
 }
 
 func newCollector(plan *topology.Plan) *collector {
-	return &collector{plan: plan, sorter: spill.NewSorter(spill.ByRank)}
+	c := &collector{sorter: spill.NewSorter(spill.ByRank), packers: packersOf(plan)}
+	for process := range plan.Processes {
+		c.makers = append(c.makers, observe.NewFactMaker(plan, process))
+	}
+	return c
 }
 
 func (c *collector) add(reading *Reading) error {
 	for i := range reading.Events {
 		event := &reading.Events[i]
 		c.extent.merge(extent{any: true, first: event.Epoch, last: event.Epoch, firstProcess: event.Process})
-		item := binary.AppendUvarint(c.item[:0], uint64(event.Process))
-		words := c.plan.Words[c.plan.Processes[event.Process].FirstWord:]
-		var keyed, global uint64
-		for w, bits := range event.Bits {
-			keyed, global = keyed|bits&words[w].Keyed, global|bits&words[w].Global
-			item = binary.AppendUvarint(item, bits)
-		}
-		if keyed != 0 && event.HasKey {
-			item = append(append(item, 'k'), event.Key...)
-		}
-		if c.item = item; keyed|global == 0 {
+		c.facts = c.makers[event.Process].Append(c.facts[:0], &event.Event)
+		// The extent stands for every fact that only marks a presence.
+		if c.facts = slices.DeleteFunc(c.facts, func(f fact.Fact) bool { return f.Global && f.Bits == 0 }); len(c.facts) == 0 {
 			continue
 		}
-		if err := c.sorter.Add(event.Epoch, item); err != nil {
+		c.item = c.packers[event.Process].Pack(binary.AppendUvarint(c.item[:0], uint64(event.Process)), event.Epoch, c.facts)
+		if err := c.sorter.Add(event.Epoch, c.item); err != nil {
 			return err
 		}
 	}
@@ -84,33 +92,28 @@ type feeder struct {
 	court    *judge.Judge
 	verdicts *verdictList
 	progress func(done, total int64)
-	// facts and bits have an entry for each process.
+	// packers and facts have an entry for each process.
+	packers   []fact.Packer
 	facts     [][]fact.Fact
-	bits      [][]uint64
 	frontiers []int64
-	keys      strings.Builder
 
 	epoch         int64
 	held, inEpoch int
-	repeats       map[string]struct{}
+	repeats       map[fact.Fact]struct{}
 }
 
 func newFeeder(plan *topology.Plan, court *judge.Judge, verdicts *verdictList, progress func(done, total int64)) *feeder {
 	count := len(plan.Processes)
-	f := &feeder{
+	return &feeder{
 		plan: plan, court: court, verdicts: verdicts, progress: progress,
-		facts: make([][]fact.Fact, count), bits: make([][]uint64, count), frontiers: make([]int64, count),
+		packers: packersOf(plan), facts: make([][]fact.Fact, count), frontiers: make([]int64, count),
 	}
-	for _, word := range plan.Words {
-		f.bits[word.Process] = append(f.bits[word.Process], 0)
-	}
-	return f
 }
 
 func (f *feeder) run(ctx context.Context, sorters []*spill.Sorter, events extent, last int64) error {
 	// Global instances begin with the earliest event, which may have made nothing true.
 	p := events.firstProcess
-	f.epoch, f.facts[p] = events.first, observe.AppendFacts(nil, f.plan, p, events.first, "", false, f.bits[p])
+	f.epoch, f.facts[p] = events.first, []fact.Fact{{Epoch: events.first, Word: uint16(f.packers[p].FirstWord), Global: true}}
 	var done, total int64
 	for _, sorter := range sorters {
 		total += sorter.Len()
@@ -127,9 +130,8 @@ func (f *feeder) run(ctx context.Context, sorters []*spill.Sorter, events extent
 				}
 			}
 		}
-		f.add(item)
 		done++
-		return nil
+		return f.add(item)
 	})
 	if err != nil {
 		return err
@@ -137,45 +139,33 @@ func (f *feeder) run(ctx context.Context, sorters []*spill.Sorter, events extent
 	return f.advance(ctx, last+1)
 }
 
-func (f *feeder) add(item []byte) {
-	if f.inEpoch++; f.inEpoch > crowdedEpoch && f.isRepeat(item) {
-		return
-	}
+func (f *feeder) add(item []byte) error {
 	process, size := binary.Uvarint(item)
-	item = item[size:]
-	bits := f.bits[process]
-	for w := range bits {
-		bits[w], size = binary.Uvarint(item)
-		item = item[size:]
+	before := len(f.facts[process])
+	facts, err := f.packers[process].Unpack(f.facts[process], f.epoch, item[size:])
+	if err != nil {
+		return fmt.Errorf("the temporary file is damaged: %w", err)
 	}
-	key, hasKey := "", len(item) > 0
-	if hasKey {
-		key = f.keep(item[1:])
+	added := facts[before:]
+	if f.inEpoch += len(added); f.inEpoch > crowdedEpoch {
+		added = slices.DeleteFunc(added, f.isRepeat)
 	}
-	f.facts[process] = observe.AppendFacts(f.facts[process], f.plan, int(process), f.epoch, key, hasKey, bits)
-	f.held++
+	f.facts[process] = facts[:before+len(added)]
+	f.held += len(added)
+	return nil
 }
 
-func (f *feeder) isRepeat(item []byte) bool {
-	if _, seen := f.repeats[string(item)]; seen {
-		return true
+// isRepeat is never true of a fact with data, which stands for one event.
+func (f *feeder) isRepeat(candidate fact.Fact) bool {
+	if candidate.Data != "" {
+		return false
 	}
 	if f.repeats == nil {
-		f.repeats = map[string]struct{}{}
+		f.repeats = map[fact.Fact]struct{}{}
 	}
-	f.repeats[f.keep(item)] = struct{}{}
-	return false
-}
-
-// keep makes a string without an allocation of its own.
-func (f *feeder) keep(text []byte) string {
-	if f.keys.Cap()-f.keys.Len() < len(text) {
-		f.keys.Reset()
-		f.keys.Grow(max(keyBlock, len(text)))
-	}
-	start := f.keys.Len()
-	f.keys.Write(text)
-	return f.keys.String()[start:]
+	_, seen := f.repeats[candidate]
+	f.repeats[candidate] = struct{}{}
+	return seen
 }
 
 func (f *feeder) advance(ctx context.Context, frontier int64) error {

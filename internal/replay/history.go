@@ -11,7 +11,7 @@ import (
 func cutHistoryWarnings(plan *topology.Plan, counts []PropertySummary) []string {
 	var warnings []string
 	for i, property := range plan.Properties {
-		if counts[i].Violated > 0 && !holdsOnEverySuffix(property.Formula) {
+		if counts[i].Violated > 0 && (property.Measured || len(property.Links) > 0 || !holdsOnEverySuffix(property.Formula)) {
 			warnings = append(warnings, fmt.Sprintf("%s depends on earlier events, which --from leaves out; check its violations with an earlier --from", property.Name))
 		}
 	}

@@ -44,6 +44,10 @@ func (l *verdictList) add(property int, v schemas.Verdict) {
 		item = append(item, bytes.ReplaceAll([]byte(*v.Key), zero, escapedZero)...)
 	}
 	item = appendText(appendText(append(item, keyEnd...), string(v.Verdict)), v.ID)
+	item = binary.AppendUvarint(item, uint64(len(v.Values)))
+	for name, value := range v.Values {
+		item = appendText(appendText(item, name), value)
+	}
 	for _, evidence := range v.Evidence {
 		item = appendText(appendText(binary.AppendVarint(item, evidence.Epoch), evidence.Process), evidence.Proposition)
 	}
@@ -78,6 +82,14 @@ func (l *verdictList) decode(epoch int64, item []byte) schemas.Verdict {
 		v.Key = new(string(bytes.ReplaceAll(escaped, escapedZero, zero)))
 	}
 	v.Verdict, v.ID = schemas.Outcome(cutText(&item)), cutText(&item)
+	count, size := binary.Uvarint(item)
+	if item = item[size:]; count > 0 {
+		v.Values = make(map[string]string, count)
+	}
+	for range count {
+		name := cutText(&item)
+		v.Values[name] = cutText(&item)
+	}
 	for len(item) > 0 {
 		at, size := binary.Varint(item)
 		item = item[size:]

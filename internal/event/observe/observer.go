@@ -17,6 +17,8 @@ import (
 	"ringwatch/internal/event/expr"
 	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/record"
+	"ringwatch/internal/fact"
+	"ringwatch/internal/fact/value"
 	"ringwatch/topology"
 )
 
@@ -29,15 +31,23 @@ type Options struct {
 	Registry *decode.Registry
 }
 
-// Event is what the properties need to know of a record.
+// Event is what the properties need to know of a record. The next call of Observe reuses its memory.
 type Event struct {
 	// Time is in Unix nanoseconds, or a step number.
 	Time int64
-	// Key is valid until the next call of Observe.
+	// Key is the first of Keys. An event made by hand needs only one of the two, where its process has one key.
 	Key    []byte
 	HasKey bool
-	// Bits has one element for each word of the process. Observe reuses it.
+	// Keys are sorted by fact.ByKey, each once.
+	Keys []fact.Key
+	// Bits has one element for each word of the process.
 	Bits []uint64
+	// ID is a hash of the event's id, or zero. Values are in the order of the process's,
+	// and may be none. Both are read only as far as a measure needs them.
+	ID     uint64
+	Values []value.Value
+	// Promises date the true propositions that have an `at`.
+	Promises []Promise
 }
 
 // Observer reads the records of one process. It is for one goroutine.
@@ -49,12 +59,15 @@ type Observer struct {
 	// needsObject says that the expressions read fields of the event, and never the event itself.
 	needsObject bool
 
-	clock            *eventtime.Clock
-	words            []topology.Word
-	where, time, key *expr.Expression
-	propositions     []*expr.Expression
-	keyBuffer        []byte
-	compiler         *expr.Compiler
+	clock               *eventtime.Clock
+	words               []topology.Word
+	where, time         *expr.Expression
+	propositions        []*expr.Expression
+	needs               topology.Needs
+	keys                []keyReader
+	keyBuffer, firstKey []byte
+	details
+	compiler *expr.Compiler
 	// reads are the fields that the expressions mention.
 	reads []*field.Path
 	// next is the number of the record's events that have been observed, if it is split.
@@ -85,7 +98,7 @@ func NewGroup(plan *topology.Plan, processes []int, options Options) ([]*Observe
 		} else {
 			o.source, err = newSource(p, options.Registry)
 		}
-		if err := errors.Join(err, o.compile(plan, p)); err != nil {
+		if err := errors.Join(err, o.compile(plan, process)); err != nil {
 			return nil, err
 		}
 		o.values = make([]field.Value, len(o.fields.All))
@@ -94,7 +107,8 @@ func NewGroup(plan *topology.Plan, processes []int, options Options) ([]*Observe
 	return group, nil
 }
 
-func (o *Observer) compile(plan *topology.Plan, p *topology.Process) error {
+func (o *Observer) compile(plan *topology.Plan, process int) error {
+	p := &plan.Processes[process]
 	clock, err := eventtime.NewClock(plan.Epoch == 0, p.TimeFormat, p.Timezone)
 	if err != nil {
 		return fmt.Errorf("%s: process %s: %w", p.Position, p.Name, err)
@@ -115,10 +129,13 @@ func (o *Observer) compile(plan *topology.Plan, p *topology.Process) error {
 		return e
 	}
 	o.clock, o.words = &clock, plan.Words[p.FirstWord:][:max(1, (len(p.Propositions)+63)/64)]
-	o.where, o.time, o.key = compile(p.Where, "where", expr.Condition), compile(p.Time, "time", expr.Scalar), compile(p.Key, "key", expr.ScalarOrList)
+	o.where, o.time = compile(p.Where, "where", expr.Condition), compile(p.Time, "time", expr.Scalar)
+	o.needs = plan.NeedsOf(process, nil)
+	o.compileKeys(p, compile)
 	for _, proposition := range p.Propositions {
 		o.propositions = append(o.propositions, compile(proposition.Condition, "proposition "+proposition.Name, expr.Condition))
 	}
+	o.compileDetails(plan, process, compile)
 	if _, whole := mentioned[o.fields.Event]; !whole {
 		for f := range mentioned {
 			o.needsObject = o.needsObject || f.Root() == o.fields.Event
@@ -222,13 +239,14 @@ func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) 
 		}
 		return false, err
 	}
-	if err := o.findKey(out); keyed != 0 && !out.HasKey {
-		if err == nil {
-			err = o.lacks(o.key, rec)
-		}
+	if err := o.readPromises(out); err != nil {
 		return false, err
 	}
-	return true, nil
+	if err := o.findKeys(rec, out); err != nil {
+		return false, err
+	}
+	err = o.readValues(out)
+	return err == nil, err
 }
 
 // excludedByHeaders spares a topic's other message types, whose schemas the
@@ -255,14 +273,18 @@ func (o *Observer) readTime(rec *record.Record, out *Event) (found bool, err err
 		return true, nil
 	}
 	v, err := o.time.Value(o.values)
-	// Protobuf leaves a zero off the wire, and zero is a fair step number.
-	if err != nil || v.Absent() || v.Unset && !o.clock.Steps() || v.Kind == field.KindText && v.Text == "" {
+	if err != nil || o.isNoTime(v) {
 		return false, err
 	}
 	if out.Time, err = o.clock.Read(v); err != nil {
 		return false, o.time.Blame(err)
 	}
 	return true, nil
+}
+
+func (o *Observer) isNoTime(v *field.Value) bool {
+	// Protobuf leaves a zero off the wire, and zero is a fair step number.
+	return v.Absent() || v.Unset && !o.clock.Steps() || v.Kind == field.KindText && v.Text == ""
 }
 
 func (o *Observer) noTime(rec *record.Record) error {
@@ -281,25 +303,6 @@ func (o *Observer) lacks(e *expr.Expression, rec *record.Record) error {
 		}
 	}
 	return e.Blame(errors.New("the event has no " + e.Label + o.positionHint(e)))
-}
-
-func (o *Observer) findKey(out *Event) error {
-	if out.Key, out.HasKey = nil, false; o.key == nil {
-		return nil
-	}
-	v, err := o.key.Value(o.values)
-	if err != nil || v.Absent() || v.Unset && v.Kind == field.KindText {
-		return err
-	}
-	key, err := field.AppendKey(o.keyBuffer[:0], v)
-	if err == nil && len(key) > field.MaxKeyBytes {
-		err = fmt.Errorf("the key is longer than the limit of %d bytes", field.MaxKeyBytes)
-	}
-	if err != nil {
-		return o.key.Blame(err)
-	}
-	o.keyBuffer, out.Key, out.HasKey = key, key, true
-	return nil
 }
 
 func (o *Observer) count(event *Event) {

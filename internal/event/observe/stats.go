@@ -29,6 +29,7 @@ type Stats struct {
 	Repeated int64
 	// Months has a bit for each month, from the first of `year`, in which a time without a year was put.
 	Months uint16
+	DataStats
 	// Propositions are in the plan's order.
 	Propositions []PropositionStats
 	Fields       []FieldStats
@@ -66,6 +67,7 @@ func (s *Stats) Merge(other Stats) {
 	s.Shapeless += other.Shapeless
 	s.Repeated += other.Repeated
 	s.Months |= other.Months
+	s.merge(other.DataStats)
 	for i, proposition := range other.Propositions {
 		s.Propositions[i].Matches += proposition.Matches
 	}
@@ -120,6 +122,7 @@ func (s Stats) Warnings() []string {
 		warn("times without a year fell in both the first and the last month of `year`; if the log runs from one into the other, " +
 			"give the month that it begins in, as in `year: 2025-12`")
 	}
+	s.warn(warn)
 	return warnings
 }
 
