@@ -121,7 +121,7 @@ func (p *Plan) linkMeaning(link Link) string {
 // first release lacks is written only if it is given, so that its fingerprints stay.
 func writeReading(w io.Writer, process *Process, key string) {
 	fmt.Fprintf(w, "process %q\n", []string{
-		process.Name, process.Topic, process.Format, process.Message, process.KeyFormat, process.KeyMessage,
+		process.Name, process.TopicText(), process.Format, process.Message, process.KeyFormat, process.KeyMessage,
 		process.Envelope, process.TimeFormat, process.Timezone.String(),
 		canonicalCEL(process.Where.Text), canonicalCEL(process.Time.Text), canonicalCEL(key),
 	})

@@ -20,7 +20,7 @@ const (
 var processFields = []string{
 	"topic", "format", "schema", "message", "envelope", "key_format", "key_schema",
 	"key_message", "where", "time", "time_format", "timezone", "key", "propositions",
-	"pattern", "split", "year", "keys", "id", "values",
+	"pattern", "split", "year", "keys", "id", "values", "topic_pattern", "cluster",
 }
 
 func (l *loader) readProcesses() {
@@ -29,12 +29,11 @@ func (l *loader) readProcesses() {
 			node.FailKey("process name %s", fault)
 		}
 		fields := node.Fields(processFields...)
-		topic := fields.Need("topic", node.Name+".events")
-		l.topics = append(l.topics, topic)
 		process := Process{
-			Name: node.Name, Topic: topicPart(topic), Position: Position(node.KeyPosition()),
+			Name: node.Name, Position: Position(node.KeyPosition()),
 			Where: expression(fields.Get("where")), Time: expression(fields.Get("time")),
 		}
+		l.readEventTopics(&process, fields)
 		readData(&process, fields)
 		l.readEncoding(&process, fields)
 		l.readTimeSettings(&process, fields)

@@ -61,9 +61,9 @@ func (l *loader) checkTopics() {
 			own[asKafkaSees(topic)] = topic
 		}
 	}
-	for i, process := range p.Processes {
-		if topic, taken := own[asKafkaSees(process.Topic)]; taken {
-			l.topics[i].Fail("topic %s collides with ringwatch's own topic %s; change the spec's name", process.Topic, topic)
+	for _, listed := range l.topics {
+		if topic, taken := own[asKafkaSees(listed.Text())]; taken {
+			listed.Fail("topic %s collides with ringwatch's own topic %s; change the spec's name", listed.Text(), topic)
 		}
 	}
 }

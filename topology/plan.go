@@ -75,8 +75,10 @@ func (e Expression) At(line, column int) Position {
 
 // Process is one service: its topic, and how to read its events.
 type Process struct {
+	// Topic is the first of Topics, or empty.
 	Name, Topic string
-	Position    Position
+	EventTopics
+	Position Position
 	// Format is json, avro, protobuf, logfmt or text. KeyFormat is text, json, avro, protobuf, hex or integer.
 	Format, KeyFormat string
 	// Pattern is the regular expression of format text.

@@ -75,10 +75,10 @@ func (f *feeds) askForEvents() {
 	w := f.worker
 	switch {
 	case w.Plan.Shards == 1 && f.reader == nil:
-		f.reader = &reader{member: w.member, resume: w.shard.Resume()}
+		f.reader = w.newReader(w.Plan, w.process, w.shard.Resume())
 		f.start(func() error { return f.reader.run(f.ctx, f.sendEvents) })
 	case w.Plan.Shards == 1:
-		f.reader.paused.Store(new(w.shard.Partitions()))
+		f.reader.pause(w.shard.Partitions())
 	case !f.fetchingObserved:
 		f.fetchingObserved = true
 		offset := w.shard.ObservedOffset()

@@ -15,7 +15,6 @@ import (
 type member struct {
 	*host
 	process int
-	topic   string
 	log     *slog.Logger
 	stats   *processStats
 	// workers outlive a generation, so that a shard that stays need not be restored.
@@ -34,19 +33,17 @@ type term struct {
 func (h *host) newMember(process int) *member {
 	p := &h.Plan.Processes[process]
 	return &member{
-		host: h, process: process, topic: p.Topic, log: h.Log.With("process", p.Name),
+		host: h, process: process, log: h.Log.With("process", p.Name),
 		stats: h.Stats.host(process), workers: map[int]*worker{},
 	}
 }
 
 func (m *member) run(stopping, working context.Context) error {
-	topics := []string{m.Plan.RingTopic(m.process)}
-	if m.Plan.Shards > 1 {
-		if _, err := m.awaitTopic(stopping); err != nil {
-			return err
-		}
-		topics = append(topics, m.topic)
+	events, err := m.groupTopics(stopping)
+	if err != nil {
+		return err
 	}
+	topics := append([]string{m.Plan.RingTopic(m.process)}, events...)
 	select {
 	case <-m.published.loaded:
 	case <-stopping.Done():
@@ -75,13 +72,13 @@ func (m *member) run(stopping, working context.Context) error {
 }
 
 func (m *member) serve(stopping, working context.Context, generation *stream.Generation) error {
-	shards, partitions := generation.Assigned[m.Plan.RingTopic(m.process)], generation.Assigned[m.topic]
+	shards, share := generation.Assigned[m.Plan.RingTopic(m.process)], m.share(generation.Assigned)
 	m.keepOnly(shards)
 	m.stats.assign(shards)
-	if len(shards) == 0 && len(partitions) == 0 {
+	if len(shards) == 0 && share == nil {
 		m.log.Info("standing by: other instances have all the work", "generation", generation.ID)
 	} else {
-		m.log.Info("monitoring", "topic", m.topic, "shards", shards, "generation", generation.ID)
+		m.log.Info("monitoring", "topic", m.Plan.Processes[m.process].TopicText(), "shards", shards, "generation", generation.ID)
 	}
 
 	tasks, failing := errgroup.WithContext(stopping)
@@ -103,9 +100,9 @@ func (m *member) serve(stopping, working context.Context, generation *stream.Gen
 		w := m.workers[index]
 		tasks.Go(func() error { return w.serve(t) })
 	}
-	if len(partitions) > 0 {
+	if share != nil {
 		tasks.Go(func() error {
-			if err := m.repartition(t, partitions); ending.Err() == nil || !errors.Is(err, context.Canceled) {
+			if err := m.repartition(t, share); ending.Err() == nil || !errors.Is(err, context.Canceled) {
 				return err
 			}
 			return nil

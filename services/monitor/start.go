@@ -2,11 +2,13 @@ package monitor
 
 import (
 	"context"
-	"errors"
+	"slices"
 	"time"
 
 	"ringwatch/internal/fact"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/intake"
+	"ringwatch/internal/live/watermark"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -50,31 +52,102 @@ func agreeOnNow(ctx context.Context, client *stream.Client, plan *topology.Plan)
 	}
 }
 
-// awaitTopic waits for the event topic, which its service may not have created yet, and counts its partitions.
-func (m *member) awaitTopic(ctx context.Context) (int, error) {
-	for warned := false; ; warned = true {
-		count, err := m.Client.Partitions(ctx, m.topic)
-		if !errors.Is(err, stream.ErrNoTopic) {
-			return count, err
+// grow starts reading the partitions that a topic has gained. The first look finds them all so.
+func (r *reader) grow(ctx context.Context, t *eventTopic, count int, first bool) error {
+	var added []int
+	for partition := t.Partitions; partition < count; partition++ {
+		if r.owns == nil || r.owns(t.Name, partition) {
+			added = append(added, partition)
 		}
-		if !warned {
-			m.log.Warn("the event topic does not exist; time stands still for this process until it does", "topic", m.topic)
+	}
+	isNew := t.Partitions == 0
+	if t.Partitions = count; len(added) == 0 {
+		return nil
+	}
+	if isNew {
+		if err := r.locate(ctx, t, added, first); err != nil {
+			return err
 		}
-		if err := sleep(ctx, pollWait); err != nil {
-			return 0, err
+		if added[0] == 0 {
+			r.warnIfCompacted(ctx, t.Name)
 		}
+	}
+	for _, partition := range added {
+		if !isNew {
+			t.next[partition] = 0
+		}
+		r.intake.Recovered(t.Topic, partition, r.client.RecoveredAt())
+		if t.consumer != nil {
+			t.consumer.Add(partition, t.next[partition])
+		}
+	}
+	if t.consumer == nil {
+		r.consume(ctx, t)
+	}
+	return nil
+}
+
+// locate finds where to begin some partitions of a topic.
+func (r *reader) locate(ctx context.Context, t *eventTopic, partitions []int, first bool) error {
+	resume := &r.intake.Resume
+	if r.owns != nil && first {
+		committed, err := r.client.Committed(ctx, r.plan.Group(r.process), t.Name)
+		if err != nil {
+			return err
+		}
+		resume.Partitions = append(resume.Partitions, intake.ResumeAt(t.Name, committed).Partitions...)
+	}
+	var unsaved []int
+	for _, partition := range partitions {
+		if t.next[partition] = resume.Of(t.Topic, partition).Next; t.next[partition] == watermark.Unset || !first {
+			t.next[partition], unsaved = 0, append(unsaved, partition)
+		}
+	}
+	if len(unsaved) == 0 {
+		return nil
+	}
+	ranges, err := r.client.Offsets(ctx, t.Name)
+	var starts []int64
+	if at := r.from.At; err == nil && first && !at.IsZero() {
+		starts, err = r.client.OffsetsAt(ctx, t.Name, at)
+	}
+	for _, partition := range unsaved {
+		// A partition too new to be listed starts at 0.
+		if err != nil || partition >= len(ranges) {
+			continue
+		}
+		earliest := ranges[partition].Earliest
+		if t.next[partition] = earliest; partition < len(starts) {
+			t.next[partition] = starts[partition]
+		}
+		// With --from latest there is no history to be missed.
+		if earliest > 0 && t.next[partition] == earliest && !r.from.Latest {
+			r.noteTruncated(t, partition)
+		}
+	}
+	return err
+}
+
+// noteTruncated has the rules start where this partition has data, unless there is nothing to join it with.
+func (r *reader) noteTruncated(t *eventTopic, partition int) {
+	if r.from.At.IsZero() {
+		r.member.log.Warn("the topic's oldest events are already deleted; keys that began before the rest may break rules",
+			"topic", t.Name, "partition", partition, "earliest", t.next[partition])
+	}
+	joined := t.Partitions > 1 || len(r.plan.Processes[r.process].Topics) != 1 ||
+		slices.ContainsFunc(r.plan.Properties, func(p topology.Property) bool {
+			return len(p.Processes) > 1 && slices.Contains(p.Processes, r.process)
+		})
+	if joined && !r.member.AcceptGaps {
+		r.intake.Truncated(t.Topic, partition)
 	}
 }
 
-// startOffsets says where each partition of the event topic begins, for those with nothing saved.
-func (m *member) startOffsets(ctx context.Context) ([]int64, error) {
-	if !m.From.At.IsZero() {
-		return m.Client.OffsetsAt(ctx, m.topic, m.From.At)
+func (r *reader) warnIfCompacted(ctx context.Context, topic string) {
+	if compacted, err := r.client.Compacted(ctx, topic); err != nil {
+		r.member.log.Debug("cannot tell whether the event topic is compacted", "topic", topic, "error", err)
+	} else if compacted {
+		r.member.log.Warn("the event topic is compacted, so of its older events only each record key's last is left, and rules that "+
+			"need the others may be reported as broken. Start with --from latest, or raise its min.compaction.lag.ms", "topic", topic)
 	}
-	ranges, err := m.Client.Offsets(ctx, m.topic)
-	offsets := make([]int64, len(ranges))
-	for i, r := range ranges {
-		offsets[i] = r.Earliest
-	}
-	return offsets, err
 }

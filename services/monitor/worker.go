@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"ringwatch/internal/live/shard"
-	"ringwatch/internal/live/watermark"
 )
 
 const (
@@ -103,7 +102,7 @@ func (w *worker) report(t term, now time.Time, ending bool) error {
 	}
 	w.reportedAt = now
 	// A worker that the group has dropped writes nothing more to the state topic.
-	if owner, err := t.commit(w.offsets()); !owner {
+	if owner, err := w.commitEvents(t, w.offsets(), w.shard.Partitions()); !owner {
 		return err
 	}
 	if due {
@@ -117,20 +116,10 @@ func (w *worker) report(t term, now time.Time, ending bool) error {
 	return w.shard.Announce(t.working, status)
 }
 
-func (w *worker) offsets() map[string]map[int]int64 {
-	offsets := map[string]map[int]int64{w.Plan.RingTopic(w.process): {w.index: w.shard.RingOffset()}}
+func (w *worker) offsets() offsets {
+	own := offsets{w.Plan.RingTopic(w.process): {w.index: w.shard.RingOffset()}}
 	if w.Plan.Shards > 1 {
-		offsets[w.Plan.ObservedTopic(w.process)] = map[int]int64{w.index: w.shard.ObservedOffset()}
-		return offsets
+		own.set(w.Plan.ObservedTopic(w.process), w.index, w.shard.ObservedOffset())
 	}
-	events := map[int]int64{}
-	for _, p := range w.shard.Partitions() {
-		if p.Next != watermark.Unset {
-			events[p.Number] = p.Next
-		}
-	}
-	if len(events) > 0 {
-		offsets[w.topic] = events
-	}
-	return offsets
+	return own
 }

@@ -35,6 +35,8 @@ type Config struct {
 	// TLS and SASL are nil where the listener has none.
 	TLS  *tls.Config
 	SASL sasl.Mechanism
+	// Cluster, if set, says how to reach another cluster that a spec names.
+	Cluster func(name string) (Config, error)
 }
 
 // Client is a pool of connections to one cluster, safe for concurrent use.
@@ -51,6 +53,7 @@ type Client struct {
 	coordinators, limits sync.Map
 	producers            producers
 	trims                trims
+	others               otherClusters
 
 	mu         sync.Mutex
 	closed     bool
@@ -157,6 +160,7 @@ func (c *Client) firstToAnswer(ctx context.Context, addresses []string) (string,
 // Close drops the connections. Consumers and groups are closed before it.
 func (c *Client) Close() {
 	c.trims.finish()
+	c.others.close()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closed = true

@@ -18,8 +18,8 @@ import (
 // maxHeldFacts is reached only if one partition has that many within `lateness`.
 const maxHeldFacts = 1 << 24
 
-// RemadeAdvice follows the report of a topic that was deleted and made again.
-const RemadeAdvice = "to read the new topic from its start and keep the open keys, run with --accept-gaps; " +
+// remadeAdvice follows the report of a topic that was deleted and made again.
+const remadeAdvice = "to read the new topic from its start and keep the open keys, run with --accept-gaps; " +
 	"to start afresh, give the spec a new `name`"
 
 // CollectorConfig says which shard a Collector serves. A zero Limit is the usual one.
@@ -62,22 +62,23 @@ func NewCollector(config CollectorConfig) *Collector {
 func (c *Collector) Resume() Resume { return Resume{Frontier: c.Closed(), Partitions: c.Partitions()} }
 
 // TakeEvents takes the next batch of an event partition.
-func (c *Collector) TakeEvents(batch watermark.Batch) error { return advise(c.Add(batch, c.reject)) }
+func (c *Collector) TakeEvents(batch watermark.Batch) error { return Advise(c.Add(batch, c.reject)) }
 
 // TakeObserved takes a fetch of the observed topic that started at ObservedOffset when it was asked for.
 func (c *Collector) TakeObserved(batch stream.Batch) error {
 	if err := c.AddObserved(batch.From, batch.Next, batch.Records, c.reject); err != nil {
-		return fmt.Errorf("%s partition %d %w", c.config.Plan.ObservedTopic(c.config.Process), c.config.Shard, advise(err))
+		return fmt.Errorf("%s partition %d %w", c.config.Plan.ObservedTopic(c.config.Process), c.config.Shard, Advise(err))
 	}
 	return nil
 }
 
-func advise(err error) error {
+// Advise adds what to do to an error about missing events.
+func Advise(err error) error {
 	switch {
 	case errors.Is(err, watermark.ErrGap):
 		return fmt.Errorf("%w; %s", err, GapAdvice)
 	case errors.Is(err, watermark.ErrRemade):
-		return fmt.Errorf("%w; %s", err, RemadeAdvice)
+		return fmt.Errorf("%w; %s", err, remadeAdvice)
 	}
 	return err
 }

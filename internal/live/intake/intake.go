@@ -3,11 +3,11 @@
 package intake
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -24,6 +24,9 @@ import (
 // rejectLogEvery spaces the log lines about unreadable and future-dated events.
 const rejectLogEvery = 10 * time.Second
 
+// DefaultWindow is also how far out of order a backlog may be, in events, with none of it late.
+const DefaultWindow = 1 << 18
+
 // GapAdvice follows the report of events that were deleted before they were read.
 const GapAdvice = "judging on could raise false alarms. To accept that, run with --accept-gaps; " +
 	"to start afresh, give the spec a new `name`"
@@ -33,35 +36,16 @@ type Observer interface {
 	Observe(ctx context.Context, rec *record.Record, out *observe.Event) (accepted bool, err error)
 }
 
+// splitter is an Observer whose records may hold further events.
+type splitter interface {
+	More() bool
+	Next(out *observe.Event) (accepted bool, err error)
+}
+
+var _ splitter = (*observe.Observer)(nil)
+
 // Counters count what has been read.
 type Counters struct{ Events, EventBytes, Future, Unreadable atomic.Int64 }
-
-// Resume is what an earlier run knew of the event partitions.
-type Resume struct {
-	// Frontier is an epoch below which all are closed.
-	Frontier int64
-	// Partitions are read from their Next. Below Settled their rejects have been written.
-	Partitions []watermark.Partition
-}
-
-// ResumeAt knows only a topic's offsets, by partition.
-func ResumeAt(topic string, offsets map[int]int64) Resume {
-	resume := Resume{Frontier: fact.Beginning}
-	for number, offset := range offsets {
-		resume.Partitions = append(resume.Partitions, watermark.Partition{Topic: topic, Number: number, Place: watermark.Place{Next: offset}})
-	}
-	return resume
-}
-
-// Of finds a partition of a topic as it is now, and not of an earlier one of that name.
-func (r Resume) Of(topic watermark.Topic, number int) watermark.Partition {
-	for _, p := range slices.Backward(r.Partitions) {
-		if p.Topic == topic.Name && p.Number == number && (p.TopicID == topic.ID || p.TopicID == 0 || topic.ID == 0) {
-			return p
-		}
-	}
-	return watermark.Partition{Place: watermark.Place{Next: watermark.Unset}, Settled: watermark.Unset, Latest: fact.Beginning}
-}
 
 // Config says whose events an Intake reads.
 type Config struct {
@@ -74,90 +58,99 @@ type Config struct {
 	Resume   Resume
 	// Revision and Oldest are stamped on each batch.
 	Revision, Oldest int
-}
-
-// source is one event partition.
-type source struct {
-	topic  string
-	id     uint64
-	number int
-}
-
-// reading is what an Intake keeps for one partition.
-type reading struct {
-	clock   *watermark.Clock
-	settled int64
+	// Window is how many facts the backlogs of all partitions may hold back; zero is DefaultWindow.
+	Window int64
 }
 
 // Intake serves one goroutine.
 type Intake struct {
 	Config
-	readings map[source]*reading
-	event    observe.Event
-	facts    []fact.Fact
-	keys     []byte
-	keyEnds  []int
-	loggedAt time.Time
+	splitter   splitter
+	partitions map[source]*partition
+	// holding counts the partitions that hold facts back.
+	holding int64
+
+	event   observe.Event
+	facts   []fact.Fact
+	keys    []byte
+	keyEnds []int
+	// observations, rejects and the time of the first event are those of the batch at hand.
+	observations []watermark.Observation
+	rejects      []schemas.Reject
+	first        int64
+	loggedAt     time.Time
 }
 
 // New starts an intake.
 func New(config Config) *Intake {
-	return &Intake{Config: config, readings: map[source]*reading{}}
+	config.Window = cmp.Or(config.Window, DefaultWindow)
+	splitter, _ := config.Observer.(splitter)
+	return &Intake{Config: config, splitter: splitter, partitions: map[source]*partition{}}
 }
 
 // Read observes a batch of a topic. It writes the
 // batch's rejects before it returns, so that nobody moves past one that is unwritten.
 func (in *Intake) Read(ctx context.Context, batch stream.Batch, topic watermark.Topic, now time.Time) (watermark.Batch, error) {
-	at := source{topic.Name, topic.ID, batch.Partition}
-	if in.readings[at] == nil {
-		in.readings[at] = &reading{watermark.NewClock(in.Plan, in.Resume.Frontier), in.Resume.Of(topic, batch.Partition).Settled}
-	}
-	clock := in.readings[at].clock
-	topic.Partitions = max(topic.Partitions, batch.Partition+1)
-	observations := make([]watermark.Observation, 0, len(batch.Records))
+	p, size := in.partition(topic, batch.Partition), 0
+	in.observations, in.rejects, in.first = make([]watermark.Observation, 0, len(batch.Records)), nil, fact.Beginning
 	in.keys, in.keyEnds = in.keys[:0], in.keyEnds[:0]
-	var rejects []schemas.Reject
-	size, settled := 0, in.readings[at].settled
 	for i := range batch.Records {
 		rec := &batch.Records[i]
 		size += len(rec.Key) + len(rec.Value)
-		accepted, err := in.Observer.Observe(ctx, rec, &in.event)
-		switch {
-		case err != nil && ctx.Err() != nil:
-			return watermark.Batch{}, ctx.Err()
-		case errors.Is(err, decode.ErrUnavailable):
+		if err := in.readRecord(ctx, p, rec, now); err != nil {
 			return watermark.Batch{}, err
-		case err != nil || accepted && in.inFuture(now):
-			if rec.Offset >= settled {
-				rejects = append(rejects, in.reject(at, rec, err, now))
-			}
-		case accepted:
-			clock.Event(in.event.Time, rec.Timestamp, now)
-			observations = in.appendObservations(observations, rec.Offset, clock.Frontier())
 		}
 	}
 	// All keys of the batch share one allocation.
 	keys, start := string(in.keys), 0
 	for i, end := range in.keyEnds {
-		observations[i].Key, start = keys[start:end], end
+		in.observations[i].Key, start = keys[start:end], end
 	}
-	clock.Polled(watermark.Poll{
-		Asked: batch.Asked, AtEnd: batch.AtEnd, Blocked: !batch.AtEnd && batch.Next >= batch.Stable, Interrupted: batch.Interrupted,
-	})
+	in.poll(p, &batch, now)
 	in.Counters.Events.Add(int64(len(batch.Records)))
 	in.Counters.EventBytes.Add(int64(size))
+	topic.Partitions = max(topic.Partitions, batch.Partition+1)
 	return watermark.Batch{
 		Revision: in.Revision, Oldest: in.Oldest, Topic: topic, Partition: batch.Partition, From: batch.From, Next: batch.Next,
-		Frontier: clock.Frontier(), Latest: clock.Latest(), State: clock.State(), Observations: observations,
-	}, in.report(ctx, rejects, now)
+		Frontier: p.clock.Frontier(), Latest: p.clock.Latest(), State: p.clock.State(), Since: p.since(in.Plan, in.first, now),
+		Observations: in.observations,
+	}, in.report(ctx, in.rejects, now)
+}
+
+// readRecord keeps a record's readable events, and rejects it once if it has others.
+func (in *Intake) readRecord(ctx context.Context, p *partition, rec *record.Record, now time.Time) error {
+	reported := rec.Offset < p.settled
+	accepted, err := in.Observer.Observe(ctx, rec, &in.event)
+	for {
+		switch {
+		case err != nil && ctx.Err() != nil:
+			return ctx.Err()
+		case errors.Is(err, decode.ErrUnavailable):
+			return err
+		case err != nil || accepted && in.inFuture(now):
+			if !reported {
+				in.rejects, reported = append(in.rejects, in.reject(p.source, rec, err, now)), true
+			}
+		case accepted:
+			in.addObservations(rec.Offset, p.clock.Frontier())
+			p.clock.Event(in.event.Time, len(in.facts), rec.Timestamp, now)
+			if in.first == fact.Beginning {
+				in.first = in.event.Time
+			}
+		}
+		if in.splitter == nil || !in.splitter.More() {
+			return nil
+		}
+		accepted, err = in.splitter.Next(&in.event)
+	}
 }
 
 func (in *Intake) inFuture(now time.Time) bool {
 	return in.Plan.Epoch > 0 && in.Plan.MaxFuture > 0 && in.event.Time > now.UnixNano()+int64(in.Plan.MaxFuture)
 }
 
-// appendObservations adds those of the current event, and their keys to in.keys.
-func (in *Intake) appendObservations(observations []watermark.Observation, offset, frontier int64) []watermark.Observation {
+// addObservations adds those of the current event, and their keys to in.keys.
+func (in *Intake) addObservations(offset, frontier int64) {
 	event := &in.event
 	epoch := in.Plan.EpochOf(event.Time)
 	in.facts = observe.AppendFacts(in.facts[:0], in.Plan, in.Process, epoch, "", event.HasKey, event.Bits)
@@ -171,9 +164,8 @@ func (in *Intake) appendObservations(observations []watermark.Observation, offse
 			in.keys = append(in.keys, event.Key...)
 		}
 		in.keyEnds = append(in.keyEnds, len(in.keys))
-		observations = append(observations, watermark.Observation{Fact: f, Offset: offset})
+		in.observations = append(in.observations, watermark.Observation{Fact: f, Offset: offset})
 	}
-	return observations
 }
 
 // reject describes a record that is unreadable because of err, or else future-dated.

@@ -10,8 +10,8 @@ import (
 // Spreader repartitions batches by key, for the observed topic. Every shard gets
 // every batch's offsets and watermark, also where it gets no observation.
 type Spreader struct {
+	*watermark.Packer
 	plan   *topology.Plan
-	packer *watermark.Packer
 	shares [][]watermark.Observation
 	// last is the header of the latest batch of each event partition.
 	last     map[source]header
@@ -27,7 +27,7 @@ type header struct {
 // NewSpreader starts with nothing to send.
 func NewSpreader(plan *topology.Plan, process int) *Spreader {
 	return &Spreader{
-		plan: plan, packer: watermark.NewPacker(plan, process),
+		plan: plan, Packer: watermark.NewPacker(plan, process),
 		shares: make([][]watermark.Observation, plan.Shards), last: map[source]header{},
 	}
 }
@@ -50,7 +50,7 @@ func (s *Spreader) Add(batch watermark.Batch) error {
 	}
 	for shard, share := range s.shares {
 		batch.Observations, s.shares[shard] = share, share[:0]
-		for _, record := range s.packer.Pack(batch) {
+		for _, record := range s.Pack(batch) {
 			value, err := record.Encode(s.plan.Fingerprint)
 			if err != nil {
 				return err
@@ -61,7 +61,14 @@ func (s *Spreader) Add(batch watermark.Batch) error {
 	return nil
 }
 
+// route sends a fact that a link needs to every shard, since any may own the keys that it leads to.
 func (s *Spreader) route(o *watermark.Observation) {
+	if o.Linked() {
+		for shard := range s.shares {
+			s.shares[shard] = append(s.shares[shard], *o)
+		}
+		return
+	}
 	shard := 0
 	if !o.Global {
 		shard = fact.ShardOf(o.Key, len(s.shares))

@@ -18,6 +18,11 @@ type Topic struct {
 	Partitions int
 }
 
+// Is says whether a name and id are this topic's. An unknown id matches any.
+func (t Topic) Is(name string, id uint64) bool {
+	return t.Name == name && (t.ID == id || t.ID == 0 || id == 0)
+}
+
 // Batch is what the offsets [From, Next) of one partition hold for a shard.
 type Batch struct {
 	// Revision is that of the plan under which it was observed. It is the

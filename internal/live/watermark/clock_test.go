@@ -52,7 +52,7 @@ func TestOnlyTheBrokersWordMakesAPartitionIdle(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := newClock(test.idleAfter)
-			c.Event(at(0).UnixNano(), at(0), at(0))
+			c.Event(at(0).UnixNano(), 1, at(0), at(0))
 			pollEachSecond(c, 0, 60, test.poll)
 			wantFrontier(t, c, at(-2).Unix(), test.state)
 		})
@@ -70,19 +70,19 @@ func TestQuietTimeStartsAgainAfterAPause(t *testing.T) {
 
 func TestAFastClockMovesTheWatermarkNoFurtherThanItsRecord(t *testing.T) {
 	c := newClock(5 * time.Second)
-	c.Event(at(600).UnixNano(), at(0), at(3600))
+	c.Event(at(600).UnixNano(), 1, at(0), at(3600))
 	pollEachSecond(c, 3600, 3600, Poll{})
 	wantFrontier(t, c, at(-2).Unix(), Behind)
 
 	c = newClock(5 * time.Second)
-	c.Event(at(600).UnixNano(), at(600), at(0))
+	c.Event(at(600).UnixNano(), 1, at(600), at(0))
 	pollEachSecond(c, 0, 1, Poll{AtEnd: true})
 	wantFrontier(t, c, at(-1).Unix(), AtEnd)
 }
 
 func TestStepsNeedNoWallClock(t *testing.T) {
 	c := NewClock(&topology.Plan{Lateness: 3}, fact.Beginning)
-	c.Event(10, noon, noon)
+	c.Event(10, 1, noon, noon)
 	pollEachSecond(c, 0, 60, Poll{AtEnd: true})
 	wantFrontier(t, c, 7, AtEnd)
 }

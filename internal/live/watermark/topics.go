@@ -17,6 +17,11 @@ const Unset = -1
 // ErrRemade marks a topic that has the name of an earlier one, and another id.
 var ErrRemade = errors.New("was deleted and made again")
 
+// Remade is ErrRemade for a topic.
+func Remade(topic string) error {
+	return fmt.Errorf("topic %s %w, so events that were never read may be lost", topic, ErrRemade)
+}
+
 // Place is where the reading of a partition stands.
 type Place struct {
 	// Next is the next event offset.
@@ -75,10 +80,11 @@ func (a *Aligner) nameOf(t Topic) string {
 	return cmp.Or(t.Name, a.options.Plan.Processes[a.options.Process].Topic)
 }
 
-// find is nil for an unknown topic. An unknown id matches any.
+// find is nil for an unknown topic.
 func (a *Aligner) find(wanted Topic) *topic {
-	for _, t := range slices.Backward(a.named(a.nameOf(wanted))) {
-		if t.id == wanted.ID || t.id == 0 || wanted.ID == 0 {
+	wanted.Name = a.nameOf(wanted)
+	for _, t := range slices.Backward(a.named(wanted.Name)) {
+		if wanted.Is(t.name, t.id) {
 			return t
 		}
 	}
@@ -123,7 +129,7 @@ func (a *Aligner) meet(found Topic) (*topic, error) {
 	if a.find(found) == nil {
 		for _, earlier := range a.named(a.nameOf(found)) {
 			if !earlier.gone() && !a.options.AcceptGaps {
-				return nil, fmt.Errorf("topic %s %w, so events that were never read may be lost", earlier.name, ErrRemade)
+				return nil, Remade(earlier.name)
 			}
 			for _, p := range earlier.partitions {
 				p.state = Gone

@@ -31,12 +31,12 @@ type Packer struct {
 	facts  []fact.Fact
 }
 
-// defaultRecordBytes stays under the limit of any topic seen in practice, and costs little in headers.
-const defaultRecordBytes = 128 << 10
+// DefaultRecordBytes stays under the limit of any topic seen in practice, and costs little in headers.
+const DefaultRecordBytes = 128 << 10
 
 // NewPacker packs batches that were observed under plan.
 func NewPacker(plan *topology.Plan, process int) *Packer {
-	return &Packer{RecordBytes: defaultRecordBytes, packer: packerOf(plan, process)}
+	return &Packer{RecordBytes: DefaultRecordBytes, packer: packerOf(plan, process)}
 }
 
 // Pack gives one record or more. Only the last moves the frontier.
