@@ -17,6 +17,7 @@ import (
 	"ringwatch/internal/fact"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/watermark"
+	"ringwatch/internal/report/misfit"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -66,14 +67,14 @@ type Config struct {
 type Intake struct {
 	Config
 	splitter   splitter
+	maker      *observe.FactMaker
+	crowding   *misfit.Crowding
 	partitions map[source]*partition
 	// holding counts the partitions that hold facts back.
 	holding int64
 
-	event   observe.Event
-	facts   []fact.Fact
-	keys    []byte
-	keyEnds []int
+	event observe.Event
+	facts []fact.Fact
 	// observations, rejects and the time of the first event are those of the batch at hand.
 	observations []watermark.Observation
 	rejects      []schemas.Reject
@@ -85,15 +86,17 @@ type Intake struct {
 func New(config Config) *Intake {
 	config.Window = cmp.Or(config.Window, DefaultWindow)
 	splitter, _ := config.Observer.(splitter)
-	return &Intake{Config: config, splitter: splitter, partitions: map[source]*partition{}}
+	return &Intake{
+		Config: config, splitter: splitter, partitions: map[source]*partition{},
+		maker: observe.NewFactMaker(config.Plan, config.Process), crowding: misfit.NewCrowding(config.Plan),
+	}
 }
 
-// Read observes a batch of a topic. It writes the
-// batch's rejects before it returns, so that nobody moves past one that is unwritten.
+// Read observes a batch of a topic. It writes the batch's rejects before it
+// returns, so that nobody moves past one that is unwritten.
 func (in *Intake) Read(ctx context.Context, batch stream.Batch, topic watermark.Topic, now time.Time) (watermark.Batch, error) {
 	p, size := in.partition(topic, batch.Partition), 0
 	in.observations, in.rejects, in.first = make([]watermark.Observation, 0, len(batch.Records)), nil, fact.Beginning
-	in.keys, in.keyEnds = in.keys[:0], in.keyEnds[:0]
 	for i := range batch.Records {
 		rec := &batch.Records[i]
 		size += len(rec.Key) + len(rec.Value)
@@ -101,10 +104,8 @@ func (in *Intake) Read(ctx context.Context, batch stream.Batch, topic watermark.
 			return watermark.Batch{}, err
 		}
 	}
-	// All keys of the batch share one allocation.
-	keys, start := string(in.keys), 0
-	for i, end := range in.keyEnds {
-		in.observations[i].Key, start = keys[start:end], end
+	for _, warning := range in.crowding.Warnings() {
+		in.Logger.Warn(warning)
 	}
 	in.poll(p, &batch, now)
 	in.Counters.Events.Add(int64(len(batch.Records)))
@@ -149,21 +150,20 @@ func (in *Intake) inFuture(now time.Time) bool {
 	return in.Plan.Epoch > 0 && in.Plan.MaxFuture > 0 && in.event.Time > now.UnixNano()+int64(in.Plan.MaxFuture)
 }
 
-// addObservations adds those of the current event, and their keys to in.keys.
+// addObservations adds those of the current event.
 func (in *Intake) addObservations(offset, frontier int64) {
-	event := &in.event
-	epoch := in.Plan.EpochOf(event.Time)
-	in.facts = observe.AppendFacts(in.facts[:0], in.Plan, in.Process, epoch, "", event.HasKey, event.Bits)
+	in.facts = in.maker.Append(in.facts[:0], &in.event)
+	in.crowding.Add(in.facts)
+	epoch := in.Plan.EpochOf(in.event.Time)
 	mayBeLate := epoch < frontier
 	if len(in.facts) == 0 && mayBeLate {
 		in.facts = append(in.facts, fact.Fact{Epoch: epoch, Word: uint16(in.Plan.Processes[in.Process].FirstWord)})
 	}
 	for _, f := range in.facts {
-		// A global fact needs the key only to name it in a reject.
-		if event.HasKey && (!f.Global || mayBeLate) {
-			in.keys = append(in.keys, event.Key...)
+		// These need the key only to name it in a reject.
+		if mayBeLate && in.event.HasKey && (f.Global || f.Bits == 0 && f.Data == "") {
+			f.Key = string(in.event.Key)
 		}
-		in.keyEnds = append(in.keyEnds, len(in.keys))
 		in.observations = append(in.observations, watermark.Observation{Fact: f, Offset: offset})
 	}
 }
