@@ -20,6 +20,9 @@ func (a *Aligner) ObservedOffset() int64 {
 	return offset
 }
 
+// Observed is how far the observed topic has been read for any partition.
+func (a *Aligner) Observed() int64 { return a.observed }
+
 // AddObserved is Add for the offsets [from, next) of the observed topic. They
 // started at ObservedOffset when they were asked for.
 func (a *Aligner) AddObserved(from, next int64, records []record.Record, report func(TooLate)) error {
