@@ -3,12 +3,15 @@
 #   kubectl create configmap shop-spec --from-file=shop.yaml
 #   kubectl create secret generic shop-kafka --from-literal=password=...
 apiVersion: apps/v1
-kind: Deployment
+# Its pods keep their names, which serve as instance ids.
+kind: StatefulSet
 metadata:
   name: shop-monitor-payments
 spec:
   # With `shards: 1` the second stands by. With more, both work.
   replicas: 2
+  serviceName: shop-monitor-payments
+  podManagementPolicy: Parallel
   selector:
     matchLabels: &labels
       app.kubernetes.io/name: ringwatch
@@ -22,8 +25,9 @@ spec:
       containers:
         - name: monitor
           image: ringwatch # built from the Dockerfile, and pushed to your registry
-          args: [run, /spec/shop.yaml, --process, payments, --http, ":9100", --log-format, json]
+          args: [run, /spec/shop.yaml, --process, payments, --instance-id, $(POD_NAME), --http, ":9100", --log-format, json]
           env:
+            - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
             - {name: RINGWATCH_BROKERS, value: "kafka:9093"}
             - {name: RINGWATCH_TLS, value: "true"}
             - {name: RINGWATCH_SASL_MECHANISM, value: SCRAM-SHA-512}

@@ -15,8 +15,6 @@ import (
 	"github.com/testcontainers/testcontainers-go/wait"
 )
 
-const image = "apache/kafka:4.4.0"
-
 func dockerAnswers() bool {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
@@ -26,7 +24,7 @@ func dockerAnswers() bool {
 // startContainer runs one broker, which testcontainers' reaper removes when
 // this process ends. The host port is chosen first, since Kafka advertises it.
 func startContainer() ([]string, error) {
-	address := FreeAddress()
+	image, address := "apache/kafka:"+version(), FreeAddress()
 	host, port, _ := net.SplitHostPort(address)
 	settings := brokerSettings(1)
 	settings["node.id"] = "0"

@@ -1,6 +1,7 @@
 package kafkatest
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	_ "embed"
@@ -23,6 +24,15 @@ const (
 	resolveTimeout = 5 * time.Minute
 )
 
+// VersionVariable names another release of Apache Kafka to test on, such as 3.9.1.
+const VersionVariable = "RINGWATCH_TEST_KAFKA_VERSION"
+
+var pomVersion = regexp.MustCompile(`<kafka.version>(.*)<`)
+
+func version() string {
+	return cmp.Or(os.Getenv(VersionVariable), string(pomVersion.FindSubmatch(pom)[1]))
+}
+
 //go:embed pom.xml
 var pom []byte
 
@@ -40,7 +50,7 @@ var classpath = sync.OnceValues(func() (string, error) {
 	if err != nil {
 		cache = dir
 	}
-	cache = filepath.Join(cache, "ringwatch", fmt.Sprintf("kafka-%.8x.classpath", sha256.Sum256(pom)))
+	cache = filepath.Join(cache, "ringwatch", fmt.Sprintf("kafka-%s-%.8x.classpath", version(), sha256.Sum256(pom)))
 	if jars, err := os.ReadFile(cache); err == nil && allExist(string(jars)) {
 		return string(jars), nil
 	}
@@ -61,7 +71,7 @@ func resolve(dir string) ([]byte, error) {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), resolveTimeout)
 	defer cancel()
-	maven := exec.CommandContext(ctx, "mvn", "--batch-mode", "--quiet",
+	maven := exec.CommandContext(ctx, "mvn", "--batch-mode", "--quiet", "-Dkafka.version="+version(),
 		"org.apache.maven.plugins:maven-dependency-plugin:3.8.1:build-classpath", "-Dmdep.outputFile=classpath")
 	maven.Dir = dir
 	if output, err := maven.CombinedOutput(); err != nil {

@@ -50,7 +50,7 @@ func (m *member) run(stopping, working context.Context) error {
 		return nil
 	}
 	group, err := m.Client.JoinAs(stopping, stream.Membership{
-		Group: m.Plan.Group(m.process), Topics: topics, Growing: topics[1:], SessionTimeout: m.SessionTimeout,
+		Group: m.Plan.Group(m.process), Topics: topics, Growing: topics[1:], SessionTimeout: m.SessionTimeout, InstanceID: m.InstanceID,
 	})
 	if err != nil {
 		return err

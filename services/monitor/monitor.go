@@ -44,6 +44,8 @@ type Config struct {
 	// AcceptGaps goes on where events were deleted before they were read.
 	AcceptGaps                      bool
 	CheckpointEvery, SessionTimeout time.Duration
+	// InstanceID, if set, lets a restart take this instance's place in its groups at once. No two that run may share one.
+	InstanceID string
 	// MaxInstances and MaxWaiting are limits for each shard; zero is the default.
 	MaxInstances, MaxWaiting int
 }

@@ -45,12 +45,16 @@ SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
 	flags.BoolVar(&config.AcceptGaps, "accept-gaps", false, "go on where events were deleted unread, at the risk of wrong verdicts")
 	flags.DurationVar(&config.CheckpointEvery, "checkpoint-every", monitor.DefaultCheckpointEvery, "time between checkpoints")
 	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "silence after which an instance's work moves")
+	flags.StringVar(&config.InstanceID, "instance-id", "", "a `NAME` that this instance keeps over restarts, so that it gets its work back at once")
 	flags.IntVar(&config.MaxInstances, "max-instances", judge.DefaultMaxInstances, "stop when a shard would hold more than `N` instances")
 	flags.IntVar(&config.MaxWaiting, "max-waiting", shard.DefaultPauseAt, "pause a shard that has `N` facts waiting for slower partitions or processes")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if config.CheckpointEvery <= 0 || config.SessionTimeout <= 0 || config.MaxInstances <= 0 || config.MaxWaiting <= 0 {
 			return errors.New("--checkpoint-every, --session-timeout, --max-instances and --max-waiting must be above zero")
+		}
+		if err := stream.CheckInstanceID(config.InstanceID); err != nil {
+			return fmt.Errorf("--instance-id: %w", err)
 		}
 		if config.Plan, err = loadPlan(args[0]); err != nil {
 			return err

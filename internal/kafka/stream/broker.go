@@ -175,8 +175,12 @@ func (c *Client) throttle(b *broker, l *lane, pause time.Duration) {
 		c.throttling = Throttling{l.quota, until}
 	}
 	c.mu.Unlock()
-	if c.quotaLog.due() {
-		c.log.Warn("Kafka throttles this client; waiting as told. To go faster, raise its quota",
-			"broker", b.address, "quota", l.quota, "pause", pause)
+	if !c.quotaLog.due() {
+		return
 	}
+	advice := "To go faster, raise its quota"
+	if l == &b.reads {
+		advice += ". A record batch of more than ten seconds' quota is never delivered"
+	}
+	c.log.Warn("Kafka throttles this client; waiting as told. "+advice, "broker", b.address, "quota", l.quota, "pause", pause)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"sync"
 	"time"
 
@@ -33,6 +34,16 @@ type Membership struct {
 	// InstanceID, if set, makes the member static: it takes the place of the
 	// last one with that id at once, and does not wait for it to time out.
 	InstanceID string
+}
+
+var instanceID = regexp.MustCompile(`^[a-zA-Z0-9._-]*$`)
+
+// CheckInstanceID holds an id to the rule of Kafka's own tools. Empty is none.
+func CheckInstanceID(id string) error {
+	if len(id) > 249 || !instanceID.MatchString(id) {
+		return fmt.Errorf("%.300q is not up to 249 letters, digits, dots, dashes and underscores", id)
+	}
+	return nil
 }
 
 // Group is one membership of a consumer group. Next is for one goroutine.
@@ -128,9 +139,10 @@ func (g *Group) Next(ctx context.Context) (*Generation, error) {
 	return generation, nil
 }
 
-// beat returns when a heartbeat fails for any reason. Joining again finds out which.
+// beat returns when the coordinator refuses a heartbeat, or has been out of
+// reach for half a session. Joining again finds out what has become of the group.
 func (g *Group) beat(ctx context.Context, generation *Generation) {
-	for sleep(ctx, min(g.SessionTimeout/10, time.Second)) == nil {
+	for heard := time.Now(); sleep(ctx, min(g.SessionTimeout/10, time.Second)) == nil; {
 		limited, cancel := context.WithTimeout(ctx, dialTimeout)
 		err := g.client.atCoordinator(limited, g.Group, func(address string) error {
 			request := &kmsg.HeartbeatRequest{Group: g.Group, Generation: int32(generation.ID), MemberID: generation.member, InstanceID: g.instance()}
@@ -140,7 +152,9 @@ func (g *Group) beat(ctx context.Context, generation *Generation) {
 			}
 			return kerr.ErrorForCode(reply.ErrorCode)
 		})
-		if cancel(); err != nil {
+		if cancel(); err == nil {
+			heard = time.Now()
+		} else if !errors.As(err, new(unreachableError)) || time.Since(heard) > g.SessionTimeout/2 {
 			g.client.log.Debug("the group's generation has ended", "group", g.Group, "cause", err)
 			return
 		}

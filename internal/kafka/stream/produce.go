@@ -19,6 +19,9 @@ const (
 	// batchBytes is under Kafka's default max.message.bytes. A topic that
 	// allows less gets smaller batches; a larger message travels alone.
 	batchBytes = 1_000_000
+	// publishBytes is smaller, because a broker never gives a reader under a
+	// quota a batch that is more than about ten seconds' worth of it.
+	publishBytes = 256 << 10
 	// produceBytes bounds a request, well under socket.request.max.bytes.
 	produceBytes = 8 << 20
 	allReplicas  = -1
@@ -78,7 +81,7 @@ func (c *Client) Publish(ctx context.Context, topic string, messages []Message) 
 	}
 	work := c.backlogs(topic, byKey(messages, count))
 	for _, b := range work {
-		b.compressed = true
+		b.compressed, b.limit = true, min(b.limit, publishBytes)
 	}
 	return c.drain(ctx, topic, work)
 }
