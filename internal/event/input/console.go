@@ -80,7 +80,7 @@ func newConsoleReader(f *File, sample []byte, spec Spec) *consoleReader {
 // findColumns counts the columns between the labels and the value, and tells headers from a key.
 func (c *consoleReader) findColumns(sample []byte) {
 	const most = 2
-	count, sawNoHeaders, allPairs, lines := most, false, true, 0
+	count, settled, sawNoHeaders, allPairs := -1, false, false, true
 	for line := range bytes.Lines(sample) {
 		line = bytes.TrimRight(line, "\r\n")
 		if len(line) == 0 || isStatus(bytes.TrimSpace(line)) || (c.labelled && !hasLabel(line)) {
@@ -88,7 +88,8 @@ func (c *consoleReader) findColumns(sample []byte) {
 		}
 		rest, _ := c.cutLabels(line, new(record.Record))
 		first, _, _ := c.cutColumn(rest)
-		sawNoHeaders, allPairs = sawNoHeaders || string(first) == noHeaders, allPairs && bytes.Contains(first, []byte(":"))
+		isNone := string(first) == noHeaders
+		sawNoHeaders, allPairs = sawNoHeaders || isNone, allPairs && (isNone || bytes.Contains(first, []byte(":")) && first[0] != '{')
 		columns := 0
 		for ; columns < most; columns++ {
 			_, after, found := c.cutColumn(rest)
@@ -97,12 +98,15 @@ func (c *consoleReader) findColumns(sample []byte) {
 			}
 			rest = after
 		}
-		// A damaged line has too few columns, so a line whose value is JSON settles it.
-		if lines++; lines == 1 || (c.spec.isText() && columns < count) || (columns != count && json.Valid(rest) && startsWith(rest, '{')) {
-			count = columns
+		// A key or value may hold the separator, so the least count is right. A line that ends in JSON is not a damaged one.
+		switch isWhole := startsWith(rest, '{') && json.Valid(rest); {
+		case count < 0, isWhole && !settled:
+			count, settled = columns, isWhole
+		case isWhole || c.spec.isText():
+			count = min(count, columns)
 		}
 	}
-	c.hasHeaders = count == most || (count == 1 && (sawNoHeaders || allPairs && c.spec.reads("headers") && !c.spec.reads("key")))
+	c.hasHeaders = count > 0 && (sawNoHeaders || allPairs && (count == most || c.spec.reads("headers") && !c.spec.reads("key")))
 	c.hasKey = count == most || (count == 1 && !c.hasHeaders)
 }
 
@@ -121,6 +125,17 @@ func (c *consoleReader) cutColumn(text []byte) (column, rest []byte, found bool)
 		return text, nil, false
 	}
 	return text[:len(start)+end], text[len(start)+end+len(c.separator):], true
+}
+
+// cutKey lets a key hold the separator, if the value can be told by its looks.
+func (c *consoleReader) cutKey(text []byte) (key, value []byte, found bool) {
+	key, value, found = c.cutColumn(text)
+	for rest, more := value, found && !c.spec.isText(); more; _, rest, more = bytes.Cut(rest, c.separator) {
+		if startsWith(rest, '{') || string(rest) == "null" {
+			return text[:len(text)-len(rest)-len(c.separator)], rest, true
+		}
+	}
+	return key, value, found
 }
 
 func (c *consoleReader) cutLabels(line []byte, rec *record.Record) ([]byte, error) {
@@ -177,7 +192,7 @@ func (c *consoleReader) parse(b *Batch, found *item, rec *record.Record) error {
 		rec.Headers = consoleHeaders(column)
 	}
 	if c.hasKey && whole {
-		column, rest, whole = c.cutColumn(rest)
+		column, rest, whole = c.cutKey(rest)
 		rec.Key = unlessNull(column)
 	}
 	if !whole {

@@ -44,7 +44,7 @@ func TestConsoleConsumerDumps(t *testing.T) {
 		{"CreateTime:5\t{}\n", `1 5 "" [] "{}" tombstone=false`},
 	})
 	for _, separator := range []string{"\t", ":", " : ", "|", ",", "-"} {
-		content := strings.ReplaceAll("k1~{\"a\":1,\"b\":{}}\n{\"id\":2}~{}\n", "~", separator)
+		content := strings.ReplaceAll("k~1~{\"a\":1,\"b\":{}}\n{\"id\":2}~{}\n", "~", separator)
 		f, err := Open(t.Context(), "-", Options{Stdin: strings.NewReader(content), Spec: reading("key").Spec})
 		if err != nil {
 			t.Fatal(err)
@@ -57,7 +57,7 @@ func TestConsoleConsumerDumps(t *testing.T) {
 			got = append(got, string(rec.Key), string(rec.Value))
 		}
 		f.Close()
-		check(t, "separator "+separator, got, "k1", `{"a":1,"b":{}}`, `{"id":2}`, "{}")
+		check(t, "separator "+separator, got, "k"+separator+"1", `{"a":1,"b":{}}`, `{"id":2}`, "{}")
 	}
 }
 
