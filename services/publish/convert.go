@@ -151,7 +151,7 @@ func setValue(out, from *record.Record) (isJSON bool, err error) {
 		out.Value, marker = observe.EncodeRow(from.Row)
 		out.Headers = append(out.Headers, marker)
 	case from.Decoded != nil:
-		out.Value, err = json.Marshal(withFiniteNumbers(from.Decoded))
+		out.Value, err = json.Marshal(withFiniteNumbers(decode.Whole(from.Decoded)))
 	case !from.IsJSON:
 		return false, nil
 	case bytes.IndexByte(from.Value, '\n') >= 0:

@@ -18,13 +18,14 @@ const singleObjectMarker = "\xc3\x01"
 // avroDecoder finds each record's writer schema.
 type avroDecoder struct {
 	registry      *Registry
+	subject       string
 	byFingerprint map[uint64]*AvroSchema
 	// only is the schema of records that name none: the process's one schema file.
 	only *AvroSchema
 }
 
-func newAvroDecoder(config Config) (Decoder, error) {
-	d := &avroDecoder{registry: config.Registry, byFingerprint: map[uint64]*AvroSchema{}}
+func newAvroDecoder(config Config) (Reader, error) {
+	d := &avroDecoder{registry: config.Registry, subject: config.Subject, byFingerprint: map[uint64]*AvroSchema{}}
 	if config.Schema == "" {
 		return d.decode, nil
 	}
@@ -61,24 +62,26 @@ func newAvroDecoder(config Config) (Decoder, error) {
 	return d.decode, nil
 }
 
-func (d *avroDecoder) decode(ctx context.Context, data, idHeader []byte) (any, error) {
+func (d *avroDecoder) decode(ctx context.Context, data, idHeader []byte, to *Target) (any, error) {
 	if id, _, ok := cutSchemaID(idHeader); ok && (d.registry != nil || d.only == nil) {
-		return d.decodeByID(ctx, id, data)
+		return d.decodeByID(ctx, id, data, to)
 	}
 	singleObject := len(data) >= 10 && string(data[:2]) == singleObjectMarker
 	if singleObject {
 		if schema := d.byFingerprint[binary.LittleEndian.Uint64(data[2:])]; schema != nil {
-			return schema.decodeAll(data[10:])
+			return schema.readAll(data[10:], to)
 		}
 	}
 	id, body, framed := cutSchemaID(data)
 	var value any
 	var err error
-	switch {
+	switch other, isForeign := cutForeign(data); {
+	case isForeign:
+		value, err = d.decodeForeign(other, data, to)
 	case d.only != nil:
-		value, err = d.decodeWithFile(ctx, data)
+		value, err = d.decodeWithFile(ctx, data, to)
 	case framed && !id.byGUID():
-		value, err = d.decodeByID(ctx, id, body)
+		value, err = d.decodeByID(ctx, id, body, to)
 	default:
 		err = errors.New("the record does not name its Avro schema; set the process's schema to the writer's .avsc file")
 	}
@@ -89,38 +92,57 @@ func (d *avroDecoder) decode(ctx context.Context, data, idHeader []byte) (any, e
 	return value, err
 }
 
+// decodeForeign reads a record that begins like one from another kind of registry, as a bare datum may too.
+func (d *avroDecoder) decodeForeign(other foreign, data []byte, to *Target) (any, error) {
+	if d.only == nil {
+		return nil, other.needsFile("the writer's .avsc file")
+	}
+	if value, err := d.only.readAll(data, to); err == nil {
+		return value, nil
+	}
+	content, err := other.content()
+	if err != nil {
+		return nil, err
+	}
+	value, err := d.only.readAll(content, to)
+	if err != nil {
+		return nil, fmt.Errorf("behind %s: %w", other.name, err)
+	}
+	return value, nil
+}
+
 // decodeWithFile reads a record that may be a bare datum. Since a datum can
 // begin like a registry prefix, a reading counts only if it uses every byte.
-func (d *avroDecoder) decodeWithFile(ctx context.Context, data []byte) (any, error) {
+func (d *avroDecoder) decodeWithFile(ctx context.Context, data []byte, to *Target) (any, error) {
 	if !LooksFramed(data) {
-		return d.only.decodeAll(data)
+		return d.only.readAll(data, to)
 	}
 	id, body, _ := cutSchemaID(data)
 	if d.registry == nil {
-		if value, err := d.only.decodeAll(data); err == nil {
+		if value, err := d.only.readAll(data, to); err == nil {
 			return value, nil
 		}
-		return d.only.decodeAll(body)
+		return d.only.readAll(body, to)
 	}
-	value, err := d.decodeByID(ctx, id, body)
+	value, err := d.decodeByID(ctx, id, body, to)
 	if err != nil && ctx.Err() == nil && !errors.Is(err, ErrUnavailable) {
-		if bare, bareErr := d.only.decodeAll(data); bareErr == nil {
+		if bare, bareErr := d.only.readAll(data, to); bareErr == nil {
 			return bare, nil
 		}
 	}
 	return value, err
 }
 
-func (d *avroDecoder) decodeByID(ctx context.Context, id schemaID, body []byte) (any, error) {
+func (d *avroDecoder) decodeByID(ctx context.Context, id schemaID, body []byte, to *Target) (any, error) {
 	if d.registry == nil {
 		return nil, errNoRegistry
 	}
-	schema, err := d.registry.schema(ctx, id)
+	schema, err := d.registry.schema(ctx, d.subject, id)
 	if err != nil {
 		return nil, err
 	}
 	if schema.avro == nil {
 		return nil, fmt.Errorf("schema %s is %s, but the format is avro", id, schema.format)
 	}
-	return schema.avro.decodeAll(body)
+	return schema.avro.readAll(body, to)
 }

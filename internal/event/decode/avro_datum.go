@@ -21,30 +21,66 @@ var errShort = errors.New("the data ends early")
 func (s *AvroSchema) Decode(data []byte) (value any, rest []byte, err error) {
 	r := avroReader{data: data, budget: MaxValues}
 	value = r.read(s.root, 0)
-	switch {
-	case r.err == nil:
-		return value, r.data, nil
-	case r.field != "":
-		return nil, nil, fmt.Errorf("bad Avro in field %q: %w", r.field, r.err)
+	if r.err != nil {
+		return nil, nil, r.failure()
 	}
-	return nil, nil, fmt.Errorf("bad Avro: %w", r.err)
+	return value, r.data, nil
 }
 
-// decodeAll reads a datum that must fill data.
-func (s *AvroSchema) decodeAll(data []byte) (any, error) {
-	value, rest, err := s.Decode(data)
-	if err == nil && len(rest) > 0 {
-		return nil, fmt.Errorf("bad Avro: %d bytes are left over, so this is not the writer's schema", len(rest))
+// Skip is Decode without the value, which it does not build.
+func (s *AvroSchema) Skip(data []byte) (rest []byte, err error) {
+	r := avroReader{data: data, budget: MaxValues}
+	r.skip(s.root, 0)
+	return r.data, r.failure()
+}
+
+// readAll reads a datum that must fill data.
+func (s *AvroSchema) readAll(data []byte, to *Target) (value any, err error) {
+	r := avroReader{data: data, budget: MaxValues, typeNames: to.TypeNames}
+	if to.Root == nil {
+		value = r.read(s.root, 0)
+	} else {
+		plan := to.avro.of(s.root)
+		plan.avroType, plan.path = s.root, to.Root
+		r.fill(plan, to.Values, 0)
 	}
-	return value, err
+	if err = r.failure(); err == nil && len(r.data) > 0 {
+		err = fmt.Errorf("bad Avro: %d bytes are left over, so this is not the writer's schema", len(r.data))
+	}
+	if err == nil {
+		return value, nil
+	}
+	if to.Root != nil {
+		to.Root.Clear(to.Values) // another reading may be tried
+	}
+	return nil, err
 }
 
 // avroReader keeps its first error, and reads zeros after it.
 type avroReader struct {
-	data   []byte
-	budget int64
-	err    error
-	field  string
+	data      []byte
+	budget    int64
+	err       error
+	field     string
+	typeNames bool
+}
+
+func (r *avroReader) failure() error {
+	switch {
+	case r.err == nil:
+		return nil
+	case r.field != "":
+		return fmt.Errorf("bad Avro in field %q: %w", r.field, r.err)
+	}
+	return fmt.Errorf("bad Avro: %w", r.err)
+}
+
+// failedIn says whether there is an error, and puts it down to the innermost field.
+func (r *avroReader) failedIn(name string) bool {
+	if r.err != nil && r.field == "" {
+		r.field = name
+	}
+	return r.err != nil
 }
 
 func (r *avroReader) fail(err error) {
@@ -55,6 +91,11 @@ func (r *avroReader) fail(err error) {
 }
 
 func (r *avroReader) long() int64 {
+	if len(r.data) > 0 && r.data[0] < 0x80 {
+		b := int64(r.data[0])
+		r.data = r.data[1:]
+		return b>>1 ^ -(b & 1)
+	}
 	n, size := binary.Varint(r.data)
 	switch {
 	case size == 0:
@@ -85,23 +126,32 @@ func (r *avroReader) choose(what string, among int) (int, bool) {
 	return int(index), r.err == nil
 }
 
-func (r *avroReader) read(t *avroType, depth int) any {
+// enter counts a value, and says whether to go on.
+func (r *avroReader) enter(depth int) bool {
 	if r.budget--; r.budget < 0 {
 		r.fail(errTooManyValues)
 	}
 	if depth > MaxDepth {
 		r.fail(errTooDeep)
 	}
-	if r.err != nil {
+	return r.err == nil
+}
+
+func (r *avroReader) boolean() bool {
+	b := r.take(1)[0]
+	if b > 1 {
+		r.fail(fmt.Errorf("%d is not a boolean", b))
+	}
+	return b == 1
+}
+
+func (r *avroReader) read(t *avroType, depth int) any {
+	if !r.enter(depth) {
 		return nil
 	}
 	switch t.kind {
 	case "boolean":
-		b := r.take(1)[0]
-		if b > 1 {
-			r.fail(fmt.Errorf("%d is not a boolean", b))
-		}
-		return b == 1
+		return r.boolean()
 	case "int", "long":
 		return LogicalInteger(t.logical, r.long())
 	case "float":
@@ -144,12 +194,12 @@ func (r *avroReader) record(t *avroType, depth int) any {
 	fields := make(map[string]any, len(t.fields))
 	for i, name := range t.fields {
 		fields[name] = r.read(t.members[i], depth+1)
-		if r.err != nil {
-			if r.field == "" {
-				r.field = name
-			}
+		if r.failedIn(name) {
 			return nil
 		}
+	}
+	if r.typeNames {
+		fields[typeNameMember] = t.name
 	}
 	return fields
 }

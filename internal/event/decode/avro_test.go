@@ -210,3 +210,5 @@ func FuzzAvro(f *testing.F) {
 		}
 	})
 }
+
+func (s *AvroSchema) decodeAll(data []byte) (any, error) { return s.readAll(data, &Target{}) }

@@ -5,8 +5,9 @@ package decode
 
 import (
 	"context"
-	"encoding/binary"
 	"fmt"
+
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"ringwatch/internal/event/field"
 )
@@ -40,14 +41,71 @@ type Config struct {
 	// Message names the Protobuf message in Schema.
 	Message  string
 	Registry *Registry
+	// Subject is the topic's subject, by which a registry with contexts finds the one that an id belongs to. It may be empty.
+	Subject string
 }
 
 // Decoder decodes one record. idHeader is the record header in which newer
 // serializers put the schema id, or nil. The result may share memory with data.
 type Decoder func(ctx context.Context, data, idHeader []byte) (any, error)
 
+// Reader is a Decoder that is told what to make of the record.
+type Reader func(ctx context.Context, data, idHeader []byte, to *Target) (any, error)
+
+// Target says what to make of records. It is for one goroutine.
+type Target struct {
+	// Root, if set, is filled in Values with the fields below it, and nothing is
+	// returned. What the spec does not mention is then checked, but not built.
+	Root   *field.Path
+	Values []field.Value
+	// TypeNames gives each record and message its full name as the member field.TypeName.
+	TypeNames bool
+
+	avro     plans[*avroType, avroPlan]
+	protobuf plans[protoreflect.MessageDescriptor, protobufPlan]
+}
+
+// plans remembers how to fill a Target from each schema that it has met.
+type plans[Schema comparable, Plan any] struct {
+	all        map[Schema]*Plan
+	lastSchema Schema
+	last       *Plan
+}
+
+// of gives the zero Plan for a new schema.
+func (p *plans[Schema, Plan]) of(schema Schema) *Plan {
+	if schema == p.lastSchema {
+		return p.last
+	}
+	if p.all == nil || len(p.all) == maxCachedSchemas {
+		p.all = map[Schema]*Plan{}
+	}
+	if p.all[schema] == nil {
+		p.all[schema] = new(Plan)
+	}
+	p.lastSchema, p.last = schema, p.all[schema]
+	return p.last
+}
+
+// deliver returns a whole decoded value, or fills the target from it.
+func (to *Target) deliver(tree any, err error) (any, error) {
+	if to.Root == nil || err != nil {
+		return tree, err
+	}
+	to.Root.Fill(tree, to.Values)
+	return nil, nil
+}
+
 // New reads the schema file, if there is one.
 func New(config Config) (Decoder, error) {
+	read, err := NewReader(config)
+	return func(ctx context.Context, data, idHeader []byte) (any, error) {
+		return read(ctx, data, idHeader, &Target{})
+	}, err
+}
+
+// NewReader reads the schema file, if there is one.
+func NewReader(config Config) (Reader, error) {
 	switch config.Format {
 	case "avro":
 		return newAvroDecoder(config)
@@ -55,48 +113,4 @@ func New(config Config) (Decoder, error) {
 		return newProtobufDecoder(config)
 	}
 	return nil, fmt.Errorf("unknown format %q", config.Format)
-}
-
-// schemaID names a schema in the registry, by number or else by GUID.
-type schemaID struct {
-	number uint32
-	guid   [16]byte
-}
-
-func (id schemaID) byGUID() bool { return id.guid != [16]byte{} }
-
-func (id schemaID) String() string {
-	if g := id.guid; id.byGUID() {
-		return fmt.Sprintf("%x-%x-%x-%x-%x", g[:4], g[4:6], g[6:8], g[8:10], g[10:])
-	}
-	return fmt.Sprint(id.number)
-}
-
-// cutSchemaID takes the Confluent prefix off data: a zero and a number, or a one and a GUID.
-func cutSchemaID(data []byte) (id schemaID, rest []byte, ok bool) {
-	switch {
-	case len(data) >= 5 && data[0] == 0:
-		return schemaID{number: binary.BigEndian.Uint32(data[1:])}, data[5:], true
-	case len(data) >= 17 && data[0] == 1:
-		return schemaID{guid: [16]byte(data[1:17])}, data[17:], true
-	}
-	return schemaID{}, data, false
-}
-
-// LooksFramed says whether data begins like a record from a registry's
-// serializer, going by the ids that registries hand out in practice.
-func LooksFramed(data []byte) bool {
-	return len(data) >= 5 && data[0] == 0 && data[1] == 0 && data[2]|data[3]|data[4] != 0
-}
-
-// BareJSON takes a registry prefix or a byte-order mark off JSON text. No
-// JSON begins with either.
-func BareJSON(data []byte) []byte {
-	switch {
-	case len(data) > 5 && data[0] == 0:
-		return data[5:]
-	case len(data) >= 3 && string(data[:3]) == "\xef\xbb\xbf":
-		return data[3:]
-	}
-	return data
 }

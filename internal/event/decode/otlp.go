@@ -90,14 +90,3 @@ func OTLPEnum(name string) (int64, bool) {
 	}
 	return 0, false
 }
-
-// JSONName is what protoc calls a field in JSON: order_id is orderId.
-func JSONName(name string) string {
-	words := strings.Split(name, "_")
-	for i, word := range words {
-		if i > 0 && word != "" {
-			words[i] = strings.ToUpper(word[:1]) + word[1:]
-		}
-	}
-	return strings.Join(words, "")
-}

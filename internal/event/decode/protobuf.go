@@ -1,27 +1,31 @@
 package decode
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
 // protobufDecoder finds each record's message type.
 type protobufDecoder struct {
 	registry *Registry
+	subject  string
 	local    *protobufSchema
 	// message is the type of records that name none, if the spec settles it.
 	message protoreflect.MessageDescriptor
 	named   bool
 }
 
-func newProtobufDecoder(config Config) (Decoder, error) {
-	d := &protobufDecoder{registry: config.Registry, named: config.Message != ""}
+func newProtobufDecoder(config Config) (Reader, error) {
+	d := &protobufDecoder{registry: config.Registry, subject: config.Subject, named: config.Message != ""}
 	var err error
 	switch {
 	case config.Schema == "":
@@ -41,27 +45,25 @@ func newProtobufDecoder(config Config) (Decoder, error) {
 	return d.decode, err
 }
 
-func (d *protobufDecoder) decode(ctx context.Context, data, idHeader []byte) (any, error) {
+func (d *protobufDecoder) decode(ctx context.Context, data, idHeader []byte, to *Target) (any, error) {
 	id, rest, inHeader := cutSchemaID(idHeader)
 	framed := inHeader
 	if !inHeader {
 		// Field numbers begin at one, so no message begins like a prefix.
+		if other, isForeign := cutForeign(data); isForeign {
+			return d.decodeForeign(other, to)
+		}
 		id, rest, framed = cutSchemaID(data)
 	}
 	if !framed {
-		switch {
-		case d.local == nil:
-			return nil, errors.New("the record does not name its Protobuf schema; set the process's schema to a .proto file or descriptor set")
-		case d.message == nil:
-			return nil, fmt.Errorf("the record does not name its message; set the process's message: %s", d.local.choices())
-		}
-		return d.local.decode(d.message, data)
+		return d.decodeBare(data, to)
 	}
 	schema, err := d.schemaOf(ctx, id)
 	if err != nil {
 		return nil, err
 	}
-	indexes, rest, err := cutIndexes(rest)
+	var space [4]int64
+	indexes, rest, err := cutIndexes(space[:0], rest)
 	if err != nil {
 		return nil, err
 	}
@@ -69,30 +71,69 @@ func (d *protobufDecoder) decode(ctx context.Context, data, idHeader []byte) (an
 		data = rest
 	}
 	if schema == d.local && d.named {
-		return schema.decode(d.message, data)
+		return schema.read(d.message, data, to)
 	}
-	var message protoreflect.MessageDescriptor
-	among := schema.file.Messages()
+	message := schema.messageAt(indexes, schema.countsEntries)
+	if message == nil && schema.countsEntries {
+		message = schema.messageAt(indexes, false)
+	}
+	if message == nil {
+		return nil, fmt.Errorf("schema %s has no message at index %v", id, slices.Clone(indexes))
+	}
+	return schema.read(message, data, to)
+}
+
+func (d *protobufDecoder) decodeBare(data []byte, to *Target) (any, error) {
+	switch {
+	case d.local == nil:
+		return nil, errors.New("the record does not name its Protobuf schema; set the process's schema to a .proto file or descriptor set")
+	case d.message == nil:
+		return nil, fmt.Errorf("the record does not name its message; set the process's message: %s", d.local.choices())
+	}
+	return d.local.read(d.message, data, to)
+}
+
+// decodeForeign passes over what follows the id: in Glue's framing a number for the message, and in Apicurio's its name.
+func (d *protobufDecoder) decodeForeign(other foreign, to *Target) (any, error) {
+	if d.local == nil {
+		return nil, other.needsFile("a .proto file or descriptor set")
+	}
+	content, err := other.content()
+	if err != nil {
+		return nil, err
+	}
+	if other.name == glue {
+		_, size := protowire.ConsumeVarint(content)
+		return d.decodeBare(content[max(size, 0):], to)
+	}
+	reference, size := protowire.ConsumeBytes(content)
+	name, nameSize := protowire.ConsumeString(bytes.TrimPrefix(reference, []byte{1<<3 | byte(protowire.BytesType)}))
+	if size < 0 || nameSize != len(reference)-1 || nameSize < 0 {
+		return d.decodeBare(content, to)
+	}
+	message := d.local.file.Messages().ByName(protoreflect.Name(name))
+	if message == nil {
+		return d.decodeBare(content[size:], to)
+	}
+	return d.local.read(message, content[size:], to)
+}
+
+// messageAt follows a record's indexes. It is nil if they lead to no message, or to a map's entry type, which nobody sends.
+func (s *protobufSchema) messageAt(indexes []int64, countEntries bool) (message protoreflect.MessageDescriptor) {
+	among := s.file.Messages()
 	for _, index := range indexes {
-		if message = declared(among, index); message == nil {
-			return nil, fmt.Errorf("schema %s has no message at index %v", id, indexes)
+		message = nil
+		for i := 0; i < among.Len() && index >= 0; i++ {
+			if candidate := among.Get(i); countEntries || !candidate.IsMapEntry() {
+				message, index = candidate, index-1
+			}
+		}
+		if message == nil || index >= 0 || message.IsMapEntry() {
+			return nil
 		}
 		among = message.Messages()
 	}
-	return schema.decode(message, data)
-}
-
-// declared counts messages as they stand in the .proto text, where the entry types of maps do not.
-func declared(among protoreflect.MessageDescriptors, index int64) protoreflect.MessageDescriptor {
-	for i := range among.Len() {
-		if among.Get(i).IsMapEntry() {
-			continue
-		}
-		if index--; index == -1 {
-			return among.Get(i)
-		}
-	}
-	return nil
+	return message
 }
 
 func (d *protobufDecoder) schemaOf(ctx context.Context, id schemaID) (*protobufSchema, error) {
@@ -102,7 +143,7 @@ func (d *protobufDecoder) schemaOf(ctx context.Context, id schemaID) (*protobufS
 	case d.registry == nil:
 		return d.local, nil
 	}
-	schema, err := d.registry.schema(ctx, id)
+	schema, err := d.registry.schema(ctx, d.subject, id)
 	if err != nil {
 		return nil, err
 	}
@@ -112,20 +153,21 @@ func (d *protobufDecoder) schemaOf(ctx context.Context, id schemaID) (*protobufS
 	return schema.protobuf, nil
 }
 
-// cutIndexes reads the path to a message in its file; an empty one means the first message.
-func cutIndexes(data []byte) (indexes []int64, rest []byte, err error) {
-	bad := errors.New("bad Protobuf: no message indexes follow the schema id")
+var errNoIndexes = errors.New("bad Protobuf: no message indexes follow the schema id")
+
+// cutIndexes appends the path to a message in its file; an empty one means the first message.
+func cutIndexes(indexes []int64, data []byte) (path []int64, rest []byte, err error) {
 	count, size := binary.Varint(data)
 	if size <= 0 || count < 0 || count > MaxDepth {
-		return nil, nil, bad
+		return nil, nil, errNoIndexes
 	}
 	if count == 0 {
-		return []int64{0}, data[size:], nil
+		return append(indexes, 0), data[size:], nil
 	}
 	for data = data[size:]; count > 0; count-- {
 		index, size := binary.Varint(data)
 		if size <= 0 {
-			return nil, nil, bad
+			return nil, nil, errNoIndexes
 		}
 		indexes, data = append(indexes, index), data[size:]
 	}

@@ -11,23 +11,41 @@ import (
 	"google.golang.org/protobuf/types/dynamicpb"
 )
 
-func (s *protobufSchema) decode(descriptor protoreflect.MessageDescriptor, data []byte) (any, error) {
-	r := protobufReader{schema: s, budget: MaxValues}
+func (s *protobufSchema) read(descriptor protoreflect.MessageDescriptor, data []byte, to *Target) (any, error) {
+	r := protobufReader{schema: s, budget: MaxValues, typeNames: to.TypeNames}
+	if to.Root != nil {
+		plan := to.protobuf.of(descriptor)
+		plan.descriptor, plan.path = descriptor, to.Root
+		if r.fill(plan, data, to.Values, 0) {
+			return nil, nil
+		}
+		to.Root.Clear(to.Values)
+		r.budget, r.err = MaxValues, nil
+	}
 	value := r.read(descriptor, data, 0)
 	if r.err != nil {
 		return nil, fmt.Errorf("bad Protobuf for %s: %w", descriptor.FullName(), r.err)
 	}
-	return value, nil
+	return to.deliver(value, nil)
 }
 
 // protobufReader keeps its first error.
 type protobufReader struct {
-	schema *protobufSchema
-	budget int
-	err    error
+	schema    *protobufSchema
+	budget    int
+	err       error
+	typeNames bool
 }
 
 func (r *protobufReader) read(descriptor protoreflect.MessageDescriptor, data []byte, depth int) any {
+	message := r.unmarshal(descriptor, data, depth)
+	if r.err != nil {
+		return nil
+	}
+	return r.message(message, depth)
+}
+
+func (r *protobufReader) unmarshal(descriptor protoreflect.MessageDescriptor, data []byte, depth int) protoreflect.Message {
 	message := dynamicpb.NewMessage(descriptor)
 	if r.err == nil {
 		r.err = r.survey(descriptor, data, depth)
@@ -35,10 +53,7 @@ func (r *protobufReader) read(descriptor protoreflect.MessageDescriptor, data []
 	if r.err == nil {
 		r.err = proto.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(data, message)
 	}
-	if r.err != nil {
-		return nil
-	}
-	return r.message(message, depth)
+	return message
 }
 
 // survey counts what data would unfold into before any of it is built. It
@@ -126,19 +141,26 @@ func (r *protobufReader) message(message protoreflect.Message, depth int) any {
 	fields := make(map[string]any, descriptors.Len())
 	for i := range descriptors.Len() {
 		field := descriptors.Get(i)
-		var value any
-		switch {
-		case message.Has(field):
-			value = r.field(field, message.Get(field), depth)
-		case !field.HasPresence() || field.HasDefault():
-			value = Unset{r.field(field, message.Get(field), depth)}
-		}
+		value := r.member(message, field, depth)
 		fields[string(field.Name())] = value
 		if descriptors.ByName(protoreflect.Name(field.JSONName())) == nil {
 			fields[field.JSONName()] = value
 		}
 	}
+	if r.typeNames {
+		fields[typeNameMember] = string(message.Descriptor().FullName())
+	}
 	return fields
+}
+
+func (r *protobufReader) member(message protoreflect.Message, field protoreflect.FieldDescriptor, depth int) any {
+	switch {
+	case message.Has(field):
+		return r.field(field, message.Get(field), depth)
+	case !field.HasPresence() || field.HasDefault():
+		return Unset{r.field(field, message.Get(field), depth)}
+	}
+	return nil
 }
 
 func (r *protobufReader) field(field protoreflect.FieldDescriptor, value protoreflect.Value, depth int) any {
@@ -250,6 +272,6 @@ func (r *protobufReader) unpack(address string, packed []byte, depth int) any {
 	if !ok {
 		fields = map[string]any{"value": value}
 	}
-	fields["@type"] = address
+	fields[typeNameMember] = address
 	return fields
 }

@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/bufbuild/protocompile"
+	"github.com/bufbuild/protocompile/parser"
+	"github.com/bufbuild/protocompile/reporter"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
@@ -22,6 +25,10 @@ type protobufSchema struct {
 	file  protoreflect.FileDescriptor
 	files *protoregistry.Files
 	types *dynamicpb.Types
+	// countsEntries says that a record's message indexes count the entry types of
+	// maps, as they do in a descriptor. Confluent's deserializer counts the messages
+	// in the registered text, which has those only if it does not use map<>.
+	countsEntries bool
 }
 
 // compile builds the named files; the last is the schema's own.
@@ -31,6 +38,9 @@ func compile(ctx context.Context, find protocompile.ResolverFunc, names ...strin
 		if source, ok := impliedImports[name]; ok && err != nil {
 			return sourceResult(`syntax = "proto3"; ` + source), nil
 		}
+		if result.Proto != nil {
+			addJSONNames(result.Proto.GetMessageType(), result.Proto.GetExtension())
+		}
 		return result, err
 	})
 	compiler := protocompile.Compiler{Resolver: protocompile.WithStandardImports(resolver)}
@@ -38,7 +48,7 @@ func compile(ctx context.Context, find protocompile.ResolverFunc, names ...strin
 	if err != nil {
 		return nil, fmt.Errorf("bad Protobuf schema: %w", err)
 	}
-	schema := &protobufSchema{file: compiled[len(compiled)-1], files: &protoregistry.Files{}}
+	schema := &protobufSchema{file: compiled[len(compiled)-1], files: &protoregistry.Files{}, countsEntries: true}
 	for _, file := range compiled {
 		if err := schema.add(file); err != nil {
 			return nil, fmt.Errorf("bad Protobuf schema: %w", err)
@@ -69,18 +79,73 @@ func sourceResult(text string) protocompile.SearchResult {
 func compileRegistered(ctx context.Context, text string, references map[string]string) (*protobufSchema, error) {
 	const own = "registered schema"
 	references[own] = text
-	return compile(ctx, func(name string) (protocompile.SearchResult, error) {
+	countsEntries := false
+	schema, err := compile(ctx, func(name string) (protocompile.SearchResult, error) {
 		text, ok := references[name]
 		if !ok {
 			return protocompile.SearchResult{}, fmt.Errorf("%q is not among the schema's references", name)
 		}
+		result := textResult(name, text)
 		descriptor := &descriptorpb.FileDescriptorProto{}
 		if raw, err := base64.StdEncoding.DecodeString(text); err == nil && proto.Unmarshal(raw, descriptor) == nil {
 			descriptor.Name = &name
-			return protocompile.SearchResult{Proto: descriptor}, nil
+			result = protocompile.SearchResult{Proto: descriptor}
 		}
-		return sourceResult(text), nil
+		if name == own {
+			countsEntries = result.Proto != nil
+		}
+		return result, nil
 	}, own)
+	if err == nil {
+		schema.countsEntries = countsEntries
+	}
+	return schema, err
+}
+
+// textResult is for text that may come from Confluent's registry, which spells a map as its
+// entry type with `option map_entry = true`. The compiler takes that only from a descriptor.
+func textResult(name, text string) protocompile.SearchResult {
+	if !strings.Contains(text, "map_entry") {
+		return sourceResult(text)
+	}
+	handler := reporter.NewHandler(nil)
+	if tree, err := parser.Parse(name, strings.NewReader(text), handler); err == nil {
+		parsed, err := parser.ResultFromAST(tree, false, handler)
+		if err == nil && markEntries(parsed.FileDescriptorProto().GetMessageType()) {
+			return protocompile.SearchResult{Proto: parsed.FileDescriptorProto()}
+		}
+	}
+	return sourceResult(text)
+}
+
+// markEntries applies the map_entry options, and says whether there were any.
+func markEntries(messages []*descriptorpb.DescriptorProto) (found bool) {
+	for _, message := range messages {
+		options := message.GetOptions()
+		if i := slices.IndexFunc(options.GetUninterpretedOption(), isMapEntryOption); i >= 0 {
+			options.MapEntry = new(options.UninterpretedOption[i].GetIdentifierValue() == "true")
+			options.UninterpretedOption, found = slices.Delete(options.UninterpretedOption, i, i+1), true
+		}
+		found = markEntries(message.GetNestedType()) || found
+	}
+	return found
+}
+
+func isMapEntryOption(option *descriptorpb.UninterpretedOption) bool {
+	name := option.GetName()
+	return len(name) == 1 && !name[0].GetIsExtension() && name[0].GetNamePart() == "map_entry"
+}
+
+// addJSONNames supplies what protoc leaves out of the descriptors in generated code.
+func addJSONNames(messages []*descriptorpb.DescriptorProto, fields []*descriptorpb.FieldDescriptorProto) {
+	for _, f := range fields {
+		if f.GetJsonName() == "" {
+			f.JsonName = new(JSONName(f.GetName()))
+		}
+	}
+	for _, message := range messages {
+		addJSONNames(message.GetNestedType(), slices.Concat(message.GetField(), message.GetExtension()))
+	}
 }
 
 // compileSource looks for imports beside the file and then in each folder
@@ -94,7 +159,7 @@ func compileSource(path string) (*protobufSchema, error) {
 		for folder := filepath.Dir(path); ; folder = filepath.Dir(folder) {
 			text, err := readSchemaText(filepath.Join(folder, name))
 			if !errors.Is(err, fs.ErrNotExist) || name == filepath.Base(path) {
-				return sourceResult(text), err
+				return textResult(name, text), err
 			}
 			if folder == filepath.Dir(folder) {
 				return protocompile.SearchResult{}, fmt.Errorf("%q is neither beside %s nor in a folder above it", name, path)
@@ -155,4 +220,15 @@ func (s *protobufSchema) choices() string {
 		names = append(names, string(s.file.Messages().Get(i).FullName()))
 	}
 	return s.file.Path() + " has [" + strings.Join(names, ", ") + "]"
+}
+
+// JSONName is what protoc calls a field in JSON: order_id is orderId.
+func JSONName(name string) string {
+	words := strings.Split(name, "_")
+	for i, word := range words {
+		if i > 0 && word != "" {
+			words[i] = strings.ToUpper(word[:1]) + word[1:]
+		}
+	}
+	return strings.Join(words, "")
 }

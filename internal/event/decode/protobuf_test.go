@@ -123,3 +123,7 @@ func TestImportsThatSerializersLeaveUnregistered(t *testing.T) {
 	order, err := schema.decode(schema.file.Messages().Get(0), []byte("\x0a\x04\x12\x02DE"))
 	wantValue(t, order.(map[string]any)["to"].(map[string]any)["region_code"], err, "DE")
 }
+
+func (s *protobufSchema) decode(descriptor protoreflect.MessageDescriptor, data []byte) (any, error) {
+	return s.read(descriptor, data, &Target{})
+}

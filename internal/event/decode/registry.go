@@ -42,8 +42,10 @@ type RegistryConfig struct {
 	// Secret gives the user's password, or without a user a bearer token. It is
 	// asked for each request, so a rotated one takes effect. It may be nil.
 	Secret func() (string, error)
-	TLS    *tls.Config
-	Log    *slog.Logger
+	// Cluster and IdentityPool are what Confluent Cloud needs beside a bearer token.
+	Cluster, IdentityPool string
+	TLS                   *tls.Config
+	Log                   *slog.Logger
 	// Patience is how long an outage is waited out; zero is for as long as the context lasts.
 	Patience time.Duration
 }
@@ -55,9 +57,15 @@ type Registry struct {
 	patience time.Duration
 
 	mu          sync.RWMutex
-	schemas     map[schemaID]*registered
+	schemas     map[lookup]*registered
 	graces      int
 	gracesSince time.Time
+}
+
+// lookup is an id as seen from a subject. Each context of a registry numbers its schemas on its own.
+type lookup struct {
+	subject string
+	id      schemaID
 }
 
 // registered is a compiled schema, or the reason why an id has none.
@@ -83,19 +91,8 @@ func NewRegistry(config RegistryConfig) (*Registry, error) {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.TLSClientConfig = config.TLS
 	options := []sr.ClientOpt{
-		sr.URLs(config.URLs...), sr.UserAgent("ringwatch"),
+		sr.URLs(config.URLs...), sr.UserAgent("ringwatch"), sr.PreReq(config.authorize),
 		sr.HTTPClient(&http.Client{Transport: boundedReplies{transport}, Timeout: requestTimeout}),
-	}
-	if config.Secret != nil {
-		options = append(options, sr.PreReq(func(request *http.Request) error {
-			secret, err := config.Secret()
-			if config.User != "" {
-				request.SetBasicAuth(config.User, secret)
-			} else {
-				request.Header.Set("Authorization", "Bearer "+secret)
-			}
-			return err
-		}))
 	}
 	client, err := sr.NewClient(options...)
 	if err != nil {
@@ -104,7 +101,26 @@ func NewRegistry(config RegistryConfig) (*Registry, error) {
 	if config.Log == nil {
 		config.Log = slog.New(slog.DiscardHandler)
 	}
-	return &Registry{client: client, log: config.Log, patience: config.Patience, schemas: map[schemaID]*registered{}}, nil
+	return &Registry{client: client, log: config.Log, patience: config.Patience, schemas: map[lookup]*registered{}}, nil
+}
+
+func (c RegistryConfig) authorize(request *http.Request) error {
+	if c.Cluster != "" {
+		request.Header.Set("Target-Sr-Cluster", c.Cluster)
+	}
+	if c.IdentityPool != "" {
+		request.Header.Set("Confluent-Identity-Pool-Id", c.IdentityPool)
+	}
+	if c.Secret == nil {
+		return nil
+	}
+	secret, err := c.Secret()
+	if c.User != "" {
+		request.SetBasicAuth(c.User, secret)
+	} else {
+		request.Header.Set("Authorization", "Bearer "+secret)
+	}
+	return err
 }
 
 type boundedReplies struct{ http.RoundTripper }
@@ -185,117 +201,4 @@ func pause(ctx context.Context, d time.Duration) {
 	case <-ctx.Done():
 	case <-time.After(d):
 	}
-}
-
-func (r *Registry) schema(ctx context.Context, id schemaID) (*registered, error) {
-	r.mu.RLock()
-	entry := r.schemas[id]
-	r.mu.RUnlock()
-	if entry != nil && (entry.err == nil || time.Since(entry.fetched) < failureLifetime) {
-		return entry, entry.err
-	}
-	first := entry == nil
-	entry = &registered{}
-	err := r.load(ctx, id, entry)
-	if first && isNotFound(err) && r.takeGrace() {
-		pause(ctx, unknownIDGrace)
-		err = r.load(ctx, id, entry)
-	}
-	switch {
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	case errors.Is(err, ErrUnavailable):
-		return nil, err
-	case err != nil:
-		entry.err = fmt.Errorf("schema %s: %w", id, describe(err))
-	}
-	entry.fetched = time.Now()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for victim := range r.schemas {
-		if len(r.schemas) < maxCachedSchemas {
-			break
-		}
-		delete(r.schemas, victim)
-	}
-	r.schemas[id] = entry
-	return entry, entry.err
-}
-
-func (r *Registry) takeGrace() bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if time.Since(r.gracesSince) > time.Minute {
-		r.graces, r.gracesSince = 0, time.Now()
-	}
-	r.graces++
-	return r.graces <= gracesPerMinute
-}
-
-func (r *Registry) load(ctx context.Context, id schemaID, into *registered) error {
-	if id.number > 1<<31-1 {
-		// A registry answers such an id with a plain 404, which would look like an outage.
-		return errors.New("no registry gives out this id")
-	}
-	schema, err := persist(ctx, r, isNotFound, func() (sr.Schema, error) {
-		if id.byGUID() {
-			found, err := r.client.SchemaByGUID(ctx, id.String())
-			return withText(found.Schema, err)
-		}
-		return withText(r.client.SchemaByID(ctx, int(id.number)))
-	})
-	if err != nil {
-		return err
-	}
-	references := referenceSet{seen: map[sr.SchemaReference]bool{}, byName: map[string]string{}}
-	if err := r.gather(ctx, schema.References, &references); err != nil {
-		return err
-	}
-	switch into.format = schema.Type; schema.Type {
-	case sr.TypeAvro:
-		into.avro, err = ParseAvro(schema.Schema, references.inOrder...)
-	case sr.TypeProtobuf:
-		into.protobuf, err = compileRegistered(ctx, schema.Schema, references.byName)
-	}
-	return err
-}
-
-// withText takes a success without a schema for the work of something that is no registry.
-func withText(schema sr.Schema, err error) (sr.Schema, error) {
-	if err == nil && schema.Schema == "" {
-		err = errors.New("the reply holds no schema")
-	}
-	return schema, err
-}
-
-// referenceSet holds the texts of referenced schemas; inOrder has each after those it needs.
-type referenceSet struct {
-	seen    map[sr.SchemaReference]bool
-	byName  map[string]string
-	inOrder []string
-}
-
-func (r *Registry) gather(ctx context.Context, references []sr.SchemaReference, into *referenceSet) error {
-	for _, reference := range references {
-		if into.seen[reference] {
-			continue
-		}
-		if into.seen[reference] = true; len(into.seen) > maxReferences {
-			return fmt.Errorf("more than %d references", maxReferences)
-		}
-		schema, err := persist(ctx, r, isNotFound, func() (sr.Schema, error) {
-			// Records outlive the soft deletion of the subjects that their schemas refer to.
-			found, err := r.client.SchemaByVersion(sr.WithParams(ctx, sr.ShowDeleted), reference.Subject, reference.Version)
-			return withText(found.Schema, err)
-		})
-		if err != nil {
-			return err
-		}
-		if err := r.gather(ctx, schema.References, into); err != nil {
-			return err
-		}
-		into.byName[reference.Name] = schema.Schema
-		into.inOrder = append(into.inOrder, schema.Schema)
-	}
-	return nil
 }

@@ -93,6 +93,9 @@ func (r *rewriter) access(e ast.Expr) (container, name ast.Expr, ok bool) {
 	case e.Kind() == ast.SelectKind:
 		return e.AsSelect().Operand(), r.text(e.AsSelect().FieldName()), true
 	case isCall(e, operators.Index):
+		if text, _ := textLiteral(e.AsCall().Args()[1]); text == field.TypeName {
+			r.fields.TypeNames = true
+		}
 		return e.AsCall().Args()[0], e.AsCall().Args()[1], true
 	}
 	return nil, nil, false

@@ -54,7 +54,7 @@ func (f *Path) fillBelow(tree any, values []Value) {
 				alias.spells.Fill(member, values)
 			}
 		}
-		if name, inner, ok := onlyMember(tree); ok && f.isBranch(name) {
+		if name, inner, ok := onlyMember(tree); ok && isBranch(name) {
 			f.fillBelow(inner, values)
 			f.setTypeName(name, values)
 		}

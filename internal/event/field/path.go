@@ -44,6 +44,8 @@ type Set struct {
 	Event, Key, Headers, Timestamp *Path
 	// Parent is the record that an event was split from, and Position the event's place.
 	Parent, Position *Path
+	// TypeNames says that some expression reads a member called TypeName.
+	TypeNames bool
 }
 
 // NewSet has only the roots.

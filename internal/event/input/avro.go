@@ -24,7 +24,7 @@ const (
 	maxBlockBytes = 64 << 20
 	// maxMetadataEntries bounds the header, which usually has two.
 	maxMetadataEntries = 1024
-	// decodedWeight is roughly how much larger a datum is once decoded.
+	// decodedWeight is roughly how much larger a value is once decoded.
 	decodedWeight = 16
 )
 
@@ -51,9 +51,9 @@ func (f *File) startAvro(content *bufio.Reader) error {
 	}
 	f.next = a.next
 	f.parse = func(b *Batch, found *item, rec *record.Record) error {
-		if rec.Decoded = found.decoded; found.decoded != nil {
-			rec.Value = b.data[found.start:found.end]
-		}
+		rec.Value = b.data[found.start:found.end]
+		b.datum = decode.Datum{Schema: a.schema, Data: rec.Value}
+		rec.Decoded = &b.datum
 		return nil
 	}
 	return nil
@@ -147,32 +147,13 @@ func (a *avroReader) next(b *Batch) error {
 		return a.readBlock()
 	}
 	a.file.lines.number++
-	value, rest, err := a.schema.Decode(a.block)
+	rest, err := a.schema.Skip(a.block)
 	if err != nil {
 		return err
 	}
-	found := item{line: a.file.lines.number, start: len(b.data), decoded: value}
-	b.data = append(b.data, a.block[:len(a.block)-len(rest)]...)
-	found.end = len(b.data)
-	b.items, b.weight = append(b.items, found), b.weight+decodedWeight*(found.end-found.start)+countValues(value)
+	b.add(a.file.lines.number, a.block[:len(a.block)-len(rest)])
 	a.block, a.left = rest, a.left-1
 	return nil
-}
-
-// countValues weighs what takes memory but may take no bytes, such as an array of nulls.
-func countValues(value any) int {
-	count := 1
-	switch members := value.(type) {
-	case map[string]any:
-		for _, member := range members {
-			count += countValues(member)
-		}
-	case []any:
-		for _, member := range members {
-			count += countValues(member)
-		}
-	}
-	return count
 }
 
 func (a *avroReader) readBlock() error {

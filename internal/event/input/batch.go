@@ -11,6 +11,7 @@ import (
 
 	"github.com/valyala/fastjson"
 
+	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/text/charset"
 )
@@ -42,6 +43,7 @@ type Batch struct {
 
 	record   record.Record
 	row      record.Row
+	datum    decode.Datum
 	repaired []byte
 	topic    []byte
 	envelope fastjson.Parser

@@ -15,7 +15,7 @@ import (
 // readOTLP makes an item of each log record or span in an OpenTelemetry export.
 // Its fields are named as in OTLP's JSON, whichever encoding it came in.
 func (s *source) readOTLP(rec *record.Record) (err error) {
-	export := rec.Decoded
+	export := decode.Whole(rec.Decoded)
 	switch {
 	case export != nil:
 	case rec.Row != nil:

@@ -1,16 +1,11 @@
 package observe
 
 import (
-	"bytes"
 	"context"
-	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"regexp"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/field"
@@ -28,8 +23,10 @@ type source struct {
 	values  []field.Value
 	rows    rowReader
 	// The decoders are nil for formats that need no schema.
-	decodeValue, decodeKey decode.Decoder
-	hasRegistry            bool
+	decodeValue, decodeKey decode.Reader
+	// mentioned takes the mentioned fields out of an Avro or Protobuf value.
+	mentioned   decode.Target
+	hasRegistry bool
 	// whole is the root that a record's value fills: event, or parent if the record is split.
 	whole *field.Path
 	splitter
@@ -52,17 +49,21 @@ func newSource(process *topology.Process, registry *decode.Registry) (s *source,
 	if process.Pattern != "" {
 		s.lines.pattern = regexp.MustCompile(process.Pattern) // the loader has checked it
 	}
-	open := func(format, schema, message string) (decode.Decoder, error) {
+	open := func(format, schema, message, part string) (decode.Reader, error) {
 		if format != "avro" && format != "protobuf" {
 			return nil, nil
 		}
-		return decode.New(decode.Config{Format: format, Schema: schema, Message: message, Registry: registry})
+		config := decode.Config{Format: format, Schema: schema, Message: message, Registry: registry}
+		if process.Topic != "" {
+			config.Subject = process.Topic + part
+		}
+		return decode.NewReader(config)
 	}
 	if process.Envelope != "otlp" {
-		s.decodeValue, err = open(process.Format, process.Schema, process.Message)
+		s.decodeValue, err = open(process.Format, process.Schema, process.Message, "-value")
 	}
 	if err == nil {
-		s.decodeKey, err = open(process.KeyFormat, process.KeySchema, process.KeyMessage)
+		s.decodeKey, err = open(process.KeyFormat, process.KeySchema, process.KeyMessage, "-key")
 	}
 	if err != nil {
 		return s, fmt.Errorf("%s: process %s: %w", process.Position, process.Name, err)
@@ -152,8 +153,12 @@ func (s *source) readEvent(ctx context.Context, rec *record.Record) error {
 	case s.process.Envelope == "connect":
 		tree, err = s.content(ctx, rec)
 		tree = withoutSchema(tree)
+	case rec.Decoded == nil && rec.Value != nil || isDatum(rec):
+		s.mentioned.Root, s.mentioned.Values = event, s.values
+		_, err = s.decode(ctx, rec, &s.mentioned)
+		return err
 	default:
-		tree, err = s.content(ctx, rec)
+		tree = rec.Decoded
 	}
 	if err == nil {
 		event.Fill(tree, s.values)
@@ -194,15 +199,31 @@ func isJSONType(contentType []byte) bool {
 // content decodes the record's whole value.
 func (s *source) content(ctx context.Context, rec *record.Record) (any, error) {
 	switch {
+	case isDatum(rec):
 	case rec.Decoded != nil || rec.Value == nil:
 		return rec.Decoded, nil
 	case s.isJSON(rec):
 		tree, err := parseRecord(rec)
 		return tree, s.explainJSON(rec, err)
 	}
-	tree, err := s.decodeValue(ctx, rec.Value, header(rec.Headers, "__value_schema_id"))
-	if err != nil && !interrupted(ctx, err) && len(rec.Value) > 0 && rec.Value[0] == '{' && field.ScanJSON(field.View(rec.Value), nil, nil) == nil {
-		return nil, fmt.Errorf("the record is JSON, but the process's format is %s", s.process.Format)
+	return s.decode(ctx, rec, &decode.Target{})
+}
+
+func isDatum(rec *record.Record) bool { _, ok := rec.Decoded.(*decode.Datum); return ok }
+
+// decode reads an Avro or Protobuf value.
+func (s *source) decode(ctx context.Context, rec *record.Record, to *decode.Target) (any, error) {
+	to.TypeNames = s.fields.TypeNames
+	if datum, ok := rec.Decoded.(*decode.Datum); ok {
+		return datum.Read(to)
+	}
+	tree, err := s.decodeValue(ctx, rec.Value, header(rec.Headers, "__value_schema_id"), to)
+	switch {
+	case err == nil || interrupted(ctx, err):
+	case len(rec.Value) > 0 && rec.Value[0] == '{' && field.ScanJSON(field.View(rec.Value), nil, nil) == nil:
+		err = fmt.Errorf("the record is JSON, but the process's format is %s", s.process.Format)
+	case header(rec.Headers, "apicurio.value.globalId") != nil || header(rec.Headers, "apicurio.value.contentId") != nil:
+		err = fmt.Errorf("%w (ringwatch cannot look up the schema id in Apicurio's header)", err)
 	}
 	return tree, err
 }
@@ -220,95 +241,8 @@ func parseRecord(rec *record.Record) (any, error) {
 }
 
 func (s *source) explainJSON(rec *record.Record, err error) error {
-	if err != nil && decode.LooksFramed(rec.Value) {
-		return fmt.Errorf("%w; the record has a schema id, so the process may need format avro or protobuf", err)
-	}
-	return err
-}
-
-// header finds the last header with a name, or else the last with that name in any case.
-func header(headers []record.Header, name string) []byte {
-	if i := headerIndex(headers, name); i >= 0 {
-		return headers[i].Value
-	}
-	return nil
-}
-
-func headerIndex(headers []record.Header, name string) int {
-	for i := len(headers) - 1; i >= 0; i-- {
-		if headers[i].Key == name {
-			return i
-		}
-	}
-	for i := len(headers) - 1; i >= 0; i-- {
-		if len(headers[i].Key) >= len(name) && strings.EqualFold(strings.TrimSpace(headers[i].Key), name) {
-			return i
-		}
-	}
-	return -1
-}
-
-func (s *source) readHeaders(headers []record.Header) {
-	root := s.fields.Headers
-	if root.Used {
-		tree := make(map[string]any, len(headers))
-		for _, h := range headers {
-			tree[h.Key] = field.Cell{Text: field.TextOf(h.Value)}
-		}
-		s.values[root.Index] = field.Value{Kind: field.KindTree, Tree: tree}
-	}
-	for _, f := range root.Children {
-		switch i := headerIndex(headers, f.Name); {
-		case i < 0:
-		case headers[i].Value == nil:
-			s.values[f.Index].Kind = field.KindNull
-		case len(headers[i].Value) == 0:
-			s.values[f.Index] = field.Value{Kind: field.KindText}
-		default:
-			f.FillCell(field.Cell{Text: field.TextOf(headers[i].Value)}, s.values)
-		}
-	}
-}
-
-// isDumpedKey recognises the key of a record that a tool has printed: it decoded the key along with the value.
-func (s *source) isDumpedKey(rec *record.Record) bool {
-	printed := rec.IsJSON || isJSONType(header(rec.Headers, JSONHeader.Key))
-	// A key that the schema file or a header's id could describe is binary, unless its value should have been too.
-	mayBeBare := s.process.KeySchema != "" || header(rec.Headers, "__key_schema_id") != nil
-	return printed && (!mayBeBare || s.decodeValue != nil) && utf8.Valid(rec.Key) && !bytes.ContainsFunc(rec.Key, unicode.IsControl)
-}
-
-func (s *source) readKey(ctx context.Context, rec *record.Record) (err error) {
-	var tree any
-	key, wrapped := rec.Key, s.process.Envelope == "debezium" || s.process.Envelope == "connect"
-	switch format := s.process.KeyFormat; {
-	case s.decodeKey != nil && s.isDumpedKey(rec):
-		if tree, err = field.ParseJSON(field.View(key)); err != nil {
-			tree, err = field.Cell{Text: field.View(key)}, nil
-		}
-	case s.decodeKey != nil:
-		tree, err = s.decodeKey(ctx, key, header(rec.Headers, "__key_schema_id"))
-	case format == "json" || wrapped && key[0] == '{':
-		tree, err = field.ParseJSON(field.View(decode.BareJSON(key)))
-	case format == "hex":
-		tree = hex.EncodeToString(key)
-	case format == "integer" && len(key) == 4:
-		tree = int64(int32(binary.BigEndian.Uint32(key)))
-	case format == "integer" && len(key) == 8:
-		tree = int64(binary.BigEndian.Uint64(key))
-	case format == "integer":
-		return fmt.Errorf("an integer key has 4 or 8 bytes, not %d", len(key))
-	case len(key) > 5 && decode.LooksFramed(key) && (s.hasRegistry || s.decodeValue != nil):
-		return errors.New("the record's key begins with a schema id; set the process's key_format")
-	default:
-		s.fields.Key.FillCell(field.Cell{Text: field.TextOf(key)}, s.values)
-		return nil
-	}
-	if wrapped {
-		tree = withoutSchema(tree)
-	}
-	if err == nil {
-		s.fields.Key.Fill(tree, s.values)
+	if framing := decode.Framing(rec.Value); err != nil && framing != "" {
+		return fmt.Errorf("%w; the record has %s, so the process may need format avro or protobuf", err, framing)
 	}
 	return err
 }

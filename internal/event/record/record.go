@@ -29,7 +29,8 @@ type Record struct {
 	IsJSON bool
 	Row    *Row
 	// Decoded is built of map[string]any, []any, string, []byte, bool, int64,
-	// uint64, float64, time.Time and nil.
+	// uint64, float64, time.Time and nil. From an Avro file it is a *decode.Datum,
+	// which decode.Whole turns into those.
 	Decoded any
 }
 

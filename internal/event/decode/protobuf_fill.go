@@ -1,0 +1,288 @@
+package decode
+
+import (
+	"math"
+	"strconv"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/dynamicpb"
+
+	"ringwatch/internal/event/field"
+)
+
+const typeNameMember = field.TypeName
+
+// maxPlannedNumber keeps a plan's table small. Fields with greater numbers are rare.
+const maxPlannedNumber = 2047
+
+// protobufPlan fills fields straight from a message's bytes. It takes what
+// serializers write, and leaves to the library whatever else the format allows, and all errors.
+type protobufPlan struct {
+	descriptor protoreflect.MessageDescriptor
+	// path is nil for a message that is only checked.
+	path *field.Path
+
+	// The rest is made when first needed, as messages may be recursive.
+	expanded, usable bool
+	byNumber         []*plannedField
+	wanted           []*plannedField
+	// outline stands for the message. It has the fields' names, for suggesting one.
+	outline  field.Value
+	typeName *field.Path
+}
+
+type plannedField struct {
+	descriptor protoreflect.FieldDescriptor
+	kind       protoreflect.Kind
+	wire       protowire.Type
+	isList     bool
+	// oneof has the bit of the field's oneof, if it is in one.
+	oneof uint64
+	// path is nil if no expression mentions the field.
+	path *field.Path
+	// unset is the value where the field is not on the wire, and zeroIsUnset says that a zero there counts as that.
+	unset       field.Value
+	zeroIsUnset bool
+	// whole marks a field that the library decodes: a list, a map, or a message that is read as one value.
+	whole       bool
+	isTimestamp bool
+	enum        map[int32]string
+	message     *protobufPlan
+}
+
+func (r *protobufReader) expand(p *protobufPlan) {
+	d := p.descriptor
+	p.expanded, p.usable = true, d.RequiredNumbers().Len() == 0 && d.Oneofs().Len() <= 64
+	empty, names := dynamicpb.NewMessage(d), map[string]any{}
+	for i := range d.Fields().Len() {
+		f := planField(d.Fields().Get(i))
+		number := int(f.descriptor.Number())
+		if number > maxPlannedNumber || f.kind == protoreflect.GroupKind {
+			p.usable = false
+			return
+		}
+		p.byNumber = append(p.byNumber, make([]*plannedField, max(0, number+1-len(p.byNumber)))...)
+		p.byNumber[number], names[string(f.descriptor.Name())] = f, nil
+		if p.path != nil {
+			p.usable = p.want(f) && p.usable
+		}
+		if f.path != nil {
+			f.unset = field.Of(r.member(empty, f.descriptor, 0))
+		}
+	}
+	if p.path != nil {
+		p.outline, p.typeName = field.Of(names), p.path.Child(field.TypeName)
+		p.usable = p.usable && !p.path.Used && !standsForAValue(d)
+	}
+}
+
+// standsForAValue covers the messages that wellKnown converts.
+func standsForAValue(d protoreflect.MessageDescriptor) bool {
+	return d.FullName().Parent() == "google.protobuf" || d.FullName().Parent() == "confluent.type"
+}
+
+func planField(d protoreflect.FieldDescriptor) *plannedField {
+	f := &plannedField{descriptor: d, kind: d.Kind(), wire: wireType(d.Kind()), isList: d.IsList(), zeroIsUnset: !d.HasPresence()}
+	if oneof := d.ContainingOneof(); oneof != nil {
+		f.oneof = 1 << oneof.Index()
+	}
+	if d.Message() != nil {
+		f.message = &protobufPlan{descriptor: d.Message()}
+	}
+	return f
+}
+
+// want ties f to the path that mentions it. It fails if two do, one by each of its names.
+func (p *protobufPlan) want(f *plannedField) bool {
+	d := f.descriptor
+	f.path = p.path.Child(string(d.Name()))
+	if other := p.path.Child(d.JSONName()); other != nil && p.descriptor.Fields().ByName(protoreflect.Name(d.JSONName())) == nil {
+		if f.path != nil {
+			return false
+		}
+		f.path = other
+	}
+	if f.path == nil {
+		return true
+	}
+	p.wanted = append(p.wanted, f)
+	switch {
+	case d.Cardinality() == protoreflect.Repeated:
+		f.whole = true
+	case f.message != nil && d.Message().FullName() == "google.protobuf.Timestamp":
+		f.isTimestamp = true
+	case f.message != nil:
+		f.message.path, f.whole = f.path, f.path.Used || standsForAValue(d.Message())
+	case d.Enum() != nil:
+		f.enum, f.whole = map[int32]string{}, d.Enum().FullName() == "google.protobuf.NullValue"
+		for i := d.Enum().Values().Len() - 1; i >= 0; i-- {
+			value := d.Enum().Values().Get(i)
+			f.enum[int32(value.Number())] = string(value.Name())
+		}
+	default:
+		// Text that expressions reach into is JSON, for Path.Fill to read.
+		f.whole = len(f.path.Children) > 0 && f.kind != protoreflect.StringKind
+	}
+	return true
+}
+
+// fill says whether it could read data. If not, it may have set some values.
+func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value, depth int) bool {
+	if !p.expanded {
+		r.expand(p)
+	}
+	if !p.usable || depth > MaxDepth {
+		return false
+	}
+	if p.path != nil {
+		p.begin(values)
+	}
+	var oneofs uint64
+	var wholeFields []byte
+	for len(data) > 0 {
+		number, wire, tagSize := protowire.ConsumeTag(data)
+		if tagSize < 0 || number > protowire.MaxValidNumber {
+			return false
+		}
+		n, body, size := consumeValue(number, wire, data[tagSize:])
+		if size < 0 {
+			return false
+		}
+		encoded := data[:tagSize+size]
+		if data = data[tagSize+size:]; int(number) >= len(p.byNumber) || p.byNumber[number] == nil {
+			continue
+		}
+		f := p.byNumber[number]
+		if oneofs&f.oneof != 0 || wire != f.wire && (wire != protowire.BytesType || !f.isList) {
+			return false
+		}
+		switch oneofs |= f.oneof; {
+		case f.whole:
+			wholeFields = append(wholeFields, encoded...)
+		case f.message != nil:
+			if !r.fillMessage(f, body, values, depth+1) {
+				return false
+			}
+		case f.path != nil:
+			if !f.setScalar(n, body, values) {
+				return false
+			}
+		}
+	}
+	return wholeFields == nil || r.fillWhole(p, wholeFields, values, depth)
+}
+
+func (p *protobufPlan) begin(values []field.Value) {
+	if values[p.path.Index] = p.outline; p.typeName != nil {
+		values[p.typeName.Index] = field.OfText(string(p.descriptor.FullName()))
+	}
+	for _, f := range p.wanted {
+		values[f.path.Index] = f.unset
+	}
+}
+
+// consumeValue gives a field's number or its bytes, and its size or a negative error.
+func consumeValue(number protowire.Number, wire protowire.Type, data []byte) (n uint64, body []byte, size int) {
+	switch wire {
+	case protowire.VarintType:
+		n, size = protowire.ConsumeVarint(data)
+	case protowire.BytesType:
+		body, size = protowire.ConsumeBytes(data)
+	case protowire.Fixed64Type:
+		n, size = protowire.ConsumeFixed64(data)
+	case protowire.Fixed32Type:
+		var short uint32
+		short, size = protowire.ConsumeFixed32(data)
+		n = uint64(short)
+	default:
+		size = protowire.ConsumeFieldValue(number, wire, data)
+	}
+	return n, body, size
+}
+
+func (r *protobufReader) fillMessage(f *plannedField, body []byte, values []field.Value, depth int) bool {
+	// A message that comes twice is to be merged.
+	if f.path != nil && values[f.path.Index].Kind != field.KindNull {
+		return false
+	}
+	if !f.isTimestamp {
+		return r.fill(f.message, body, values, depth)
+	}
+	var parts [3]uint64
+	for len(body) > 0 {
+		number, wire, tagSize := protowire.ConsumeTag(body)
+		if tagSize < 0 || number > 2 || wire != protowire.VarintType {
+			return false
+		}
+		n, size := protowire.ConsumeVarint(body[tagSize:])
+		if size < 0 {
+			return false
+		}
+		parts[number], body = n, body[tagSize+size:]
+	}
+	values[f.path.Index] = field.Value{Kind: field.KindTree, Tree: time.Unix(int64(parts[1]), int64(int32(parts[2]))).UTC()}
+	return true
+}
+
+func (r *protobufReader) fillWhole(p *protobufPlan, data []byte, values []field.Value, depth int) bool {
+	message := r.unmarshal(p.descriptor, data, depth)
+	for _, f := range p.wanted {
+		if f.whole && r.err == nil {
+			f.path.Fill(r.member(message, f.descriptor, depth), values)
+		}
+	}
+	return r.err == nil
+}
+
+func (f *plannedField) setScalar(n uint64, body []byte, values []field.Value) bool {
+	v := &values[f.path.Index]
+	if len(f.path.Children) > 0 {
+		f.path.Clear(values)
+	}
+	switch f.kind {
+	case protoreflect.StringKind:
+		if *v = field.OfText(field.View(body)); len(f.path.Children) > 0 && v.Kind == field.KindText {
+			f.path.Fill(v.Text, values)
+		}
+	case protoreflect.BytesKind:
+		*v = field.Of(body)
+	case protoreflect.BoolKind:
+		*v = field.Of(n != 0)
+	case protoreflect.EnumKind:
+		name, known := f.enum[int32(n)]
+		if n = uint64(uint32(n)); !known {
+			name = strconv.Itoa(int(int32(n)))
+		}
+		*v = field.OfText(name)
+	case protoreflect.DoubleKind:
+		*v = field.OfDouble(math.Float64frombits(n))
+	case protoreflect.FloatKind:
+		*v = field.OfDouble(Widen(math.Float32frombits(uint32(n))))
+	default:
+		*v = integer(f.kind, n)
+		n = uint64(v.N)
+	}
+	v.Unset = f.zeroIsUnset && n == 0 && len(body) == 0
+	return v.Kind != field.KindBroken
+}
+
+func integer(kind protoreflect.Kind, n uint64) field.Value {
+	v := field.Value{Kind: field.KindInt, N: int64(n)}
+	switch kind {
+	case protoreflect.Int32Kind, protoreflect.Sfixed32Kind:
+		v.N = int64(int32(n))
+	case protoreflect.Uint32Kind:
+		v.N = int64(uint32(n))
+	case protoreflect.Sint32Kind:
+		v.N = protowire.DecodeZigZag(n & math.MaxUint32)
+	case protoreflect.Sint64Kind:
+		v.N = protowire.DecodeZigZag(n)
+	case protoreflect.Uint64Kind, protoreflect.Fixed64Kind:
+		if n > math.MaxInt64 {
+			v.Kind, v.Tree = field.KindTree, n
+		}
+	}
+	return v
+}
