@@ -86,9 +86,9 @@ func (p *Property) replaceConditions(f *ltl.Formula, replace func(*ltl.Formula, 
 	return &copied
 }
 
-// overPropositions puts the propositions of each condition in its place. That
+// OverPropositions puts the propositions of each condition in its place. That
 // changes the meaning, but serves to number propositions and to rank processes.
-func (p *Property) overPropositions() *ltl.Formula {
+func (p *Property) OverPropositions() *ltl.Formula {
 	return p.replaceConditions(p.Formula, func(_ *ltl.Formula, c *Condition) *ltl.Formula {
 		var all *ltl.Formula
 		for _, index := range c.Measures {

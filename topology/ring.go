@@ -28,7 +28,7 @@ func (p *Plan) newTable() *infer.Table {
 func (p *Plan) formulas() []*ltl.Formula {
 	formulas := make([]*ltl.Formula, len(p.Properties))
 	for i, property := range p.Properties {
-		formulas[i] = property.overPropositions()
+		formulas[i] = property.OverPropositions()
 	}
 	return formulas
 }
@@ -39,7 +39,7 @@ func (p *Plan) rank(properties []int) []int {
 	if properties != nil {
 		formulas = nil
 		for _, index := range properties {
-			formulas = append(formulas, p.Properties[index].overPropositions())
+			formulas = append(formulas, p.Properties[index].OverPropositions())
 		}
 	}
 	atoms := make([][]string, len(p.Processes))

@@ -65,7 +65,7 @@ func DrawMonitor(ctx context.Context, f *ltl.Formula, epoch time.Duration) (Draw
 			targets[letter] = classes[target]
 		}
 		for _, to := range slices.Compact(slices.Sorted(slices.Values(targets))) {
-			d.edges = append(d.edges, edge{classes[i], to, condition(atoms, targets, to)})
+			d.edges = append(d.edges, edge{classes[i], to, edgeLabel(atoms, targets, to)})
 		}
 	}
 	return d, nil
@@ -169,8 +169,8 @@ func hasRoom(f *ltl.Formula, room *int) bool {
 	return *room >= 0 && (f.Left == nil || hasRoom(f.Left, room)) && (f.Right == nil || hasRoom(f.Right, room))
 }
 
-// condition describes the letters whose target is to, as a short sum of products.
-func condition(atoms []string, targets []int, to int) string {
+// edgeLabel describes the letters whose target is to, as a short sum of products.
+func edgeLabel(atoms []string, targets []int, to int) string {
 	leadsThere := func(letter, free int) bool {
 		for others := free; targets[letter&^free|others] == to; others = (others - 1) & free {
 			if others == 0 {

@@ -1,10 +1,12 @@
 package check
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
 
+	"ringwatch/internal/judge/condition"
 	"ringwatch/internal/report/plain"
 	"ringwatch/ltl"
 	"ringwatch/ltl/monitor"
@@ -16,6 +18,10 @@ import (
 // Report is what can be known of a spec.
 type Report struct {
 	Properties []Property `json:"properties"`
+	// Exports has an entry for each process.
+	Exports []Export `json:"exports"`
+	// Costs says which properties will be dear, and why. None is a warning.
+	Costs []string `json:"costs"`
 	// Order is branches, propositions or listed.
 	Order  string   `json:"order"`
 	Ring   []Place  `json:"ring"`
@@ -31,7 +37,20 @@ type Property struct {
 	Name    string `json:"name"`
 	Formula string `json:"formula"`
 	Scope   string `json:"scope"`
+	// Per is the name of its key, if it has one.
+	Per string `json:"per"`
+	// Meaning is the rule in English, and Terms how its instances are fed and kept.
+	Meaning string `json:"meaning"`
+	Terms   string `json:"terms"`
 	Answers
+}
+
+// Export is all that leaves a process's monitor.
+type Export struct {
+	Process      string   `json:"process"`
+	Keys         []string `json:"keys"`
+	Propositions []string `json:"propositions"`
+	Values       []string `json:"values"`
 }
 
 // Place is a process in the ring, with its score under each strategy.
@@ -44,21 +63,35 @@ type Place struct {
 // Spec gives each property of the plan the timeout. It refuses a property that
 // could not be monitored, as run and replay do.
 func Spec(ctx context.Context, plan *topology.Plan, timeout time.Duration) (Report, error) {
-	for _, p := range plan.Properties {
-		if _, err := monitor.New(p.Formula, monitor.Options{Repeat: p.Repeat}); err != nil {
+	monitors := make([]*monitor.Monitor, len(plan.Properties))
+	for i, p := range plan.Properties {
+		var err error
+		if monitors[i], err = monitor.New(p.Followed, monitor.Options{Repeat: p.Repeat}); err != nil {
 			return Report{}, fmt.Errorf("%v: %s: %w", p.Position, plain.Text(p.Name), err)
 		}
 	}
 	report := examine(plan, func(f *ltl.Formula) Answers { return Formula(ctx, f, timeout) })
-	if report.Order = plan.Order; plan.Order == "" {
-		report.Order = "listed"
+	for i := range plan.Properties {
+		p, reported := &plan.Properties[i], &report.Properties[i]
+		reported.Meaning, reported.Terms = plain.Rule(plan, p), terms(plan, p)
+		for _, reason := range costs(p, monitors[i], reported.Answers) {
+			report.Costs = append(report.Costs, plain.Text(p.Name+": "+reason))
+		}
 	}
+	for i, process := range plan.Processes {
+		e := plan.Exports(i)
+		report.Exports = append(report.Exports, Export{process.Name, listed(e.Keys), listed(e.Propositions), listed(e.Values)})
+	}
+	report.Order = cmp.Or(plan.Order, "listed")
 	report.Ring = places(plan)
 	for index := range plan.Table().Len() {
 		report.Table = append(report.Table, plan.Table().Entry(index).String())
 	}
 	return report, nil
 }
+
+// listed is never nil, so that JSON has [] and not null.
+func listed(names []string) []string { return append([]string{}, names...) }
 
 // Warnings lists the faults and doubts that a moment's work finds in a plan, one line each.
 func Warnings(plan *topology.Plan) []string {
@@ -73,13 +106,13 @@ func quickly(f *ltl.Formula) (a Answers) {
 }
 
 func examine(plan *topology.Plan, answer func(*ltl.Formula) Answers) Report {
-	report := Report{Unused: []string{}, Faults: []string{}, Warnings: []string{}}
+	report := Report{Costs: []string{}, Unused: []string{}, Faults: []string{}, Warnings: []string{}}
 	for _, p := range plan.Properties {
 		answers, scope := answer(p.Formula), "key"
 		if p.Global {
 			scope = "global"
 		}
-		report.Properties = append(report.Properties, Property{p.Name, p.Formula.Text(plan.Epoch), scope, answers})
+		report.Properties = append(report.Properties, Property{Name: p.Name, Formula: p.Formula.Text(plan.Epoch), Scope: scope, Per: p.Per, Answers: answers})
 		subject := plain.Text(fmt.Sprintf("%v: %s ", p.Position, p.Name))
 		if fault := answers.Fault(p.Formula, plan.Epoch); fault != "" {
 			report.Faults = append(report.Faults, subject+fault)
@@ -87,7 +120,10 @@ func examine(plan *topology.Plan, answer func(*ltl.Formula) Answers) Report {
 		if answers.Stopped != "" {
 			report.Warnings = append(report.Warnings, subject+"was not fully checked within "+answers.Stopped)
 		}
-		if reason := keepsKeys(p.Formula, true, false); reason != "" && !p.Global && p.RetireAfter == 0 {
+		for _, slip := range slips(plan, &p) {
+			report.Warnings = append(report.Warnings, subject+plain.Text(slip))
+		}
+		if reason := cmp.Or(keepsKeys(p.Formula, true, false), keepsMeasures(&p)); reason != "" && !p.Global && p.RetireAfter == 0 {
 			report.Warnings = append(report.Warnings, subject+"has state that can only grow: "+reason+"; set retire_after")
 		}
 	}
@@ -129,10 +165,19 @@ func keepsKeys(f *ltl.Formula, positive, inRule bool) string {
 	return reason
 }
 
+func keepsMeasures(p *topology.Property) string {
+	for _, m := range p.Measures {
+		if m.Window == condition.NoWindow {
+			return m.Text + " without a window remembers a key for ever"
+		}
+	}
+	return ""
+}
+
 func places(plan *topology.Plan) []Place {
 	formulas := make([]*ltl.Formula, len(plan.Properties))
 	for i, p := range plan.Properties {
-		formulas[i] = p.Formula
+		formulas[i] = p.OverPropositions()
 	}
 	atoms := make([][]string, len(plan.Processes))
 	for _, word := range plan.Words {

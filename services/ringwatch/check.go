@@ -16,19 +16,20 @@ import (
 func init() { commands = append(commands, newCheckCommand) }
 
 type checkFlags struct {
-	timeout               time.Duration
-	asJSON, table, strict bool
-	draw, format          choice
-	property              string
+	timeout                        time.Duration
+	asJSON, tableau, table, strict bool
+	draw, format                   choice
+	property                       string
 }
 
 func newCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check (SPEC | --formula F)",
 		Short: "Say what can be known of a spec or a formula before any event",
-		Long: `Say whether each property is satisfiable, is a tautology, and can be violated
-or satisfied by a finite trace; list unused propositions; show the ring and why
-it is ordered so. Or draw the tableau, the monitor or the ring.
+		Long: `Restate each rule in English, list what leaves each monitor, warn of the usual
+slips, and say which rules will be dear. With --tableau or --formula, say
+whether each is satisfiable, is a tautology, and can be violated or satisfied
+by a finite trace. Or draw the tableau, the monitor or the ring.
 
 The exit status is 1 if a property is unsatisfiable, is a tautology, or can
 never get a verdict.`,
@@ -44,7 +45,8 @@ never get a verdict.`,
 	}
 	cmd.Flags().DurationVar(&flags.timeout, "timeout", 10*time.Second, "`DURATION` that each formula may take")
 	cmd.Flags().BoolVar(&flags.asJSON, "json", false, "print one JSON object")
-	cmd.Flags().BoolVar(&flags.table, "table", false, "also print the spec's truth table")
+	cmd.Flags().BoolVar(&flags.tableau, "tableau", false, "also print the tableau's answers, and the ring with the scores that ordered it")
+	cmd.Flags().BoolVar(&flags.table, "table", false, "also print those and the spec's truth table")
 	cmd.Flags().BoolVar(&flags.strict, "strict", false, "fail on warnings too")
 	cmd.Flags().Var(&flags.draw, "draw", "`WHAT` to draw instead of checking: tableau, monitor or ring")
 	cmd.Flags().Var(&flags.format, "format", "`FORMAT` of the drawing: dot or mermaid")
@@ -121,6 +123,8 @@ func (c *checkFlags) checkSpec(cmd *cobra.Command, plan *topology.Plan) error {
 		return err
 	case c.asJSON:
 		err = printObject(cmd, report)
+	case c.tableau:
+		err = report.WriteWithTableau(cmd.OutOrStdout(), c.table)
 	default:
 		err = report.Write(cmd.OutOrStdout(), c.table)
 	}

@@ -214,7 +214,9 @@ func both(first, second []Cause) []Cause {
 func Alternatives(f *ltl.Formula) []string {
 	switch f.Op {
 	case ltl.Atom:
-		return []string{f.Name}
+		if !ltl.IsCondition(f.Name) {
+			return []string{f.Name}
+		}
 	case ltl.Or:
 		if left, right := Alternatives(f.Left), Alternatives(f.Right); left != nil && right != nil {
 			return append(left, right...)

@@ -14,7 +14,12 @@ type Trace struct {
 	Skipped int64
 	// True lists, for each proposition, the epochs in which it was true.
 	True map[string][]int64
+	// Held lists, for each condition, the stretches in which it held.
+	Held map[string][]Stretch
 }
+
+// Stretch is a range of epochs, ends included. To may be Forever.
+type Stretch struct{ From, To int64 }
 
 // truth is a formula's three-valued value in every epoch, counted from the
 // trace's start: true in sure, false outside possible, and otherwise unknown.
@@ -98,7 +103,11 @@ func (e *evaluator) atom(name string) truth {
 			seen = append(seen, span{at, at})
 		}
 	}
-	if seen = union(seen); e.trace.End == Forever {
+	for _, held := range e.trace.Held[name] {
+		seen = append(seen, span{plus(max(held.From, e.trace.Start), -e.trace.Start), plus(min(held.To, e.trace.End), -e.trace.Start)})
+	}
+	seen = union(seen)
+	if e.trace.End == Forever {
 		return truth{seen, seen}
 	}
 	return truth{seen, union(seen, spans{{plus(plus(e.trace.End, -e.trace.Start), 1), Forever}})}

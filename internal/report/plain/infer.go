@@ -24,6 +24,11 @@ func inferCauses(plan *topology.Plan, v schemas.Verdict) (blame.Trace, []blame.C
 		trace.True[evidence.Proposition] = append(trace.True[evidence.Proposition], evidence.Epoch)
 	}
 	formula := plan.Properties[index].Formula
+	if len(plan.Properties[index].Conditions) > 0 {
+		if formula = againstRule(formula, true); formula == nil {
+			return trace, nil
+		}
+	}
 	wait, onlyWaits := soleWait(formula)
 	if onlyWaits {
 		trace.Start = v.Epoch - wait

@@ -22,13 +22,20 @@ func Sentence(plan *topology.Plan, v schemas.Verdict) string {
 
 // Cause is like Sentence, for one cause found in the whole trace of the verdict's instance.
 func Cause(plan *topology.Plan, property *topology.Property, cause blame.Cause, trace blame.Trace, v schemas.Verdict) string {
-	v.Evidence = nil
+	// The propositions inside conditions are not in the trace's causes.
+	v.Evidence = slices.DeleteFunc(slices.Clone(v.Evidence), func(e schemas.Evidence) bool {
+		return e.Epoch != v.Epoch || !slices.ContainsFunc(property.Measures, func(m topology.Measure) bool { return m.Proposition.Name == e.Proposition })
+	})
+	if demand, _ := soleDemand(property); demand != nil && len(v.Values) > 0 {
+		// The figures will say it better.
+		cause.Findings = slices.DeleteFunc(slices.Clone(cause.Findings), func(f blame.Finding) bool { return ltl.IsCondition(f.Formula.Name) })
+	}
 	limitToMemory(cause, property, trace)
 	for _, finding := range cause.Findings {
 		for _, atom := range property.Atoms {
-			event := schemas.Evidence{Epoch: finding.From, Process: plan.Processes[atom.Process].Name, Proposition: atom.Name}
-			if IsEvent(finding) && finding.Formula.Name == atom.Name && !slices.Contains(v.Evidence, event) {
-				v.Evidence = append(v.Evidence, event)
+			listed := func(e schemas.Evidence) bool { return e.Epoch == finding.From && e.Proposition == atom.Name }
+			if IsEvent(finding) && finding.Formula.Name == atom.Name && !slices.ContainsFunc(v.Evidence, listed) {
+				v.Evidence = append(v.Evidence, schemas.Evidence{Epoch: finding.From, Process: plan.Processes[atom.Process].Name, Proposition: atom.Name})
 			}
 		}
 	}
@@ -55,14 +62,25 @@ func tell(plan *topology.Plan, v schemas.Verdict, causes []blame.Cause, trace bl
 			silences = append(silences, told)
 		}
 	}
-	switch {
-	case len(silences) > 0:
+	if len(silences) > 0 {
 		clauses = append(clauses, strings.Join(silences, ", or else "))
+	}
+	figures := ""
+	if index, err := plan.PropertyIndex(v.Property); err == nil {
+		figures = numbers(plan, &plan.Properties[index], v)
+	}
+	if figures != "" {
+		clauses = append(clauses, figures)
+	}
+	// Figures are those of the verdict's epoch, so they can stand for it where an event names that.
+	datedFigures := figures != "" && slices.ContainsFunc(v.Evidence, func(e schemas.Evidence) bool { return e.Epoch == v.Epoch })
+	switch {
+	case len(silences) > 0, datedFigures && v.Verdict == schemas.Violated:
 	case v.Verdict == schemas.Inconclusive:
 		clauses = append(clauses, "still open at "+clock.At(v.Epoch))
 	case v.Verdict == schemas.Satisfied:
 		clauses = append(clauses, "the rule was met at "+clock.At(v.Epoch))
-	case len(causes) > 0 && len(clauses) > 0:
+	case len(causes) > 0 && len(clauses) > 0 && figures == "":
 		clauses = append(clauses, "the rule forbids that")
 	default:
 		clauses = append(clauses, "the rule was broken at "+clock.At(v.Epoch))
@@ -82,7 +100,9 @@ func Deadline(plan *topology.Plan, v schemas.Verdict) (epoch int64, ok bool) {
 }
 
 // IsEvent says whether a finding is that a proposition was true in one epoch.
-func IsEvent(f blame.Finding) bool { return f.Formula.Op == ltl.Atom && f.Value && f.From == f.To }
+func IsEvent(f blame.Finding) bool {
+	return f.Formula.Op == ltl.Atom && !ltl.IsCondition(f.Formula.Name) && f.Value && f.From == f.To
+}
 
 // epochsOf lists those that the words for a cause may mention.
 func epochsOf(cause blame.Cause) []int64 {
@@ -134,12 +154,19 @@ func (c Clock) finding(f blame.Finding, trace blame.Trace, v schemas.Verdict) st
 		when = "between " + c.At(f.From) + " and " + c.At(f.To)
 	}
 	what := strings.Join(names, " or ")
-	if names == nil {
+	isCondition := f.Formula.Op == ltl.Atom && names == nil
+	if isCondition {
+		what = strings.Join(strings.Fields(f.Formula.Name), " ")
+	} else if names == nil {
 		what = "(" + f.Formula.Text(c.plan.Epoch) + ")"
 	}
 	switch {
 	case awaited:
 		return "waiting for " + what + " " + when
+	case isCondition && f.Value:
+		return what + " held " + when
+	case isCondition && f.From == f.To:
+		return what + " did not hold " + when
 	case f.Value:
 		return what + " in every epoch " + when
 	case names == nil:
