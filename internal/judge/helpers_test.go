@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"ringwatch/internal/fact"
+	"ringwatch/internal/judge/waits"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -137,6 +138,26 @@ func feed(t testing.TB, j *Judge, events []event, frontiers ...int64) (found ver
 	}
 	must(t, j.Advance(frontiers, found.emit))
 	return found
+}
+
+// feedWaits is feed with one frontier for all, and also lists the waits of p0 that end.
+func feedWaits(t testing.TB, j *Judge, events []event, frontier int64) (found verdicts, ended string) {
+	t.Helper()
+	for process := range abc {
+		j.Add(process, factsOf(events, process, j.inboxes[process].frontier, frontier))
+	}
+	var lines []string
+	must(t, j.Run([]int64{frontier, frontier, frontier}, never, Output{Verdict: found.emit, Wait: func(property int, key []byte, w waits.Wait) {
+		if property == 0 {
+			lines = append(lines, waitLine(string(key), w.Met, w.Epochs))
+		}
+	}}))
+	slices.Sort(lines)
+	return found, strings.Join(lines, ", ")
+}
+
+func waitLine(key string, met bool, epochs int64) string {
+	return fmt.Sprint(key, map[bool]string{true: " met ", false: " missed "}[met], epochs)
 }
 
 func pendingOf(j *Judge) (found verdicts) {

@@ -20,14 +20,41 @@ type inbox struct {
 }
 
 func (in *inbox) add(facts []fact.Fact) {
-	if in.firstGlobal == never {
-		if i := slices.IndexFunc(facts, func(f fact.Fact) bool { return f.Global }); i >= 0 {
+	for i := 0; i < len(facts) && facts[i].Epoch < in.firstGlobal; i++ {
+		if facts[i].Global {
 			in.firstGlobal = facts[i].Epoch
 		}
 	}
-	if len(in.readers) > 0 {
-		in.facts = append(in.facts, facts...)
+	if len(in.readers) == 0 {
+		return
 	}
+	var unmoved int
+	in.facts, unmoved = Merge(in.facts, facts)
+	in.released = min(in.released, unmoved)
+	for _, r := range in.readers {
+		if unmoved < r.next+len(r.previews) {
+			r.next, r.previews = min(r.next, unmoved), nil
+		}
+	}
+}
+
+// Merge adds more to facts, both in order of epoch, and says how many of facts
+// stay where they were. Its cost follows those that do not.
+func Merge(facts, more []fact.Fact) (merged []fact.Fact, unmoved int) {
+	merged, unmoved = append(facts, more...), len(facts) //nolint:gocritic // The old slice is given up.
+	for len(more) > 0 && unmoved > 0 && merged[unmoved-1].Epoch > more[0].Epoch {
+		last := &merged[unmoved+len(more)-1]
+		if merged[unmoved-1].Epoch > more[len(more)-1].Epoch {
+			unmoved--
+			*last = merged[unmoved]
+		} else {
+			*last, more = more[len(more)-1], more[:len(more)-1]
+		}
+	}
+	if unmoved < len(facts) {
+		copy(merged[unmoved:], more)
+	}
+	return merged, unmoved
 }
 
 func (in *inbox) waiting() []fact.Fact { return in.facts[in.released:] }
@@ -52,25 +79,26 @@ type reader struct {
 	property *property
 	inbox    *inbox
 	next     int
-	// atoms are the bits of the property's letters that this process owns.
-	atoms uint64
-	words []wordAtoms
+	words    []wordAtoms
 	// previews are of the facts from next on. They are a slice of window.
 	previews []preview
 	window   [previewed]preview
 }
 
-// wordAtoms gives, for each bit in mask, its bit in the property's letters.
+// wordAtoms gives, for each bit in mask, the index of its proposition in the property's Reads.
 type wordAtoms struct {
 	word uint16
 	mask uint64
 	atom [64]uint8
 }
 
-func newReader(p *property, process int) *reader {
-	r := &reader{property: p, inbox: &p.judge.inboxes[process]}
-	for i, atom := range p.Atoms {
-		if atom.Process == process {
+// anyProcess makes a reader of an inbox that mixes the facts of all processes.
+const anyProcess = -1
+
+func newReader(p *property, in *inbox, process int) *reader {
+	r := &reader{property: p, inbox: in}
+	for i, atom := range p.Reads {
+		if atom.Process == process || process == anyProcess {
 			r.learn(i, atom)
 		}
 	}
@@ -83,16 +111,15 @@ func (r *reader) learn(index int, atom topology.Atom) {
 	if i < 0 {
 		i, r.words = len(r.words), append(r.words, wordAtoms{word: uint16(atom.Word)})
 	}
-	r.atoms |= 1 << index
 	r.words[i].mask |= 1 << atom.Bit
 	r.words[i].atom[atom.Bit] = uint8(index)
 }
 
 func (r *reader) unread() []fact.Fact { return r.inbox.facts[r.next:] }
 
-// letter is what a fact says to the property: zero if nothing.
+// letter is what a fact says to the property, with a bit for each of its Reads: zero if nothing.
 func (r *reader) letter(f *fact.Fact) (key string, letter uint64) {
-	if f.Global != r.property.Global {
+	if p := r.property; f.Global != p.Global || f.Space != p.Space || f.Linked() {
 		return "", 0
 	}
 	for i := range r.words {

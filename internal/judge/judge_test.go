@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -117,8 +118,58 @@ func TestInstanceLimit(t *testing.T) {
 	if !errors.Is(err, ErrTooManyInstances) || !strings.Contains(err.Error(), "--max-instances") {
 		t.Errorf("got %v", err)
 	}
-	if again := j.Snapshot(true, new(strings.Builder)); !errors.Is(again, err) {
-		t.Errorf("a judge that stopped half-way gave a snapshot: %v", again)
+}
+
+func TestARuleThatIsTooLargeStopsOnlyItself(t *testing.T) {
+	plan, events := planOf(t, "G(c -> F[0,30] b)", "G(a -> F[0,30] b)"), eventsOf(t, "a:1@1 a:2@1 a:3@1 c:x@6 a:4@7 c:y@12")
+	j, err := New(plan, Options{MaxInstances: 3})
+	must(t, err)
+	var found verdicts
+	var stops []string
+	run := func(j *Judge, frontier int64) {
+		for process := range abc {
+			j.Add(process, factsOf(events, process, j.Needed(process), frontier))
+		}
+		must(t, j.Run([]int64{frontier, frontier, frontier}, never, Output{Verdict: found.emit, Stopped: func(_ int, err error) { stops = append(stops, err.Error()) }}))
+	}
+	run(j, 5)
+	var saved bytes.Buffer
+	must(t, j.Snapshot(true, &saved))
+	small, err := New(plan, Options{MaxInstances: 2})
+	must(t, err)
+	if err := small.Restore(bytes.NewReader(saved.Bytes())); !errors.Is(err, ErrTooManyInstances) {
+		t.Errorf("a restore under a lower limit gave %v", err)
+	}
+	run(j, 8)
+	run(j, 10)
+	must(t, j.Snapshot(false, &saved))
+	restored := newJudge(t, plan)
+	must(t, restored.Restore(&saved))
+	run(restored, 99)
+	if len(stops) != 2 || stops[0] != stops[1] || !strings.HasPrefix(stops[0], "property p1 stopped at step 5: too many instances") {
+		t.Errorf("stops: %q", stops)
+	}
+	if got := found.String(); got != "x violated@36 c@6, y violated@42 c@12" || restored.Stopped(0) != nil || restored.HeldBy(0) != 2 || restored.Held() != 2 {
+		t.Errorf("got %s, with %d keys held", got, restored.Held())
+	}
+}
+
+func TestOpenGivesTheRunningDeadlines(t *testing.T) {
+	j := newJudge(t, planOf(t, "G(a -> F[0,30] b)", "G(a -> X G !a); retire_after: 50", "G(a -> G[0,20] !c)"))
+	feed(t, j, eventsOf(t, "a@3"), 10, 10, 10)
+	var got []int64
+	j.Open(func(_ int, _ schemas.Verdict, deadline int64) { got = append(got, deadline) })
+	if want := []int64{33, never, never}; !slices.Equal(got, want) || j.Held() != 3 {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestSinceSparesWhatRestsOnLostEvents(t *testing.T) {
+	j := newJudge(t, planOf(t, "G(a -> F[0,3] b)", "G(b -> O[0,5] a); repeat: true", "F[0,4] c; scope: global"))
+	j.Since(10)
+	got := feed(t, j, eventsOf(t, "a:old@2 a:new@10 b:early@14 b:late@15 a:kept@9 b:kept@14"), 99, 99, 99).String()
+	if want := "new violated@13 a@10, p1 late violated@15 b@15, p2 * violated@14"; got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 
@@ -148,6 +199,7 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 		keys = append(keys, strings.Repeat("k", 7*i))
 	}
 	epoch, facts, frontiers := int64(0), make([]fact.Fact, len(keys)), make([]int64, 3)
+	fail := func(_ int, v schemas.Verdict) { t.Fatal(v) }
 	order := func() {
 		for process := range 2 {
 			for i, key := range keys {
@@ -157,7 +209,7 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 		}
 		epoch += 10
 		frontiers[0], frontiers[1], frontiers[2] = epoch, epoch, epoch
-		must(t, j.Advance(frontiers, func(_ int, v schemas.Verdict) { t.Fatal(v) }))
+		must(t, j.Advance(frontiers, fail))
 	}
 	if allocations := testing.AllocsPerRun(200, order); allocations > 0 || j.Held() > 0 {
 		t.Errorf("%v allocations a round, and %d keys held", allocations, j.Held())

@@ -2,17 +2,22 @@ package judge
 
 import (
 	"cmp"
+	"container/heap"
 	"maps"
 	"slices"
+	"sort"
 	"strings"
 
-	"ringwatch/ltl/monitor"
+	"ringwatch/internal/fact"
 	"ringwatch/schemas"
 )
 
-// maxLives is how many possible instances of one key are followed at once. Each
-// silence in which the key may have retired adds one.
-const maxLives = 16
+const (
+	// stalledAfter is for how many calls of Partial a frontier stands still before it is looked past.
+	stalledAfter = 4
+	// workPerCall is how many facts and timers each call of Partial earns towards starting over.
+	workPerCall = 1 << 14
+)
 
 // partials remembers what Partial has reported, until judging passes it: by
 // then the final violation is out.
@@ -29,174 +34,250 @@ func (r *partials) add(key string, epoch int64) {
 	r.epochs[key], r.latest, r.changed = epoch, max(r.latest, epoch), true
 }
 
-func (r *partials) expire(position int64) {
-	if r.epochs != nil && r.latest < position {
-		*r = partials{changed: true}
+func (p *property) expirePartials() {
+	if p.partials.epochs != nil && p.partials.latest < p.position {
+		p.partials = partials{changed: true}
+	}
+	if p.lookout != nil && p.lookout.horizon <= p.position && p.lookout.position != p.position {
+		p.lookout = nil
 	}
 }
 
 // Partial reports, each once, the violations that are certain from the facts
-// below the frontiers of the last Advance, whatever lies beyond them. A final
-// violation of the same property and key follows, in that epoch or an earlier
-// one. The cost follows the buffered facts and the deadlines that they pass.
-func (j *Judge) Partial(emit Emit) {
-	if j.failure == nil {
-		for _, p := range j.properties {
-			p.partial(emit)
+// below the frontiers, whatever lies beyond them. A final violation of the same
+// property and key follows, in that epoch or an earlier one.
+//
+// It is meant to be called at a steady pace while some frontier stalls. It then
+// goes on from where it was, so the cost follows the facts and deadlines that are
+// new. Once a stalled frontier moves it must start over, and puts that off for
+// one call for every workPerCall facts that wait.
+func (j *Judge) Partial(emit Emit) { j.PartialExcept(nil, emit) }
+
+// PartialExcept is Partial, but leaves out the keys for which doubted is true
+// until the next Revise.
+func (j *Judge) PartialExcept(doubted func(property int, key string) bool, emit Emit) {
+	if j.failure != nil {
+		return
+	}
+	for _, p := range j.properties {
+		if !p.halted && p.updateLookout() {
+			p.lookout.report(doubted, emit)
 		}
 	}
 }
 
-// sighting is what is known to be true for a key in an epoch not yet judged.
-type sighting struct {
-	epoch  int64
-	letter uint64
-}
-
-func (p *property) partial(emit Emit) {
-	horizon := p.position
-	for _, r := range p.readers {
-		horizon = max(horizon, r.inbox.frontier)
-	}
-	maps.DeleteFunc(p.partials.epochs, func(_ string, epoch int64) bool { return epoch < p.position })
-	sightings := p.sightings(horizon)
-	for _, key := range slices.Sorted(maps.Keys(sightings)) {
-		slices.SortFunc(sightings[key], func(a, b sighting) int { return cmp.Compare(a.epoch, b.epoch) })
-		ahead := outlook{property: p, sightings: sightings[key], horizon: horizon}
-		for ahead.begin(key) {
-			epoch, evidence, certain := ahead.search()
-			if !certain {
-				break
-			}
-			key = strings.Clone(key)
-			p.partials.add(key, epoch)
-			emit(p.index, p.verdict(key, schemas.Violated, epoch, evidence, true))
-		}
-	}
-}
-
-// sightings has an entry for each key that could be violated before the
-// horizon if all that is missing were false. No other can be so for certain.
-func (p *property) sightings(horizon int64) map[string][]sighting {
-	found := map[string][]sighting{}
-	p.timers.before(horizon, 0, func(i id) { found[string(p.keys.text(p.instances.at(i).key))] = nil })
-	if start := p.forcedStart(); start < horizon {
-		found[""] = []sighting{{epoch: start}}
-	}
-	for _, r := range p.readers {
-		for _, f := range r.unread() {
-			if key, letter := r.letter(&f); letter != 0 && p.position <= f.Epoch && f.Epoch < r.inbox.frontier {
-				found[key] = append(found[key], sighting{f.Epoch, letter})
-			}
-		}
-	}
-	return found
-}
-
-// outlook follows one key beyond what has been judged. At any time its real
-// instance is one of lives, or has been violated, or may be absent.
-type outlook struct {
+// lookout is how far Partial has looked beyond a property's position. What it has
+// found holds while the property, and each frontier that it has passed, stand still.
+type lookout struct {
 	*property
-	sightings []sighting
-	horizon   int64
-	lives     []*monitor.Belief
-	// absent is the first epoch in which a new instance may have begun, or never.
-	absent int64
-	// epoch is the next to read, and last that of the latest known proposition.
-	epoch, last int64
+	position int64
+	// horizon is the first epoch that it has not looked at.
+	horizon int64
+	// gaps has, for each of the rule's processes, the epoch from which its facts are unknown, or never.
+	gaps []int64
+	// blind is the epoch from which a key without an instance cannot be violated for certain, or never.
+	blind    int64
+	outlooks map[string]*outlook
+	agenda   agenda
+	stale    bool
+	// calls counts those since it began, and paces how each process's frontier has moved.
+	calls int
+	paces []pace
 }
 
-// begin says whether the key may have a violation that is not yet reported.
-func (o *outlook) begin(key string) bool {
-	o.lives, o.absent, o.epoch = nil, never, o.position
-	if reported, ok := o.partials.epochs[key]; ok {
-		for len(o.sightings) > 0 && o.sightings[0].epoch <= reported {
-			o.sightings = o.sightings[1:]
+type pace struct {
+	frontier int64
+	// still is for how many calls it has not moved.
+	still int
+}
+
+// notice is told of a change in an epoch.
+func (l *lookout) notice(epoch int64) {
+	if l != nil && epoch < l.horizon {
+		l.stale = true
+	}
+}
+
+// updateLookout says whether the property has a lookout that can go on.
+func (p *property) updateLookout() bool {
+	if p.lookout == nil {
+		p.lookout = &lookout{property: p, stale: true, calls: maxKeys}
+		for _, process := range p.Processes {
+			p.lookout.paces = append(p.lookout.paces, pace{p.judge.inboxes[process].frontier, stalledAfter})
 		}
-		if len(o.sightings) == 0 {
-			return false
+	}
+	l := p.lookout
+	l.calls++
+	for i, process := range p.Processes {
+		if frontier := p.judge.inboxes[process].frontier; frontier != l.paces[i].frontier {
+			l.paces[i] = pace{frontier: frontier}
+		} else {
+			l.paces[i].still++
 		}
-		o.epoch, o.last = o.sightings[0].epoch, o.sightings[0].epoch
-		o.lives = append(o.lives, o.monitor.AssumeRepeat(o.epoch))
+	}
+	if !l.stale && l.position == p.position && slices.Equal(l.findGaps(), l.gaps) {
 		return true
 	}
-	switch found := o.keys.find(key, o.keys.hash(key)); {
-	case found.final():
-		return false
-	case found.target != 0:
-		// A decided one may retire, but missing facts can always keep it from that.
-		in := o.instances.at(id(found.target))
-		if in.decided {
-			return false
-		}
-		o.lives, o.last = append(o.lives, o.monitor.Assume(&in.state)), in.last
-	default:
-		o.absent = o.position
+	l.stale, l.outlooks, l.agenda = true, nil, nil
+	work := len(p.timers.heap)
+	for _, r := range p.readers {
+		work += len(r.unread())
 	}
+	if work/workPerCall > l.calls {
+		return false
+	}
+	*l = lookout{property: p, position: p.position, horizon: p.position, gaps: l.findGaps(), outlooks: map[string]*outlook{}, paces: l.paces}
+	l.blind = l.findBlind()
+	l.planTimer(0)
+	maps.DeleteFunc(p.partials.epochs, func(_ string, epoch int64) bool { return epoch < p.position })
 	return true
 }
 
-// search finds the first epoch by which every possible instance is violated.
-func (o *outlook) search() (epoch int64, evidence []monitor.Fact, certain bool) {
-	for o.epoch < o.horizon && len(o.lives) <= maxLives {
-		epoch = o.epoch
-		unknown, next := o.knowledge(epoch)
-		letter := o.sight(unknown)
-		o.lives = slices.DeleteFunc(o.lives, func(life *monitor.Belief) bool {
-			result := life.Step(epoch, letter, unknown)
-			if next = min(next, result.Wake); result.Verdict != monitor.Violated {
-				return false
-			}
-			if evidence = result.Evidence; life.OverdueSince() > o.last {
-				o.mayRetire()
-			}
-			return true
-		})
-		if len(o.lives) == 0 && o.absent == never {
-			return epoch, evidence, true
-		}
-		if o.epoch = next; len(o.sightings) > 0 {
-			o.epoch = min(next, o.sightings[0].epoch)
+// target is how far to look: up to the frontiers that move, so that only those that stall leave gaps.
+func (l *lookout) target() int64 {
+	moving, furthest := never, l.property.position
+	for _, pace := range l.paces {
+		furthest = max(furthest, pace.frontier)
+		if pace.still < stalledAfter {
+			moving = min(moving, pace.frontier)
 		}
 	}
-	return 0, nil, false
+	return min(moving, furthest, l.end)
 }
 
-// sight takes the known propositions of the current epoch. With any, the key
-// surely has an instance.
-func (o *outlook) sight(unknown uint64) (letter uint64) {
-	if len(o.sightings) == 0 || o.sightings[0].epoch != o.epoch {
-		return 0
+func (l *lookout) findGaps() []int64 {
+	gaps, reach := make([]int64, len(l.paces)), l.target()
+	if !l.stale {
+		reach = max(reach, l.horizon)
 	}
-	for ; len(o.sightings) > 0 && o.sightings[0].epoch == o.epoch; o.sightings = o.sightings[1:] {
-		letter |= o.sightings[0].letter
+	for i, pace := range l.paces {
+		switch {
+		case l.mayBeLinked(l.Processes[i]):
+			// What comes through links is known only as far as all processes are.
+			gaps[i] = l.property.position
+		case pace.frontier < reach:
+			gaps[i] = pace.frontier
+		default:
+			gaps[i] = never
+		}
 	}
-	if len(o.lives) > 0 {
-		o.mayRetire()
-	}
-	if o.absent != never {
-		o.lives = append(o.lives, o.monitor.AssumeStart(o.absent, o.epoch, unknown))
-	}
-	o.absent, o.last = never, o.epoch
-	return letter
+	return gaps
 }
 
-// mayRetire allows for the instance having retired before the current epoch.
-func (o *outlook) mayRetire() {
-	if retires := o.retirement(o.last); retires < o.epoch {
-		o.absent = min(o.absent, max(retires+1, o.position))
-	}
-}
-
-// knowledge gives the propositions that are unknown in an epoch, and when that next changes.
-func (o *outlook) knowledge(epoch int64) (unknown uint64, until int64) {
+// knowledge gives the atoms that are unknown in an epoch, and when that next changes.
+func (l *lookout) knowledge(epoch int64) (unknown uint64, until int64) {
 	until = never
-	for _, r := range o.readers {
-		if r.inbox.frontier <= epoch {
-			unknown |= r.atoms
+	for i, gap := range l.gaps {
+		if gap <= epoch {
+			unknown |= l.atomsOf(l.Processes[i])
 		} else {
-			until = min(until, r.inbox.frontier)
+			until = min(until, gap)
 		}
 	}
 	return unknown, until
+}
+
+// findBlind spares the usual deadline all work on new keys while either of its processes is missing.
+func (l *lookout) findBlind() int64 {
+	for _, gap := range slices.Sorted(slices.Values(l.gaps)) {
+		if unknown, _ := l.knowledge(gap); gap != never && l.canBeSaved(unknown) {
+			return gap
+		}
+	}
+	return never
+}
+
+// report looks further, at the keys that have new facts or a timer. No other can be violated.
+func (l *lookout) report(doubted func(property int, key string) bool, emit Emit) {
+	from, horizon := l.horizon, l.target()
+	if horizon <= from {
+		return
+	}
+	l.horizon = horizon
+	news := l.gather(from)
+	var found []schemas.Verdict
+	for o, sightings := range news {
+		slices.SortStableFunc(sightings, func(a, b sighting) int { return cmp.Compare(a.epoch, b.epoch) })
+		o.search(sightings, func(v schemas.Verdict) {
+			if v.Epoch >= l.speaks && (doubted == nil || !doubted(l.index, o.key)) {
+				l.partials.add(o.key, v.Epoch)
+				found = append(found, v)
+			}
+		})
+		if o.epoch != never && o.epoch != o.planned {
+			o.planned = o.epoch
+			heap.Push(&l.agenda, appointment{due: o.epoch, outlook: o})
+		}
+	}
+	slices.SortFunc(found, func(a, b schemas.Verdict) int {
+		return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), strings.Compare(a.ID, b.ID))
+	})
+	for _, v := range found {
+		emit(l.index, v)
+	}
+}
+
+// gather finds the keys to look at in the epochs from one up to the horizon.
+func (l *lookout) gather(from int64) map[*outlook][]sighting {
+	news := map[*outlook][]sighting{}
+	for len(l.agenda) > 0 && l.agenda[0].due < l.horizon {
+		next := heap.Pop(&l.agenda).(appointment)
+		if next.outlook == nil {
+			next.outlook = l.outlookOf(string(l.keys.text(l.instances.at(l.timers.heap[next.timer].id).key)))
+			for child := range fanOut {
+				l.planTimer(fanOut*next.timer + 1 + child)
+			}
+		}
+		news[next.outlook] = nil
+	}
+	if start := l.forcedStart(); from <= start && start < l.horizon {
+		news[l.outlookOf("")] = []sighting{{epoch: start}}
+	}
+	// Keys that may be passed over come second, when it is known which had a fact in time.
+	for _, epochs := range [][2]int64{{from, min(l.blind, l.horizon)}, {max(from, l.blind), l.horizon}} {
+		for _, r := range l.readers {
+			facts := between(r.unread(), max(epochs[0], l.from), min(epochs[1], r.inbox.frontier))
+			for i := range facts {
+				key, letter := r.letter(&facts[i])
+				if letter == 0 || facts[i].Epoch >= l.blind && l.outlooks[key] == nil && l.keys.find(key, l.keys.hash(key)).target == 0 {
+					continue
+				}
+				o := l.outlookOf(key)
+				news[o] = append(news[o], sighting{facts[i].Epoch, letter, &facts[i]})
+			}
+		}
+	}
+	return news
+}
+
+func between(facts []fact.Fact, from, until int64) []fact.Fact {
+	facts = facts[sort.Search(len(facts), func(i int) bool { return facts[i].Epoch >= from }):]
+	return facts[:sort.Search(len(facts), func(i int) bool { return facts[i].Epoch >= until })]
+}
+
+// planTimer puts a node of the property's heap of timers on the agenda. Its children follow when it is due.
+func (l *lookout) planTimer(node int) {
+	if node < len(l.timers.heap) {
+		heap.Push(&l.agenda, appointment{due: l.timers.heap[node].due, timer: node})
+	}
+}
+
+// appointment is when to look at an outlook or, if that is nil, at the instance of a timer.
+type appointment struct {
+	due     int64
+	outlook *outlook
+	timer   int
+}
+
+type agenda []appointment
+
+func (a agenda) Len() int           { return len(a) }
+func (a agenda) Less(i, j int) bool { return a[i].due < a[j].due }
+func (a agenda) Swap(i, j int)      { a[i], a[j] = a[j], a[i] }
+func (a *agenda) Push(x any)        { *a = append(*a, x.(appointment)) }
+
+func (a *agenda) Pop() any {
+	last := (*a)[len(*a)-1]
+	*a = (*a)[:len(*a)-1]
+	return last
 }

@@ -1,33 +1,51 @@
 package judge
 
 import (
-	"time"
+	"cmp"
+	"slices"
 
 	"ringwatch/internal/fact"
-	"ringwatch/ltl/monitor"
-	"ringwatch/schemas"
-	"ringwatch/topology"
+	"ringwatch/internal/judge/link"
+	"ringwatch/internal/judge/measure"
 )
 
 // property is the instances of one rule. A global rule is one with the empty key.
 type property struct {
-	*topology.Property
-	judge   *Judge
-	index   int
-	monitor *monitor.Monitor
+	*rule
+	span
+	judge *Judge
+	// readers has one for each of the rule's Processes and then, with links, one for own.
 	readers []*reader
+	// own holds the facts that are for this property alone: what its links have resolved.
+	own inbox
 
 	// position is the first epoch not yet judged.
-	position  int64
-	instances slab
-	keys      keyTable
-	timers    timers
-	open      int
-	touches   []touch
-	partials  partials
-	changes   changes
+	position int64
+	holdings
+	// halted says that it holds and judges nothing. It was dropped, unless stopped gives the cause.
+	halted, announced bool
+	stopped           error
 	// warmed keeps the compiler from removing the loads of warm.
 	warmed uint64
+}
+
+// holdings are all of a property that takes memory.
+type holdings struct {
+	instances  slab
+	keys       keyTable
+	timers     timers
+	held, open int
+	// measures has the pages of the slab over again, for a rule with a program.
+	measures     []*[pageSize]measure.State
+	measureBytes int
+	// links is nil for a rule without.
+	links    *link.Stage
+	touches  []touch
+	partials partials
+	lookout  *lookout
+	changes  changes
+	// scratch is the trial, once there is one.
+	scratch *property
 }
 
 // touch is what is true for an instance in the current epoch.
@@ -36,86 +54,153 @@ type touch struct {
 	letter uint64
 }
 
-func newProperty(j *Judge, index int) (*property, error) {
-	p := &property{Property: &j.plan.Properties[index], judge: j, index: index}
-	for _, process := range p.Processes {
-		p.readers = append(p.readers, newReader(p, process))
+func newProperty(j *Judge, compiled *rule) *property {
+	p := &property{rule: compiled, span: allTime, judge: j}
+	if p.Global && j.options.Start != nil {
+		p.from = *j.options.Start
 	}
-	var err error
-	p.monitor, err = monitor.New(p.Formula, monitor.Options{Repeat: p.Repeat})
-	return p, err
+	for _, process := range p.Processes {
+		p.readers = append(p.readers, newReader(p, &j.inboxes[process], process))
+	}
+	if len(p.Links) > 0 {
+		p.readers = append(p.readers, newReader(p, &p.own, anyProcess))
+	}
+	return p
 }
 
 func (p *property) reset() {
-	p.position, p.instances, p.timers, p.open = fact.Beginning, slab{}, timers{}, 0
-	p.keys, p.touches, p.partials, p.changes = newKeyTable(&p.instances), nil, partials{}, changes{}
+	p.free()
+	p.position, p.halted, p.announced, p.stopped = fact.Beginning, false, false, nil
 	for _, r := range p.readers {
 		r.next, r.previews = 0, nil
 	}
+	if len(p.Links) > 0 {
+		p.links = link.New(p.plan, p.index, p.judge.options.Shard, p.judge.options.Shards)
+	}
 }
 
-// forcedStart is the epoch in which an instance is yet to begin whatever is
-// true in it, or never. A global rule that empty epochs leave alone needs none:
-// it can begin with its own first proposition, without waiting for anyone else.
+func (p *property) free() {
+	p.holdings = holdings{}
+	p.keys = newKeyTable(&p.instances)
+}
+
+// forcedStart is the epoch in which an instance is yet to begin whatever is true in it, or never.
 func (p *property) forcedStart() int64 {
-	if p.Global && !p.monitor.Restful() && p.judge.start >= p.position {
-		return p.judge.start
+	if start := max(p.judge.start, p.from); p.needsStart() && start >= p.position {
+		return start
 	}
 	return never
 }
 
 // restingGlobally says that the global instance has begun and is in its starting state.
 func (p *property) restingGlobally() bool {
-	return p.Global && p.monitor.Restful() && p.judge.start < p.position && p.keys.count == 0
+	return p.Global && !p.halted && p.monitor.Restful() && p.judge.start < p.position && p.keys.count == 0
 }
 
-// limit is how far the property can be judged, given the least of all frontiers.
-func (p *property) limit(least int64) int64 {
-	if len(p.readers) == 0 || p.Global && !p.monitor.Restful() && p.judge.start >= least {
-		return least
+// frontier is the epoch below which all that the property depends on is known.
+func (p *property) frontier(startLimit int64) int64 {
+	frontier := never
+	if p.needsStart() {
+		frontier = startLimit
 	}
-	limit := never
+	if len(p.Processes) == 0 {
+		// It needs no facts, but its time must not run ahead of everyone's.
+		return min(frontier, slices.MaxFunc(p.judge.inboxes, func(a, b inbox) int { return cmp.Compare(a.frontier, b.frontier) }).frontier)
+	}
+	for _, process := range p.Processes {
+		frontier = min(frontier, p.judge.inboxes[process].frontier)
+	}
+	return frontier
+}
+
+func (p *property) nextWork() int64 {
+	if p.halted {
+		return never
+	}
+	next := min(p.forcedStart(), p.timers.next())
+	if next >= p.end {
+		next = never
+	}
 	for _, r := range p.readers {
-		limit = min(limit, r.inbox.frontier)
+		if facts := r.unread(); len(facts) > 0 {
+			next = min(next, facts[0].Epoch)
+		}
 	}
-	return limit
+	if p.links != nil {
+		return min(later(next, p.Wait), p.links.NextWork())
+	}
+	return next
 }
 
-func (p *property) advance(limit int64, emit Emit) error {
+// run judges what the facts below a frontier allow. After an error the property is of no use.
+func (p *property) run(frontier, horizon int64) error {
+	limit := min(frontier, horizon)
+	if p.links != nil {
+		if err := p.resolve(min(frontier, later(horizon, p.Wait))); err != nil {
+			return err
+		}
+		limit = min(limit, p.links.Position())
+	}
+	err := p.advance(limit)
+	p.own.release()
+	return err
+}
+
+// advance judges the epochs below a limit.
+func (p *property) advance(limit int64) error {
+	if !p.halted {
+		if err := p.judgeBelow(min(limit, p.end)); err != nil {
+			return err
+		}
+	}
+	p.overhear(limit)
+	p.position = max(p.position, limit)
+	if p.hasEnded() {
+		p.timers = timers{}
+	}
+	p.expirePartials()
+	return nil
+}
+
+func (p *property) judgeBelow(limit int64) error {
 	for {
-		epoch := min(limit, p.forcedStart())
+		epoch, first := min(limit, p.forcedStart()), max(p.position, p.from)
 		for _, r := range p.readers {
 			facts := r.unread()
 			// A restored judge is given again what this property has already read.
-			for ; len(facts) > 0 && facts[0].Epoch < p.position; r.next++ {
+			for ; len(facts) > 0 && facts[0].Epoch < first; r.next++ {
 				facts, r.previews = facts[1:], nil
 			}
 			if len(facts) > 0 {
 				epoch = min(epoch, facts[0].Epoch)
 			}
 		}
-		for len(p.timers.heap) > 0 && p.timers.heap[0].due < epoch {
-			if err := p.step(p.timers.heap[0].id, p.timers.heap[0].due, 0, emit); err != nil {
+		for p.timers.next() < epoch {
+			due := p.timers.heap[0]
+			p.position = max(p.position, due.due)
+			if err := p.step(due.id, due.due, 0); err != nil {
 				return err
 			}
 		}
 		if epoch == limit {
-			p.position = max(p.position, limit)
-			p.partials.expire(p.position)
 			return nil
 		}
-		if err := p.read(epoch, emit); err != nil {
+		if err := p.read(epoch); err != nil {
 			return err
 		}
 	}
 }
 
 // read judges the facts of one epoch. They are simultaneous, so all are gathered first.
-func (p *property) read(epoch int64, emit Emit) error {
-	p.touches = p.touches[:0]
+func (p *property) read(epoch int64) error {
+	p.touches, p.position = p.touches[:0], epoch
 	if epoch == p.forcedStart() {
-		if err := p.touch("", p.keys.hash(""), 0); err != nil {
+		i, err := p.touch("", p.keys.hash(""), 0)
+		if err != nil {
 			return err
+		}
+		if i != 0 {
+			p.begin(p.instances.at(i), epoch)
 		}
 	}
 	for _, r := range p.readers {
@@ -124,17 +209,22 @@ func (p *property) read(epoch int64, emit Emit) error {
 				r.preview()
 			}
 			seen := &r.previews[0]
-			if r.previews = r.previews[1:]; seen.letter != 0 {
-				if err := p.touch(seen.key, seen.hash, seen.letter); err != nil {
-					return err
-				}
+			r.previews = r.previews[1:]
+			if seen.letter == 0 {
+				continue
+			}
+			i, err := p.touch(seen.key, seen.hash, seen.letter)
+			if err != nil {
+				return err
+			}
+			if i != 0 && p.program != nil {
+				p.program.Add(p.measuresOf(i), &facts[r.next])
 			}
 		}
 	}
 	for _, t := range p.touches {
-		in := p.instances.at(t.id)
-		in.touch, in.last = 0, epoch
-		if err := p.step(t.id, epoch, t.letter, emit); err != nil {
+		p.instances.at(t.id).touch = 0
+		if err := p.step(t.id, epoch, t.letter); err != nil {
 			return err
 		}
 	}
@@ -142,10 +232,16 @@ func (p *property) read(epoch int64, emit Emit) error {
 	return nil
 }
 
-func (p *property) touch(key string, hash uint32, letter uint64) error {
-	i, err := p.obtain(key, hash)
-	if i == 0 {
-		return err
+// touch adds to what is true for a key. It gives zero if that no longer matters.
+func (p *property) touch(key string, hash uint32, letter uint64) (id, error) {
+	found := p.keys.find(key, hash)
+	// What follows a missed deadline still ends waits, and may meet it late.
+	if found.final() && (p.awaited == 0 || p.program != nil) {
+		return 0, nil
+	}
+	i, err := p.obtain(found, key, hash)
+	if err != nil {
+		return 0, err
 	}
 	if in := p.instances.at(i); in.touch == 0 {
 		p.touches = append(p.touches, touch{i, letter})
@@ -153,140 +249,19 @@ func (p *property) touch(key string, hash uint32, letter uint64) error {
 	} else {
 		p.touches[in.touch-1].letter |= letter
 	}
-	return nil
-}
-
-// obtain finds or makes the instance of a key. It is zero if that is decided for good.
-func (p *property) obtain(key string, hash uint32) (id, error) {
-	found := p.keys.find(key, hash)
-	if found.final() {
-		return 0, nil
-	}
-	if found.target != 0 {
-		return id(found.target), nil
-	}
-	ref, err := p.keys.store(key)
-	if err != nil {
-		return 0, err
-	}
-	i := p.instances.take()
-	in := p.instances.at(i)
-	in.key, in.hash = ref, hash
-	p.keys.fill(found, slot{hash, uint32(i)})
 	return i, nil
 }
 
-// step takes an instance through one epoch, and settles what becomes of it.
-func (p *property) step(i id, epoch int64, letter uint64, emit Emit) error {
-	in, due := p.instances.at(i), never
-	if !in.decided {
-		result, err := p.monitor.Step(&in.state, epoch, letter)
-		if err != nil {
-			return err
-		}
-		if due = result.Wake; result.Verdict != monitor.Undecided {
-			emit(p.index, p.verdict(string(p.keys.text(in.key)), schemas.Outcome(result.Verdict.String()), epoch, result.Evidence, false))
-			in.decided = !p.Repeat || result.Verdict == monitor.Satisfied
-		}
-		if result.Idle {
-			p.drop(i, in)
-			return nil
+// overhear passes the facts below a limit that are not judged, since the property has ended or is halted.
+func (p *property) overhear(limit int64) {
+	watcher := p.judge.watcher
+	for _, r := range p.readers {
+		for facts := r.inbox.facts; r.next < len(facts) && facts[r.next].Epoch < limit; r.next++ {
+			f := &facts[r.next]
+			r.previews = nil
+			if key, letter := r.letter(f); letter&p.awaited != 0 && watcher != nil && p.program == nil && !p.halted && f.Epoch >= p.position {
+				watcher.Heard(p.index, []byte(key), f.Epoch, letter&p.awaited)
+			}
 		}
 	}
-	if retires := p.retirement(in.last); retires > epoch {
-		return p.keep(i, in, min(due, retires))
-	}
-	if !in.decided {
-		if until, running, err := p.monitor.Deadline(&in.state, in.last, due); err != nil {
-			return err
-		} else if running {
-			return p.keep(i, in, min(due, until))
-		}
-	}
-	p.drop(i, in)
-	return nil
-}
-
-// retirement is the epoch at whose end a key has been silent for long enough.
-func (p *property) retirement(last int64) int64 {
-	if p.RetireAfter == 0 || last > never-p.RetireAfter {
-		return never
-	}
-	return last + p.RetireAfter
-}
-
-func (p *property) keep(i id, in *instance, due int64) error {
-	if !in.held {
-		if err := p.judge.admit(); err != nil {
-			return err
-		}
-		in.held = true
-	}
-	p.setOpen(in, !in.decided && !in.state.Disarmed())
-	p.timers.set(i, due)
-	tracking := p.judge.tracking
-	switch {
-	case in.decided && p.RetireAfter == 0:
-		if tracking {
-			p.changes.finals = append(p.changes.finals, in.key)
-		}
-		p.keys.finalize(i, in)
-		p.instances.give(i)
-	case tracking && in.saving&listed == 0:
-		in.saving |= listed
-		p.changes.instances = append(p.changes.instances, i)
-	}
-	return nil
-}
-
-func (p *property) drop(i id, in *instance) {
-	if in.held {
-		p.judge.held--
-		p.setOpen(in, false)
-		p.timers.set(i, never)
-	}
-	if in.saving&inSnapshot != 0 && p.judge.tracking {
-		p.changes.dropped = append(p.changes.dropped, string(p.keys.text(in.key)))
-	}
-	p.keys.remove(i, in)
-	p.instances.give(i)
-}
-
-func (p *property) setOpen(in *instance, open bool) {
-	switch {
-	case open && !in.open:
-		p.open++
-	case !open && in.open:
-		p.open--
-	}
-	in.open = open
-}
-
-// noLabels makes a verdict print {} rather than null.
-var noLabels = map[string]string{}
-
-func (p *property) verdict(key string, outcome schemas.Outcome, epoch int64, facts []monitor.Fact, partial bool) schemas.Verdict {
-	plan := p.judge.plan
-	timeOf := func(epoch int64) *time.Time {
-		if plan.Epoch == 0 {
-			return nil
-		}
-		return new(plan.StartOf(epoch))
-	}
-	v := schemas.Verdict{
-		Property: p.Name, Verdict: outcome, Epoch: epoch, Time: timeOf(epoch), Partial: partial,
-		Severity: p.Severity, Labels: p.Labels, Evidence: make([]schemas.Evidence, len(facts)),
-	}
-	if !p.Global {
-		v.Key = &key
-	}
-	if v.Labels == nil {
-		v.Labels = noLabels
-	}
-	for i, f := range facts {
-		atom := p.Atoms[f.Atom]
-		v.Evidence[i] = schemas.Evidence{Epoch: f.Epoch, Time: timeOf(f.Epoch), Process: plan.Processes[atom.Process].Name, Proposition: atom.Name}
-	}
-	v.Identify(plan.Name)
-	return v
 }

@@ -9,14 +9,18 @@ type instance struct {
 	state monitor.State
 	// last is the latest epoch with a true proposition.
 	last int64
-	key  keyRef
-	hash uint32
+	// since is when its open wait began, or never. For a rule without waits it is when the instance did.
+	since int64
+	key   keyRef
+	hash  uint32
 	// touch is one more than the instance's index in the current epoch's touches, or zero.
 	touch uint32
-	// held says that it counts towards the limit, as it does once it outlives an
-	// epoch. It is then open, disarmed, or decided and waiting to retire.
-	held, open, decided bool
-	saving              savingFlags
+	// held says that it counts towards the limit, as it does once it outlives an epoch.
+	held bool
+	// begun is false while it is held only for its measures or its wait.
+	// One that has begun is open, disarmed, or decided.
+	begun, open, decided bool
+	saving               savingFlags
 }
 
 type savingFlags uint8
@@ -27,6 +31,8 @@ const (
 	// listed marks a place in the slab that is on the list of changes. It outlives
 	// the instance, which keeps that list no longer than the slab.
 	listed
+	// wasFinal marks an instance whose key was already decided for good.
+	wasFinal
 )
 
 const pageSize = 1024
@@ -55,7 +61,7 @@ func (s *slab) take() id {
 func (s *slab) give(i id) {
 	in := s.at(i)
 	in.state.Reset()
-	in.held, in.decided, in.saving = false, false, in.saving&listed
+	in.held, in.begun, in.decided, in.saving = false, false, false, in.saving&listed
 	s.free = append(s.free, i)
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,7 +13,8 @@ import (
 )
 
 const (
-	goldenPath   = "testdata/snapshot-v1.bin"
+	goldenPath   = "testdata/snapshot-v2.bin"
+	version1Path = "testdata/snapshot-v1.bin"
 	goldenEvents = "a:k1@1 b:k1@2 a:k2@3 c:k3@4 a:k4@11 a:k4@13 b:k2@12 c:k5@14 c:k6@22 a:k1@23"
 )
 
@@ -39,7 +41,7 @@ func goldenJudge(t testing.TB) (*Judge, []byte) {
 }
 
 func TestGoldenSnapshot(t *testing.T) {
-	j, saved := goldenJudge(t)
+	_, saved := goldenJudge(t)
 	if *update {
 		must(t, os.WriteFile(goldenPath, saved, 0o644))
 	}
@@ -48,11 +50,47 @@ func TestGoldenSnapshot(t *testing.T) {
 	if !bytes.Equal(saved, golden) {
 		t.Error("the format has changed: raise snapshotVersion, and add a golden file with -update")
 	}
-	events := eventsOf(t, goldenEvents)
-	restored := newJudge(t, goldenPlan(t, "always (a => <>[0, 30] b); description: Respelled.; labels: {team: x}"))
-	must(t, restored.Restore(bytes.NewReader(golden)))
-	if got, want := feed(t, restored, events, 99, 99, 99), feed(t, j, events, 99, 99, 99); got.String() != want.String() || len(want) < 5 {
-		t.Errorf("\n got %s\nwant %s", got, want)
+}
+
+func TestEveryVersionOpens(t *testing.T) {
+	events := eventsOf(t, goldenEvents+" b:k4@35")
+	for _, path := range []string{version1Path, goldenPath} {
+		golden, err := os.ReadFile(path)
+		must(t, err)
+		for _, properties := range [][]int{nil, {0, 2}} {
+			j, _ := goldenJudge(t)
+			restored, err := New(goldenPlan(t, "always (a => <>[0, 30] b); description: Respelled.; labels: {team: x}"), Options{Properties: properties})
+			must(t, err)
+			must(t, restored.Restore(bytes.NewReader(golden)))
+			want := slices.DeleteFunc(feed(t, j, events, 99, 99, 99), func(v schemas.Verdict) bool {
+				return properties != nil && v.Property != "p0" && v.Property != "p2"
+			})
+			got, ended := feedWaits(t, restored, events, 99)
+			if got.String() != want.String() || len(want) < 2 || ended != "k1 missed 30, k4 met 24" {
+				t.Errorf("%s with %v:\n got %s\nwant %s\nwaits %s", path, properties, got, want, ended)
+			}
+		}
+	}
+}
+
+func TestPropertiesAreStoredByName(t *testing.T) {
+	plan, events := planOf(t, "G !c", "G(a -> F[0,9] b)"), eventsOf(t, "a@1 c@2")
+	j := newJudge(t, plan)
+	feed(t, j, events, 5, 5, 5)
+	var saved bytes.Buffer
+	must(t, j.Snapshot(true, &saved))
+	for rule, want := range map[string]string{"p1: G(a -> F[0,9] b)": "", "p1: G(a -> F[0,8] b)": "p1 is another rule", "p2: G(a -> F[0,9] b)": "without the property p2"} {
+		name, formula, _ := strings.Cut(rule, ": ")
+		other := planOf(t, formula)
+		other.Properties[0].Name = name
+		restored := newJudge(t, other)
+		if err := restored.Restore(bytes.NewReader(saved.Bytes())); want != "" {
+			if err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%s: got %v, want %s", rule, err, want)
+			}
+		} else if got := feed(t, restored, events, 99, 99, 99).String(); got != "p1 k violated@10 a@1" {
+			t.Errorf("%s: got %s", rule, got)
+		}
 	}
 }
 
@@ -83,14 +121,16 @@ func TestRestoreWaitsForTheFactsThatWereQueued(t *testing.T) {
 
 func TestRestoreRefusesWithTheReason(t *testing.T) {
 	j, saved := goldenJudge(t)
+	version1, err := os.ReadFile(version1Path)
+	must(t, err)
 	var delta bytes.Buffer
 	must(t, j.Snapshot(false, new(bytes.Buffer)))
 	must(t, j.Snapshot(false, &delta))
 	for want, input := range map[string]string{
 		"cut short":       string(saved[:len(saved)-1]),
 		"damaged":         "",
-		"version 2":       snapshotMagic + "\x04" + string(saved[5:]),
-		"different spec":  snapshotMagic + "\x02\x04" + string(saved[6:]),
+		"version 3":       snapshotMagic + "\x06" + string(saved[5:]),
+		"different spec":  snapshotMagic + "\x02\x04" + string(version1[6:]),
 		"does not follow": string(saved) + delta.String(),
 	} {
 		if err := j.Restore(strings.NewReader(input)); err == nil || !strings.Contains(err.Error(), want) {
@@ -124,6 +164,9 @@ func TestDeltasFollowTheChanges(t *testing.T) {
 func FuzzRestore(f *testing.F) {
 	j, saved := goldenJudge(f)
 	f.Add(saved)
+	version1, err := os.ReadFile(version1Path)
+	must(f, err)
+	f.Add(version1)
 	var full bytes.Buffer
 	must(f, j.Snapshot(true, &full))
 	f.Add(full.Bytes())

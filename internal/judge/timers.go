@@ -72,12 +72,10 @@ func (t *timers) put(at int, timer timer) {
 	t.heap[at], t.places[timer.id] = timer, uint32(at+1)
 }
 
-// before yields the instances due before an epoch, from a node of the heap down.
-func (t *timers) before(epoch int64, at int, yield func(id)) {
-	if at < len(t.heap) && t.heap[at].due < epoch {
-		yield(t.heap[at].id)
-		for child := range fanOut {
-			t.before(epoch, fanOut*at+1+child, yield)
-		}
+// next is when the first timer is due, or never.
+func (t *timers) next() int64 {
+	if len(t.heap) == 0 {
+		return never
 	}
+	return t.heap[0].due
 }

@@ -1,0 +1,267 @@
+package judge
+
+import (
+	"ringwatch/internal/judge/measure"
+	"ringwatch/internal/judge/waits"
+	"ringwatch/ltl/monitor"
+	"ringwatch/schemas"
+)
+
+// step is what is true for one key in one epoch.
+type step = measure.Result
+
+// obtain gives the instance of a key whose slot was just found, and makes one if need be.
+func (p *property) obtain(found *slot, key string, hash uint32) (id, error) {
+	if found.target != 0 && !found.final() {
+		return id(found.target), nil
+	}
+	i := p.instances.take()
+	in := p.instances.at(i)
+	in.hash, in.last, in.since = hash, p.position-1, never
+	if found.final() {
+		in.key, found.target = p.keys.keyOf(*found), uint32(i)
+		in.held, in.begun, in.decided, in.saving = true, true, true, in.saving|wasFinal
+		return i, nil
+	}
+	var err error
+	if in.key, err = p.keys.store(key); err == nil {
+		p.keys.fill(found, slot{hash, uint32(i)})
+	}
+	return i, err
+}
+
+// instanceOf is obtain for a key that has not been looked up.
+func (p *property) instanceOf(key string) (id, error) {
+	hash := p.keys.hash(key)
+	return p.obtain(p.keys.find(key, hash), key, hash)
+}
+
+// measuresOf is nil for a rule without a program.
+func (p *property) measuresOf(i id) *measure.State {
+	if p.program == nil {
+		return nil
+	}
+	for int(i/pageSize) >= len(p.measures) {
+		p.measures = append(p.measures, new([pageSize]measure.State))
+	}
+	return &p.measures[i/pageSize][i%pageSize]
+}
+
+func (p *property) setMeasures(i id, to measure.State) {
+	measures := p.measuresOf(i)
+	p.measureBytes += to.Bytes() - measures.Bytes()
+	*measures = to
+}
+
+func (p *property) begin(in *instance, epoch int64) {
+	if !in.begun && p.waits == nil {
+		in.since = epoch
+	}
+	in.begun, in.last = true, epoch
+}
+
+// step takes an instance through one epoch, and settles what becomes of it.
+func (p *property) step(i id, epoch int64, letter uint64) error {
+	in, measures := p.instances.at(i), p.measuresOf(i)
+	s := step{Letter: letter, Truth: letter, Heard: letter != 0, Wake: never}
+	if measures != nil {
+		var err error
+		if s, err = p.measure(measures, epoch); err != nil {
+			return err
+		}
+	}
+	j := p.judge
+	if j.options.OnStep != nil {
+		j.options.OnStep(p.index, string(p.keys.text(in.key)), epoch, s.Truth)
+	}
+	var miss *Miss
+	if j.watcher != nil && p.awaited != 0 {
+		miss = p.watch(i, in, epoch, s.Letter)
+	}
+	if s.Heard {
+		p.begin(in, epoch)
+	}
+	waitDue, wake := never, never
+	if p.waits != nil {
+		waitDue = p.followWait(in, epoch, &s)
+	}
+	if in.begun && !in.decided {
+		result, err := p.monitor.StepHeard(&in.state, epoch, s.Letter, s.Heard)
+		if err != nil {
+			return err
+		}
+		if result.Verdict != monitor.Undecided {
+			p.decide(i, epoch, &result, s, miss)
+		}
+		if result.Idle && (measures == nil || measures.Empty()) {
+			return p.forget(i, in, waitDue)
+		}
+		// A rule that repeats has started afresh, while its measures go on.
+		in.begun = !result.Idle || result.Verdict == monitor.Undecided
+		wake = result.Wake
+	}
+	due := min(wake, s.Wake, waitDue)
+	switch retires := p.retirement(in.last); {
+	case measures != nil && measures.Awaited():
+		return p.keep(i, in, due)
+	case retires > epoch && (in.begun || measures != nil && !measures.Empty()):
+		return p.keep(i, in, min(due, retires))
+	case in.begun && !in.decided:
+		until, running, err := p.monitor.Deadline(&in.state, in.last, wake)
+		if err != nil {
+			return err
+		}
+		if running {
+			return p.keep(i, in, min(due, until))
+		}
+	}
+	return p.forget(i, in, waitDue)
+}
+
+func (p *property) measure(measures *measure.State, epoch int64) (step, error) {
+	before := measures.Bytes()
+	s, err := p.program.Step(measures, epoch)
+	growth := measures.Bytes() - before
+	p.measureBytes += growth
+	if err == nil && growth > 0 {
+		err = p.checkBytes()
+	}
+	return s, err
+}
+
+// followWait opens or ends an instance's wait, and gives the epoch in which to look at it again.
+// Waits do not depend on verdicts, so they go on when the key is decided.
+func (p *property) followWait(in *instance, epoch int64, s *step) (due int64) {
+	// Between events only conditions are true.
+	between := s.Truth & p.conditions
+	switch opens := p.waits.Opens(s.Truth); {
+	case in.since == never && opens && (s.Heard || s.Letter != 0):
+		in.since = epoch
+	case in.since == never, in.since == epoch && !opens:
+		in.since = never
+		return never
+	}
+	met, deadline := p.waits.Ends(s.Truth), later(in.since, p.waits.Deadline)
+	if !met && epoch < deadline {
+		if p.waits.Ends(between) {
+			return epoch + 1
+		}
+		return deadline
+	}
+	if report := p.judge.out.Wait; report != nil && epoch >= p.speaks {
+		report(p.index, p.keys.text(in.key), waits.Wait{Met: met, Epochs: epoch - in.since})
+	}
+	in.since = never
+	if met && p.waits.Opens(between) && !p.waits.Ends(between) {
+		// A condition that still holds in the next epoch opens the next wait.
+		in.since = epoch + 1
+	}
+	return in.since
+}
+
+func (p *property) decide(i id, epoch int64, result *monitor.Result, s step, miss *Miss) {
+	in, j := p.instances.at(i), p.judge
+	in.decided = !p.Repeat || result.Verdict == monitor.Satisfied
+	if j.out.Verdict == nil || epoch < p.speaks {
+		return
+	}
+	v := p.verdict(string(p.keys.text(in.key)), schemas.Outcome(result.Verdict.String()), epoch, false)
+	p.explain(&v, result.Evidence, p.measuresOf(i), s)
+	j.out.Verdict(p.index, v)
+	if miss != nil && result.Verdict == monitor.Violated {
+		j.watcher.Missed(p.index, &v, miss)
+	}
+}
+
+// retirement is the epoch at whose end a key has been silent for long enough.
+func (p *property) retirement(last int64) int64 {
+	if p.RetireAfter == 0 {
+		return never
+	}
+	return later(last, p.RetireAfter)
+}
+
+// forget drops an instance, or all of it but a wait that is still open.
+func (p *property) forget(i id, in *instance, waitDue int64) error {
+	if waitDue == never {
+		p.drop(i, in)
+		return nil
+	}
+	in.state.Reset()
+	in.begun, in.decided = false, false
+	if p.program != nil {
+		p.setMeasures(i, measure.State{})
+	}
+	return p.keep(i, in, waitDue)
+}
+
+// keep holds an instance until an epoch, or until its next fact.
+func (p *property) keep(i id, in *instance, due int64) error {
+	if !in.held {
+		in.held = true
+		if err := p.admit(); err != nil {
+			return err
+		}
+	}
+	promised := p.program != nil && p.measuresOf(i).Awaited()
+	p.setOpen(in, !in.decided && (promised || in.begun && !in.state.Disarmed()))
+	if in.decided && p.RetireAfter == 0 && p.mayFinalize(due) {
+		p.finalize(i, in)
+		return nil
+	}
+	p.timers.set(i, due)
+	if p.judge.tracking && in.saving&listed == 0 {
+		in.saving |= listed
+		p.changes.instances = append(p.changes.instances, i)
+	}
+	return nil
+}
+
+// mayFinalize says whether the key is all that a decided instance needs. After a
+// missed deadline, measures are still needed to tell when its goal has come.
+func (p *property) mayFinalize(due int64) bool {
+	if p.program != nil {
+		return p.awaited == 0
+	}
+	return due == never
+}
+
+func (p *property) finalize(i id, in *instance) {
+	if p.judge.tracking && in.saving&(wasFinal|inSnapshot) != wasFinal {
+		p.changes.finals = append(p.changes.finals, in.key)
+	}
+	p.timers.set(i, never)
+	p.keys.finalize(i, in)
+	p.release(i)
+}
+
+func (p *property) drop(i id, in *instance) {
+	if in.held {
+		p.held--
+		p.judge.held--
+		p.setOpen(in, false)
+		p.timers.set(i, never)
+	}
+	if in.saving&inSnapshot != 0 && p.judge.tracking {
+		p.changes.dropped = append(p.changes.dropped, string(p.keys.text(in.key)))
+	}
+	p.keys.remove(i, in)
+	p.release(i)
+}
+
+func (p *property) release(i id) {
+	if p.program != nil {
+		p.setMeasures(i, measure.State{})
+	}
+	p.instances.give(i)
+}
+
+func (p *property) setOpen(in *instance, open bool) {
+	switch {
+	case open && !in.open:
+		p.open++
+	case !open && in.open:
+		p.open--
+	}
+	in.open = open
+}

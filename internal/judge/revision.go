@@ -1,0 +1,122 @@
+package judge
+
+import (
+	"slices"
+
+	"ringwatch/internal/fact"
+)
+
+// Past appends the facts of a key from the base's position on, in any order; those
+// of other keys may be among them. A global fact's key is empty, and a Linked one has each of its keys.
+type Past func(dst []fact.Fact, key string) []fact.Fact
+
+// Revision is how late facts change what became of one key since the base.
+type Revision struct {
+	Property int
+	Key      string
+	// Causes are the indexes of late facts that bear on the key.
+	Causes        []int
+	Before, After Course
+}
+
+// keyCase is a key to judge again, with the facts that it had and now has beyond its own past.
+type keyCase struct {
+	key           string
+	causes        []int
+	before, after []fact.Fact
+}
+
+// caseList keeps cases in the order in which they were first asked for, which is the same in every judge.
+type caseList struct {
+	all   []*keyCase
+	byKey map[string]*keyCase
+}
+
+func (l *caseList) of(key string) *keyCase {
+	if l.byKey[key] == nil {
+		c := &keyCase{key: key}
+		l.all, l.byKey[key] = append(l.all, c), c
+	}
+	return l.byKey[key]
+}
+
+// Revise makes the judge what it would be had it been given some facts in time,
+// and reports each key that it judges again. The base is a clone that is behind
+// it, and not beyond any of the facts. The past must not have them yet. Those
+// that some property has yet to reach must be added afterwards.
+//
+// The cost follows the past of the keys concerned. A judge that is revised gives no deltas.
+func (j *Judge) Revise(base *Judge, past Past, late []fact.Fact, report func(*Revision)) {
+	j.tracking = false
+	oldStart := j.start
+	for i := range late {
+		if late[i].Global {
+			j.sawEvent(late[i].Epoch)
+		}
+	}
+	for i, p := range j.properties {
+		if p.halted || base.properties[i].halted {
+			continue
+		}
+		p.lookout.notice(fact.Beginning)
+		if err := p.revise(base.properties[i], past, late, oldStart, report); err != nil {
+			p.stop(err)
+		}
+	}
+}
+
+func (p *property) revise(base *property, past Past, late []fact.Fact, oldStart int64, report func(*Revision)) error {
+	cases := caseList{byKey: map[string]*keyCase{}}
+	for i := range late {
+		f := &late[i]
+		key, letter := p.trial().readers[0].letter(f)
+		movesStart := f.Global && f.Epoch < oldStart && p.needsStart()
+		if (letter != 0 || movesStart) && base.position <= f.Epoch && f.Epoch < p.position {
+			c := cases.of(key)
+			c.causes, c.after = append(c.causes, i), append(c.after, *f)
+		}
+	}
+	if p.links != nil {
+		if err := p.reviseLinks(base, past, late, &cases); err != nil {
+			return err
+		}
+	}
+	for _, c := range cases.all {
+		own := p.ownPast(past, c.key)
+		revision := Revision{Property: p.index, Key: c.key, Causes: c.causes}
+		var err error
+		if revision.Before, err = p.rerun(base, c.key, oldStart, append(c.before, own...), p.position); err != nil {
+			return err
+		}
+		if revision.After, err = p.rerun(base, c.key, p.judge.start, append(c.after, own...), p.position); err != nil {
+			return err
+		}
+		if err := p.copyKey(p.trial(), c.key); err != nil {
+			return err
+		}
+		p.trial().erase(c.key)
+		report(&revision)
+	}
+	return p.checkBytes()
+}
+
+// ownPast is the facts that the property has read for a key without any link.
+func (p *property) ownPast(past Past, key string) []fact.Fact {
+	return slices.DeleteFunc(past(nil, key), func(f fact.Fact) bool {
+		own, letter := p.trial().readers[0].letter(&f)
+		return letter == 0 || own != key || f.Epoch >= p.position
+	})
+}
+
+// Recall gives the verdicts that stand for a key from the base's position on, and changes nothing.
+func (j *Judge) Recall(base *Judge, past Past, index int, key string) []Decision {
+	p, from := j.property(index), base.property(index)
+	if p == nil || p.halted || from.halted {
+		return nil
+	}
+	// The judge has been through these facts, so they bring no error.
+	linked, _ := p.linkedTo(from, past, key)
+	course, _ := p.rerun(from, key, j.start, append(linked, p.ownPast(past, key)...), p.position)
+	p.trial().erase(key)
+	return course.Decisions
+}
