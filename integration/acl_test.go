@@ -22,7 +22,7 @@ import (
 )
 
 // commandUsers are named for their commands. Each monitor is its process's user.
-var commandUsers = []string{"provision", "publish", "verdicts", "alert", "console", "status", "frames", "replay", "explain"}
+var commandUsers = []string{"provision", "publish", "verdicts", "alert", "redeliver", "console", "status", "frames", "replay", "explain"}
 
 var aclRow = regexp.MustCompile("(?m)^\\| `(.+)` \\| (topic|group) \\| `(.+)` \\| (.+) \\|$")
 
@@ -142,6 +142,9 @@ func testLeastACLs(t *testing.T, cluster *secureCluster) {
 	start("console", "--http", address)
 	awaitText(t, func() string { return get("http://" + address + "/api/verdicts") }, "second")
 	awaitText(t, func() string { return get("http://" + address + "/api/overview") }, "stopped")
+	if row := get("http://" + address + "/api/timeline?id=" + s.await("paid-in-time second violated").ID); strings.Contains(row, "trail_note") {
+		t.Errorf("the console could not read the key's events: %s", row)
+	}
 
 	hook := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadRequest) }))
 	defer hook.Close()
@@ -151,9 +154,11 @@ func testLeastACLs(t *testing.T, cluster *secureCluster) {
 		t.Errorf("alert: exit status %d", status)
 	}
 
+	wantText(t, output(1, "redeliver", "--webhook", hook.URL), "webhook: 0 delivered")
+
 	for _, p := range allowed {
 		for line := range strings.Lines(p.Log() + p.Output()) {
-			if strings.Contains(line, secret) || strings.Contains(line, "not authorized") && !strings.Contains(line, "DescribeConfigs") {
+			if strings.Contains(line, secret) || strings.Contains(line, "this principal lacks") || strings.Contains(line, "not authorized") && !strings.Contains(line, "DescribeConfigs") {
 				t.Errorf("printed: %s", line)
 			}
 		}

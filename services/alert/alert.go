@@ -1,5 +1,19 @@
-// Package alert delivers verdicts to webhooks, Alertmanager and Slack. Each
-// receiver is a consumer group of its own on the verdict topic.
+// Package alert delivers verdicts, and what becomes of them, to webhooks,
+// Alertmanager and Slack. Each receiver is a consumer group of its own.
+//
+// A receiver's place is its offsets on the verdict topic and the updates topic.
+// One rule makes crashes and the order of records harmless: a place is committed
+// only when the receiver has been told the state that the records before it
+// give. So a start reads those records again, to learn what was told. From then
+// on each round does this:
+//
+//  1. Read the updates to their end.
+//  2. Admit the verdicts whose hold had passed before that. One that is
+//     retracted already is not owed to anyone.
+//  3. Tell the receiver of each incident whose state differs from what it was told.
+//  4. Commit.
+//
+// session.go has the round, owed.go step 3, and place.go what is kept between runs.
 package alert
 
 import (
@@ -16,6 +30,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/silence"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -36,6 +51,11 @@ type Config struct {
 	Console *url.URL
 	// Metrics may be nil.
 	Metrics prometheus.Registerer
+	// Reload, if set, reads the receivers again, so that a URL, secret or token
+	// can be rotated. Their other settings stay.
+	Reload func() ([]Receiver, error)
+	// ResendEvery is how often Alertmanager gets its firing alerts again; zero is 30 seconds.
+	ResendEvery time.Duration
 }
 
 // Run delivers until ctx ends, and then returns nil.
@@ -44,8 +64,10 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 	workers, working := errgroup.WithContext(ctx)
-	for i := range config.Receivers {
-		w := newWorker(&config, &config.Receivers[i])
+	places, witness := newPlaceTopic(ctx, &config), silence.NewWitness(config.Client, config.Log)
+	for _, receiver := range config.Receivers {
+		w := newWorker(&config, receiver)
+		w.places, w.witness = places, witness
 		workers.Go(func() error {
 			if err := w.run(working); err != nil && working.Err() == nil {
 				return fmt.Errorf("receiver %s: %w", w.receiver.Name, err)
@@ -82,24 +104,26 @@ type worker struct {
 	log      *slog.Logger
 	poster   *poster
 	metrics  metrics
-	// uncommitted holds the ids of the last delivery until its offset is
-	// committed, so that a rebalance between the two does not repeat it.
-	uncommitted map[string]bool
-	lastSent    time.Time
+	places   *placeTopic
+	witness  *silence.Witness
+	// uncommitted holds, by verdict id, what was told after the last commit of an
+	// earlier session, so that a rebalance between the two does not repeat it.
+	uncommitted        map[string]told
+	lastSent, reloaded time.Time
 }
 
-func newWorker(config *Config, receiver *Receiver) *worker {
+func newWorker(config *Config, receiver Receiver) *worker {
 	return &worker{
-		Config: config, receiver: receiver, poster: newPoster(receiver),
+		Config: config, receiver: &receiver, poster: newPoster(&receiver),
 		group:       cmp.Or(config.Group, config.Plan.Name+".alert") + "." + receiver.Name,
 		log:         config.Log.With("receiver", receiver.Name),
 		metrics:     newMetrics(config.Metrics, config.Plan.Name, receiver.Name),
-		uncommitted: map[string]bool{},
+		uncommitted: map[string]told{}, reloaded: time.Now(),
 	}
 }
 
 func (w *worker) run(ctx context.Context) error {
-	defer w.poster.client.CloseIdleConnections()
+	defer func() { w.poster.client.CloseIdleConnections() }()
 	if !slices.ContainsFunc(w.Plan.Properties, func(p topology.Property) bool {
 		return w.receiver.wants(&schemas.Verdict{Property: p.Name, Verdict: schemas.Violated, Severity: p.Severity, Labels: p.Labels})
 	}) {
@@ -141,7 +165,7 @@ func (w *worker) serve(ctx context.Context, generation *stream.Generation) error
 		}
 	}()
 	for {
-		err := (&session{worker: w, generation: generation}).run(ctx)
+		err := newSession(w, generation).run(ctx)
 		if ctx.Err() != nil {
 			return nil
 		}

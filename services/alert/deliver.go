@@ -4,11 +4,14 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
 
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/report/incident"
+	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -18,6 +21,9 @@ const (
 	firstRetry   = 250 * time.Millisecond
 	longestRetry = 30 * time.Second
 )
+
+// reloadEvery is how soon a rotated secret is used while the old one still works.
+const reloadEvery = 10 * time.Second
 
 const deadLetterVersion = 1
 
@@ -32,6 +38,8 @@ type deadLetter struct {
 	Offset    int64  `json:"offset"`
 	// Verdict is null if the record was unreadable, or is too large to copy.
 	Verdict json.RawMessage `json:"verdict"`
+	// Update is there if the receiver refused the news of one, and not the verdict itself.
+	Update json.RawMessage `json:"update,omitempty"`
 }
 
 // maxCopiedVerdict keeps a dead letter under Kafka's default limit for a record.
@@ -39,44 +47,82 @@ const maxCopiedVerdict = 128 << 10
 
 func deadLetterTopic(plan *topology.Plan) string { return plan.Name + ".dead-letters" }
 
-// deliver returns nil once the entries' verdicts are with the receiver or on the dead-letter topic.
-func (w *worker) deliver(ctx context.Context, entries []entry) error {
-	if len(entries) == 0 {
-		return nil
+func newPauses() *backoff.ExponentialBackOff {
+	return &backoff.ExponentialBackOff{InitialInterval: firstRetry, MaxInterval: longestRetry, Multiplier: 2, RandomizationFactor: 0.2}
+}
+
+// room is how many notices one request holds.
+func (w *worker) room() int {
+	switch w.receiver.Kind {
+	case Alertmanager:
+		return alertsPerPost
+	case Slack:
+		return maxQueued
 	}
-	verdicts := make([]*schemas.Verdict, len(entries))
-	for i, e := range entries {
-		verdicts[i] = e.verdict
-	}
-	defer w.metrics.failing.Set(0)
-	pauses := backoff.ExponentialBackOff{InitialInterval: firstRetry, MaxInterval: longestRetry, Multiplier: 2, RandomizationFactor: 0.2}
-	for {
-		f := w.attempt(ctx, verdicts)
-		w.lastSent = time.Now()
-		switch {
-		case f == nil:
-			w.metrics.delivered.Add(float64(len(verdicts)))
-			w.log.Info("delivered", "count", len(verdicts), "id", verdicts[0].ID, "property", verdicts[0].Property)
-			return nil
-		case f.permanent:
-			letters := make([]deadLetter, len(entries))
-			for i, e := range entries {
-				letters[i] = w.deadLetter(e, f)
-			}
-			return w.bury(ctx, letters)
-		}
+	return 1
+}
+
+// delivery is how an attempt ended.
+type delivery int
+
+const (
+	toRetry delivery = iota
+	accepted
+	// refused notices are on the dead-letter topic.
+	refused
+)
+
+// deliver makes one attempt. If there is to be another, it waits until that is due.
+func (w *worker) deliver(ctx context.Context, notices []notice, pauses *backoff.ExponentialBackOff) (delivery, error) {
+	f, first := w.attempt(ctx, notices), notices[0].verdict
+	w.lastSent = time.Now()
+	if f != nil && !f.permanent {
 		pause := max(pauses.NextBackOff(), f.retryAfter)
+		w.log.Warn("delivery failed", "cause", f.cause, "id", first.ID, "retry_in", pause.Round(time.Millisecond).String())
+		return toRetry, sleep(ctx, pause)
+	}
+	pauses.Reset()
+	if f == nil {
+		w.metrics.delivered.Add(float64(len(notices)))
+		w.log.Info("delivered", "count", len(notices), "id", first.ID, "property", first.Property, "news", notices[0].word())
+		return accepted, nil
+	}
+	letters := make([]deadLetter, len(notices))
+	for i, n := range notices {
+		letters[i] = w.deadLetter(n, f)
+	}
+	return refused, w.bury(ctx, letters)
+}
+
+// attempt sends one request, and another if it fails just as the credentials have changed.
+func (w *worker) attempt(ctx context.Context, notices []notice) *failure {
+	if time.Since(w.reloaded) > reloadEvery {
+		w.reload()
+	}
+	w.addSilences(ctx, notices)
+	f := w.post(ctx, notices)
+	if f != nil && w.reload() {
+		f = w.post(ctx, notices)
+	}
+	w.metrics.failing.Set(0)
+	if f != nil && !f.permanent {
 		w.metrics.failures.Inc()
 		w.metrics.failing.Set(1)
-		w.log.Warn("delivery failed", "cause", f.cause, "id", verdicts[0].ID, "retry_in", pause.Round(time.Millisecond).String())
-		if err := sleep(ctx, pause); err != nil {
-			return err
+	}
+	return f
+}
+
+func (w *worker) addSilences(ctx context.Context, notices []notice) {
+	for i := range notices {
+		if n := &notices[i]; w.witness != nil && n.state() == incident.Open && len(plain.Absences(w.Plan, *n.verdict)) > 0 {
+			w.witness.Refresh(ctx, w.Plan)
+			n.silence = w.witness.Note(w.Plan, n.verdict, n.published)
 		}
 	}
 }
 
-func (w *worker) attempt(ctx context.Context, verdicts []*schemas.Verdict) *failure {
-	m, err := composer{w.Plan, w.receiver, w.Console}.compose(verdicts, time.Now().UTC())
+func (w *worker) post(ctx context.Context, notices []notice) *failure {
+	m, err := composer{w.Plan, w.receiver, w.Console}.compose(notices, time.Now().UTC())
 	if err != nil {
 		return &failure{cause: err.Error(), permanent: true}
 	}
@@ -84,15 +130,45 @@ func (w *worker) attempt(ctx context.Context, verdicts []*schemas.Verdict) *fail
 	return w.poster.post(context.WithoutCancel(ctx), m)
 }
 
-func (w *worker) deadLetter(e entry, f *failure) deadLetter {
+// reload says whether the receiver's URL, secret or token has changed.
+func (w *worker) reload() bool {
+	if w.reloaded = time.Now(); w.Reload == nil {
+		return false
+	}
+	receivers, err := w.Reload()
+	if err != nil {
+		w.log.Warn("cannot read the credentials again; using the ones from before", "cause", err)
+		return false
+	}
+	old := w.receiver
+	i := slices.IndexFunc(receivers, func(r Receiver) bool { return r.Name == old.Name && r.Kind == old.Kind })
+	if i < 0 {
+		return false
+	}
+	fresh := receivers[i]
+	if fresh.URL.String() == old.URL.String() && fresh.Secret == old.Secret && fresh.Token == old.Token {
+		return false
+	}
+	w.poster.client.CloseIdleConnections()
+	w.receiver.URL, w.receiver.Secret, w.receiver.Token = fresh.URL, fresh.Secret, fresh.Token
+	w.poster = newPoster(w.receiver)
+	w.log.Info("the URL, secret or token has changed")
+	return true
+}
+
+func (w *worker) deadLetter(n notice, f *failure) deadLetter {
 	letter := deadLetter{
 		Version: deadLetterVersion, Receiver: w.receiver.Name, Reason: shorten(f.cause), Status: f.status,
-		Topic: w.Plan.VerdictTopic(), Partition: e.partition, Offset: e.next - 1,
+		Topic: n.source.topic, Partition: n.source.partition, Offset: n.source.offset,
 	}
-	if e.verdict != nil {
-		if text, err := schemas.VerdictJSON(*e.verdict); err == nil && len(text) <= maxCopiedVerdict {
-			letter.Verdict = text
-		}
+	if n.verdict == nil {
+		return letter
+	}
+	if text, err := schemas.VerdictJSON(*n.verdict); err == nil && len(text) <= maxCopiedVerdict {
+		letter.Verdict = text
+	}
+	if !n.first && letter.Verdict != nil {
+		letter.Update, _ = schemas.UpdateJSON(*n.update)
 	}
 	return letter
 }

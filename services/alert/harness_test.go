@@ -64,17 +64,18 @@ func satisfied(v *schemas.Verdict) { v.Verdict = schemas.Satisfied }
 
 // cluster is a broker with the shop's verdict topic, and the log of the alerts run on it.
 type cluster struct {
-	t      *testing.T
-	client *stream.Client
-	mu     sync.Mutex
-	log    strings.Builder
+	t       *testing.T
+	client  *stream.Client
+	address string
+	mu      sync.Mutex
+	log     strings.Builder
 }
 
 func newCluster(t *testing.T, partitions int) *cluster {
 	t.Parallel()
 	broker := must(embedded.Start(embedded.Options{}))
 	t.Cleanup(broker.Close)
-	c := &cluster{t: t, client: must(stream.Dial(t.Context(), stream.Config{Brokers: []string{broker.Addr()}}))}
+	c := &cluster{t: t, address: broker.Addr(), client: must(stream.Dial(t.Context(), stream.Config{Brokers: []string{broker.Addr()}}))}
 	t.Cleanup(c.client.Close)
 	c.check(c.client.EnsureTopic(t.Context(), shop.VerdictTopic(), partitions))
 	return c
@@ -112,8 +113,13 @@ func (c *cluster) start(receivers ...Receiver) (stop func()) {
 	return c.startWith(Config{Receivers: receivers})
 }
 
-func (c *cluster) startWith(config Config) (stop func()) {
+func (c *cluster) configure(config Config) Config {
 	config.Plan, config.Client, config.Log = shop, c.client, slog.New(slog.NewTextHandler(c, nil))
+	return config
+}
+
+func (c *cluster) startWith(config Config) (stop func()) {
+	config = c.configure(config)
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error)
 	go func() { ended <- Run(ctx, config) }()

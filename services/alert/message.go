@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"ringwatch/internal/report/incident"
 	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -26,12 +27,40 @@ const (
 	// slackExamples and slackProperties keep a grouped message to one screen.
 	slackExamples   = 10
 	slackProperties = 20
+	// clockSlack is how far our clock may be ahead of Alertmanager's for an alert to resolve at once.
+	clockSlack = time.Second
 )
 
 // message is the body and headers of one POST.
 type message struct {
 	body   []byte
 	header http.Header
+}
+
+// notice is one piece of news for a receiver.
+type notice struct {
+	// verdict opened the incident, and is how the receiver knows it. update is the latest, or nil.
+	verdict *schemas.Verdict
+	update  *schemas.Update
+	// first says that the receiver has not had the verdict. Otherwise the update is the news.
+	first bool
+	// silence says why what the verdict waited for may never have been seen.
+	silence string
+	// source is the record that brought the news, and published the time of the verdict's.
+	source    position
+	published time.Time
+	// fired and resolved are when Alertmanager was first told so; zero is now.
+	fired, resolved time.Time
+}
+
+func (n notice) state() incident.State { return incident.StateOf(n.update) }
+
+// word is the news itself, such as "violated" or "met late".
+func (n notice) word() string {
+	if n.first || n.update == nil {
+		return string(n.verdict.Verdict)
+	}
+	return plain.UpdateWords(n.update)
 }
 
 // composer words verdicts for one receiver.
@@ -41,7 +70,7 @@ type composer struct {
 	console  *url.URL
 }
 
-func (c composer) compose(verdicts []*schemas.Verdict, now time.Time) (message, error) {
+func (c composer) compose(notices []notice, now time.Time) (message, error) {
 	m := message{header: http.Header{"Content-Type": {"application/json"}, "User-Agent": {"ringwatch"}}}
 	if c.receiver.Token != "" {
 		m.header.Set("Authorization", "Bearer "+c.receiver.Token)
@@ -49,22 +78,33 @@ func (c composer) compose(verdicts []*schemas.Verdict, now time.Time) (message, 
 	var err error
 	switch c.receiver.Kind {
 	case Webhook:
-		m.body, err = schemas.VerdictJSON(*verdicts[0])
-		m.header.Set("Idempotency-Key", url.PathEscape(shorten(verdicts[0].ID)))
+		n := notices[0]
+		id := n.verdict.ID
+		if n.first {
+			m.body, err = schemas.VerdictJSON(*n.verdict)
+		} else {
+			id = n.update.ID
+			m.body, err = schemas.UpdateJSON(*n.update)
+			m.header.Set("X-Ringwatch-Update", string(n.update.Update))
+		}
+		m.header.Set("Idempotency-Key", url.PathEscape(shorten(id)))
+		if n.silence != "" {
+			m.header.Set("X-Ringwatch-Silence", oneLine(n.silence))
+		}
 		if c.receiver.Secret != "" {
 			mac := hmac.New(sha256.New, []byte(c.receiver.Secret))
 			mac.Write(m.body)
 			m.header.Set("X-Ringwatch-Signature", "sha256="+hex.EncodeToString(mac.Sum(nil)))
 		}
 	case Alertmanager:
-		alerts := make([]postableAlert, len(verdicts))
-		for i, v := range verdicts {
-			alerts[i] = c.alert(v, now)
+		alerts := make([]postableAlert, len(notices))
+		for i, n := range notices {
+			alerts[i] = c.alert(n, now)
 		}
 		m.body, err = json.Marshal(alerts)
 	case Slack:
 		m.body, err = json.Marshal(map[string]any{
-			"text": slackEscaper.Replace(c.chat(verdicts)), "mrkdwn": false, "unfurl_links": false, "unfurl_media": false,
+			"text": slackEscaper.Replace(c.chat(notices)), "mrkdwn": false, "unfurl_links": false, "unfurl_media": false,
 		})
 	}
 	return m, err
@@ -74,7 +114,7 @@ func (c composer) compose(verdicts []*schemas.Verdict, now time.Time) (message, 
 type postableAlert struct {
 	Labels      map[string]string `json:"labels"`
 	Annotations map[string]string `json:"annotations"`
-	// StartsAt is now, not event time: an old violation would arrive already resolved.
+	// StartsAt is the time of delivery, not event time: an old violation would arrive already resolved.
 	StartsAt     time.Time `json:"startsAt"`
 	EndsAt       time.Time `json:"endsAt"`
 	GeneratorURL string    `json:"generatorURL,omitempty"`
@@ -82,7 +122,8 @@ type postableAlert struct {
 
 var notInLabelName = regexp.MustCompile(`[^a-zA-Z0-9_]`)
 
-func (c composer) alert(v *schemas.Verdict, now time.Time) postableAlert {
+func (c composer) alert(n notice, now time.Time) postableAlert {
+	v := n.verdict
 	labels := map[string]string{
 		"alertname": v.Property, "spec": c.plan.Name, "property": v.Property, "key": "",
 		"severity": v.Severity, "verdict": string(v.Verdict), "verdict_id": v.ID,
@@ -104,33 +145,56 @@ func (c composer) alert(v *schemas.Verdict, now time.Time) postableAlert {
 	for name, value := range labels {
 		labels[name] = shorten(value)
 	}
-	annotations := map[string]string{"summary": headline(v), "description": c.story(v), "epoch": fmt.Sprint(v.Epoch)}
+	annotations := map[string]string{"summary": headline(v, string(v.Verdict)), "description": c.story(n), "epoch": fmt.Sprint(v.Epoch)}
 	if v.Time != nil {
 		annotations["time"] = v.Time.Format(time.RFC3339Nano)
 	}
 	if rule := c.description(v); rule != "" {
 		annotations["rule"] = rule
 	}
-	return postableAlert{labels, annotations, now, now.Add(cmp.Or(c.receiver.ResolveAfter, defaultResolveAfter)), c.link(v)}
+	if n.silence != "" {
+		annotations["silence"] = oneLine(n.silence)
+	}
+	if n.update != nil {
+		annotations["update"] = string(n.update.Update)
+	}
+	starts := cmp.Or(n.fired, now).UTC()
+	ends := starts.Add(c.receiver.resolveAfter())
+	if n.state() != incident.Open {
+		// Alertmanager keeps the earlier post's end unless this one is past by its own clock.
+		if ends = cmp.Or(n.resolved, now).Add(-clockSlack).UTC(); ends.Before(starts) {
+			ends = starts
+		}
+	}
+	return postableAlert{labels, annotations, starts, ends, c.link(v)}
 }
 
 // Slack reads these three as markup even where mrkdwn is off.
 var slackEscaper = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
 
-func (c composer) chat(verdicts []*schemas.Verdict) string {
-	if len(verdicts) == 1 {
-		v := verdicts[0]
-		lines := []string{c.plan.Name + ": " + headline(v), c.description(v), c.story(v), tags(v), c.link(v)}
+func (c composer) chat(notices []notice) string {
+	if len(notices) == 1 {
+		n, v := notices[0], notices[0].verdict
+		lines := []string{c.plan.Name + ": " + headline(v, n.word()), c.description(v), c.story(n), tags(v), c.link(v)}
 		return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return line == "" }), "\n")
 	}
-	counts, noun := map[string]int{}, "violations"
-	for _, v := range verdicts {
-		counts[oneLine(v.Property)+" "+string(v.Verdict)]++
-		if v.Verdict != schemas.Violated {
-			noun = "verdicts"
+	counts, noun, updates := map[string]int{}, "violation", 0
+	for _, n := range notices {
+		counts[oneLine(n.verdict.Property)+" "+n.word()]++
+		if !n.first {
+			updates++
+		} else if n.verdict.Verdict != schemas.Violated {
+			noun = "verdict"
 		}
 	}
-	lines := []string{fmt.Sprintf("%s: %d %s", c.plan.Name, len(verdicts), noun)}
+	var totals []string
+	if updates < len(notices) {
+		totals = append(totals, plain.Count(len(notices)-updates, noun))
+	}
+	if updates > 0 {
+		totals = append(totals, plain.Count(updates, "update"))
+	}
+	lines := []string{c.plan.Name + ": " + strings.Join(totals, " and ")}
 	names := slices.SortedFunc(maps.Keys(counts), func(a, b string) int { return cmp.Or(counts[b]-counts[a], cmp.Compare(a, b)) })
 	for _, name := range names[:min(len(names), slackProperties)] {
 		lines = append(lines, fmt.Sprintf("%d × %s", counts[name], name))
@@ -139,10 +203,10 @@ func (c composer) chat(verdicts []*schemas.Verdict) string {
 		lines = append(lines, fmt.Sprintf("and %d more properties", more))
 	}
 	lines = append(lines, "")
-	for _, v := range verdicts[:min(len(verdicts), slackExamples)] {
-		lines = append(lines, "• "+headline(v)+": "+c.story(v))
+	for _, n := range notices[:min(len(notices), slackExamples)] {
+		lines = append(lines, "• "+headline(n.verdict, n.word())+": "+c.story(n))
 	}
-	if more := len(verdicts) - slackExamples; more > 0 {
+	if more := len(notices) - slackExamples; more > 0 {
 		lines = append(lines, fmt.Sprintf("and %d more", more))
 	}
 	if c.console != nil {
@@ -151,12 +215,12 @@ func (c composer) chat(verdicts []*schemas.Verdict) string {
 	return strings.Join(lines, "\n")
 }
 
-func headline(v *schemas.Verdict) string {
-	text := oneLine(v.Property) + " " + string(v.Verdict)
+func headline(v *schemas.Verdict, word string) string {
+	text := oneLine(v.Property) + " " + word
 	if v.Key != nil {
 		text += " for " + oneLine(*v.Key)
 	}
-	if v.Partial {
+	if v.Partial && word == string(v.Verdict) {
 		text += " (partial: a monitor is down)"
 	}
 	return text
@@ -173,7 +237,17 @@ func tags(v *schemas.Verdict) string {
 	return oneLine(strings.Join(append(words, "id="+v.ID), "  "))
 }
 
-func (c composer) story(v *schemas.Verdict) string { return oneLine(plain.Sentence(c.plan, *v)) }
+// story is what happened, and then what has changed or is in doubt.
+func (c composer) story(n notice) string {
+	story := oneLine(plain.Sentence(c.plan, *n.verdict))
+	if n.update != nil {
+		story += " (" + oneLine(plain.UpdateSentence(n.update)) + ")"
+	}
+	if n.silence != "" {
+		story += ". This rests on silence: " + oneLine(n.silence)
+	}
+	return story
+}
 
 func (c composer) description(v *schemas.Verdict) string {
 	for _, property := range c.plan.Properties {

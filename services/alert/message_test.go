@@ -6,14 +6,12 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"ringwatch/schemas"
 )
 
 func TestKeysStayTextInSlack(t *testing.T) {
 	v := violation("ships", "<!channel> *a* &\n<http://x|y>", 100)
 	c := composer{shop, &Receiver{Kind: Slack}, must(ReadURL("https://console.example/"))}
-	got := unmarshal[map[string]any](must(c.compose([]*schemas.Verdict{&v}, time.Now())).body)
+	got := unmarshal[map[string]any](must(c.compose([]notice{{verdict: &v, first: true}}, time.Now())).body)
 	want := `shop: ships violated for &lt;!channel&gt; *a* &amp;\n&lt;http://x|y&gt;
 A paid order ships in time.
 paid at 00:01:10 in payments; no shipped by 00:01:40
@@ -24,7 +22,7 @@ severity=page  team=logistics  id=` + v.ID + "\nhttps://console.example/#" + v.I
 }
 
 func TestWhichAnswersAreTriedAgain(t *testing.T) {
-	for status, permanent := range map[int]bool{302: true, 400: true, 401: true, 404: true, 413: true, 408: false, 429: false, 500: false, 503: false} {
+	for status, permanent := range map[int]bool{302: true, 400: true, 401: false, 403: false, 404: true, 413: true, 408: false, 429: false, 500: false, 503: false} {
 		chat := newEndpoint(t, "chat", Slack, func(w http.ResponseWriter, _ int) {
 			w.WriteHeader(status)
 			must(w.Write([]byte("no_service")))

@@ -17,7 +17,7 @@ func newMetrics(registry prometheus.Registerer, spec, receiver string) metrics {
 		return factory.NewCounter(prometheus.CounterOpts{Name: name, Help: help, ConstLabels: labels})
 	}
 	return metrics{
-		delivered:   counter("ringwatch_alert_delivered_total", "Verdicts that the receiver accepted."),
+		delivered:   counter("ringwatch_alert_delivered_total", "Verdicts and updates that the receiver accepted."),
 		deadLetters: counter("ringwatch_alert_dead_letters_total", "Records written to the dead-letter topic."),
 		failures:    counter("ringwatch_alert_failures_total", "Requests that failed and will be tried again."),
 		failing: factory.NewGauge(prometheus.GaugeOpts{

@@ -84,6 +84,9 @@ func (p *poster) post(ctx context.Context, m message) *failure {
 	switch {
 	case status/100 == 3:
 		f.permanent, f.cause = true, f.cause+": redirects are not followed; give the final URL"
+	case status == http.StatusUnauthorized || status == http.StatusForbidden:
+		// The fault is in the credentials, not the verdict, and a dead letter of every verdict would help nobody.
+		f.cause += ": check the receiver's credentials"
 	case status == http.StatusRequestTimeout || status == http.StatusTooEarly || status == http.StatusTooManyRequests:
 	case status/100 == 4:
 		f.permanent = f.retryAfter == 0

@@ -1,6 +1,7 @@
 package alert
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
@@ -30,6 +31,8 @@ const (
 	// defaultResolveAfter outlasts any usual group_wait and group_interval, and
 	// ends before Alertmanager's default repeat_interval would page again.
 	defaultResolveAfter = time.Hour
+	// defaultResendEvery is the short end of what Alertmanager asks of its clients.
+	defaultResendEvery = 30 * time.Second
 )
 
 // maxSecretBytes is far above any URL or token, and catches a wrong file.
@@ -48,7 +51,14 @@ type Receiver struct {
 	// Timeout bounds one request. GroupEvery is the least time between Slack
 	// messages. ResolveAfter is how long an alert fires in Alertmanager.
 	Timeout, GroupEvery, ResolveAfter time.Duration
+	// Hold keeps a violation back until that long after it was published. If it
+	// is retracted meanwhile, the receiver never hears of it.
+	Hold time.Duration
+	// Updates gives a webhook the updates of the verdicts that it got. The other kinds always hear of them.
+	Updates bool
 }
+
+func (r *Receiver) resolveAfter() time.Duration { return cmp.Or(r.ResolveAfter, defaultResolveAfter) }
 
 // Route matches the verdicts that meet all its conditions. An empty list is no condition.
 type Route struct {

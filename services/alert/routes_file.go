@@ -58,7 +58,7 @@ func readReceiver(node *yamlfile.Node, plan *topology.Plan) Receiver {
 	if !receiverName.MatchString(r.Name) {
 		node.FailKey("a receiver's name is up to 64 letters, digits, - and _")
 	}
-	fields := node.Fields("webhook", "alertmanager", "slack", "secret", "token", "timeout", "group_every", "resolve_after", "routes")
+	fields := node.Fields("webhook", "alertmanager", "slack", "secret", "token", "timeout", "group_every", "resolve_after", "hold", "updates", "routes")
 	for _, kind := range []Kind{Webhook, Alertmanager, Slack} {
 		if field := fields.Get(string(kind)); field != nil {
 			if r.Kind != "" {
@@ -82,6 +82,8 @@ func readReceiver(node *yamlfile.Node, plan *topology.Plan) Receiver {
 	r.Timeout = readField(fields.Get("timeout"), readDuration)
 	r.GroupEvery = readField(only("group_every", Slack), readDuration)
 	r.ResolveAfter = readField(only("resolve_after", Alertmanager), readDuration)
+	r.Hold = readField(fields.Get("hold"), ltl.ParseDuration)
+	r.Updates = only("updates", Webhook).Bool()
 	for _, route := range oneOrMore(fields.Get("routes")) {
 		r.Routes = append(r.Routes, readRoute(route, plan))
 	}

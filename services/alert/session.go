@@ -7,236 +7,256 @@ import (
 	"maps"
 	"time"
 
+	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/tail"
 	"ringwatch/internal/report/incident"
 	"ringwatch/schemas"
 )
 
 const (
-	// rememberedRecords is how far back on the verdict topic a repeated id or an
-	// open incident is recognised. A start reads that many again, in a second or so.
+	// rememberedRecords is how far back on each topic a repeated id or an
+	// incident is recognised. A start reads that many again, in a few seconds.
 	rememberedRecords = 500_000
-	// maxQueued ends the gathering of a chat message; one fetch may go past it.
+	// rememberedBytes bounds the verdicts that are kept to word their updates.
+	rememberedBytes = 64 << 20
+	// maxQueued bounds the verdicts read ahead, and those of one chat message; one fetch may go past it.
 	maxQueued = 20_000
 	// alertsPerPost is Prometheus's own batch size for Alertmanager.
 	alertsPerPost = 64
 	// gatherFor lets the start of a storm into the first chat message.
 	gatherFor = time.Second
 	fetchWait = time.Second
-	// commitGrace lets the last delivery be committed during shutdown.
-	commitGrace = 5 * time.Second
+	// pollEvery is how soon an update is seen.
+	pollEvery = 500 * time.Millisecond
 	// partitionCheckEvery is how soon a partition added to the verdict topic is read.
 	partitionCheckEvery = 10 * time.Second
 )
 
 var errRepartitioned = errors.New("it has more partitions")
 
-// entry is a step of progress through a partition, and perhaps work to do first.
+// position is where a record is.
+type position struct {
+	topic     string
+	partition int
+	offset    int64
+}
+
+// entry is a step of progress through a partition, and perhaps a verdict to admit first.
 type entry struct {
 	partition int
 	next      int64
-	// verdict is to be delivered; unreadable says why the record is not a verdict.
+	record    record.Record
+	// verdict is one that the receiver wants; unreadable says why the record is not a verdict.
 	verdict    *schemas.Verdict
 	unreadable error
+	// due is when it was read, or when its hold ends.
+	due time.Time
 }
 
 // session is a worker's state while it owns the verdict topic.
 type session struct {
 	*worker
 	generation *stream.Generation
-	incidents  *incident.Tracker
-	// queue is settled strictly in order, across partitions too: a verdict that
+	began      time.Time
+	book       *incident.Book[told]
+	place      place
+
+	// queue is admitted strictly in order, across partitions too: a verdict that
 	// was passed over because of an earlier one is never committed before it.
-	queue   []entry
-	waiting int
-	// settled is what may be committed.
-	settled, committed map[int]int64
+	queue    []entry
+	admitted map[int]int64
+	// doubts is how many more of the verdicts to be admitted a crash may have left delivered.
+	doubts int
+
+	updates tail.Tail
+	// polled is a time before which every update is in the book.
+	polled time.Time
+
+	// owed are the incidents that the receiver may have to hear of, and gatherUntil when that is due.
+	owed        []*tracked
+	gatherUntil time.Time
+	unreadable  []deadLetter
+	// sent are the incidents that went into a request after the last commit.
+	sent []*tracked
+
+	// resending is what is left of a round of repeats for Alertmanager, and resendAt the start of the next.
+	resending []*tracked
+	resendAt  time.Time
+}
+
+func newSession(w *worker, generation *stream.Generation) *session {
+	s := &session{
+		worker: w, generation: generation, began: time.Now(), admitted: map[int]int64{}, place: newPlace(),
+		book: incident.NewBook[told](w.Plan, incident.Limits{
+			Incidents: rememberedRecords, Bytes: rememberedBytes, Repeats: rememberedRecords, Updates: rememberedRecords,
+		}),
+	}
+	s.updates = tail.Tail{
+		Client: w.Client, Topic: w.Plan.UpdateTopic(), Log: w.log, Start: s.resumeUpdates,
+		Without: "retracted and healed violations stay open",
+	}
+	return s
 }
 
 func (s *session) run(ctx context.Context) error {
 	if err := s.resume(ctx); err != nil {
 		return err
 	}
-	s.log.Info("delivering", "kind", s.receiver.Kind, "offsets", s.settled)
-	consumer := s.Client.Consume(ctx, s.Plan.VerdictTopic(), maps.Clone(s.settled), fetchWait)
+	defer s.leave(ctx)
+	s.log.Info("delivering", "kind", s.receiver.Kind, "offsets", s.admitted)
+	consumer := s.Client.Consume(ctx, s.Plan.VerdictTopic(), maps.Clone(s.admitted), fetchWait)
 	defer consumer.Close()
 	for checked := time.Now(); ; {
 		if err := s.fill(ctx, consumer); err != nil {
 			return err
 		}
-		for len(s.queue) > 0 {
-			if err := s.settleNext(ctx); err != nil {
-				return err
-			}
+		if err := s.round(ctx); err != nil {
+			return err
 		}
 		if time.Since(checked) > partitionCheckEvery {
 			checked = time.Now()
-			if count, err := s.Client.Partitions(ctx, s.Plan.VerdictTopic()); err == nil && count > len(s.settled) {
+			if count, err := s.Client.Partitions(ctx, s.Plan.VerdictTopic()); err == nil && count > len(s.admitted) {
 				return errRepartitioned
 			}
 		}
 	}
 }
 
-// resume finds where to go on, and learns what was delivered from the records before that.
-func (s *session) resume(ctx context.Context) error {
-	topic := s.Plan.VerdictTopic()
-	ranges, err := s.Client.Offsets(ctx, topic)
-	if err != nil {
-		return err
-	}
-	if s.committed, err = s.Client.Committed(ctx, s.group, topic); err != nil {
-		return err
-	}
-	s.settled = map[int]int64{}
-	s.incidents = incident.NewTracker(s.Plan, rememberedRecords)
-	for partition, held := range ranges {
-		offset, known := s.committed[partition]
-		switch {
-		case len(s.committed) == 0 && s.FromLatest:
-			offset = held.Stable
-		case !known:
-			offset = held.Earliest
-		case offset < held.Earliest:
-			s.log.Error("verdicts were deleted from the topic before they were delivered", "partition", partition, "count", held.Earliest-offset)
-			offset = held.Earliest
-		case offset > held.End:
-			s.log.Warn("the verdict topic ends before the committed offset; reading it from its start", "partition", partition)
-			offset = held.Earliest
-		}
-		s.settled[partition] = offset
-		if err := s.recall(ctx, partition, max(held.Earliest, offset-int64(rememberedRecords/len(ranges))), offset); err != nil {
+func (s *session) round(ctx context.Context) error {
+	headAwaitsPoll := len(s.queue) > 0 && s.queue[0].due.After(s.polled) && !s.queue[0].due.After(time.Now())
+	if headAwaitsPoll || time.Since(s.polled) >= pollEvery {
+		if err := s.readUpdates(ctx); err != nil {
 			return err
 		}
 	}
-	return s.commit(ctx)
-}
-
-func (s *session) recall(ctx context.Context, partition int, from, until int64) error {
-	for from < until {
-		batch, err := s.Client.Fetch(ctx, s.Plan.VerdictTopic(), partition, from, fetchWait)
-		if err != nil {
-			return err
-		}
-		for _, record := range batch.Records {
-			if v, err := schemas.DecodeVerdict(record.Value); err == nil && record.Offset < until && s.receiver.wants(&v) {
-				s.incidents.Add(&v)
-			}
-		}
-		from = batch.Next
+	s.admit()
+	if len(s.owed) > 0 && time.Now().Before(s.gatherUntil) {
+		return nil
 	}
+	if err := s.tell(ctx); err != nil {
+		return err
+	}
+	if err := s.settle(ctx); err != nil {
+		return err
+	}
+	s.resend(ctx)
 	return nil
 }
 
-// fill queues one fetch or, for chat, all that come until the next message is due.
+// nextWork is when a round has something to do, if no verdict comes before.
+func (s *session) nextWork() time.Duration {
+	wait := pollEvery - time.Since(s.polled)
+	if len(s.queue) > 0 && len(s.owed) < s.room() {
+		wait = min(wait, time.Until(s.queue[0].due))
+	}
+	if len(s.owed) > 0 {
+		wait = min(wait, time.Until(s.gatherUntil))
+	}
+	if len(s.resending) > 0 {
+		return 0
+	}
+	return wait
+}
+
+// fill waits for the next round, and queues at most one fetch.
 func (s *session) fill(ctx context.Context, consumer *stream.Consumer) error {
-	var due <-chan time.Time
-	for source := consumer.Batches(); ; {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-due:
-			return nil
-		case batches, open := <-source:
-			if !open {
-				return cmp.Or(consumer.Err(), ctx.Err(), errors.New("the verdict topic's reader stopped"))
-			}
-			for _, batch := range batches {
-				s.enqueue(batch)
-			}
+	source := consumer.Batches()
+	if len(s.queue) >= maxQueued {
+		source = nil
+	}
+	select {
+	case <-ctx.Done():
+	case <-time.After(s.nextWork()):
+	case batches, open := <-source:
+		if !open {
+			return cmp.Or(consumer.Err(), ctx.Err(), errors.New("the verdict topic's reader stopped"))
 		}
-		if s.receiver.Kind != Slack || s.waiting == 0 {
-			return nil
-		}
-		if due == nil {
-			every := cmp.Or(s.receiver.GroupEvery, defaultGroupEvery)
-			due = time.After(max(min(gatherFor, every), every-time.Since(s.lastSent)))
-		}
-		if len(s.queue) >= maxQueued {
-			source = nil
+		for _, batch := range batches {
+			s.enqueue(batch)
 		}
 	}
+	return ctx.Err()
 }
 
 func (s *session) enqueue(batch stream.Batch) {
-	for _, record := range batch.Records {
-		if record.Value == nil {
+	now := time.Now()
+	for _, r := range batch.Records {
+		if r.Value == nil {
 			continue
 		}
-		v, err := schemas.DecodeVerdict(record.Value)
-		if err != nil {
-			s.queue = append(s.queue, entry{partition: batch.Partition, next: record.Offset + 1, unreadable: err})
-		} else if s.isNews(&v) {
-			s.queue = append(s.queue, entry{partition: batch.Partition, next: record.Offset + 1, verdict: &v})
-			s.waiting++
+		e := entry{partition: batch.Partition, next: r.Offset + 1, record: r, due: now}
+		e.record.Timestamp = cmp.Or(r.Timestamp, now)
+		switch v, err := schemas.DecodeVerdict(r.Value); {
+		case err != nil:
+			e.unreadable = err
+		case !s.receiver.wants(&v):
+			continue
+		case v.Verdict == schemas.Violated:
+			// The hold counts from publication, so that neither a restart nor a backlog adds to it.
+			age := max(0, now.Sub(e.record.Timestamp))
+			e.verdict, e.due = &v, now.Add(max(0, s.receiver.Hold-age))
+		default:
+			e.verdict = &v
 		}
+		s.queue = append(s.queue, e)
 	}
 	if batch.Next > batch.From {
 		s.queue = append(s.queue, entry{partition: batch.Partition, next: batch.Next})
 	}
 }
 
-func (s *session) isNews(v *schemas.Verdict) bool {
-	if !s.receiver.wants(v) {
-		return false
+// admit moves verdicts from the queue to the book, until one request is full.
+func (s *session) admit() {
+	for len(s.queue) > 0 && !s.queue[0].due.After(s.polled) {
+		e := s.queue[0]
+		source := position{s.Plan.VerdictTopic(), e.partition, e.record.Offset}
+		if e.verdict != nil && len(s.owed) >= s.room() {
+			return
+		}
+		if e.unreadable != nil {
+			s.unreadable = append(s.unreadable, s.deadLetter(notice{source: source}, &failure{cause: e.unreadable.Error()}))
+		} else if e.verdict != nil {
+			s.admitVerdict(e, source)
+		}
+		s.admitted[e.partition] = e.next
+		s.queue[0] = entry{}
+		s.queue = s.queue[1:]
 	}
-	relation, _ := s.incidents.Add(v)
-	return relation == incident.Opens && !s.uncommitted[v.ID]
 }
 
-// settleNext deals with as much of the queue as one request holds, and commits it.
-func (s *session) settleNext(ctx context.Context) error {
-	room := map[Kind]int{Webhook: 1, Alertmanager: alertsPerPost, Slack: s.waiting}[s.receiver.Kind]
-	var deliveries []entry
-	var letters []deadLetter
-	taken := 0
-	for _, e := range s.queue {
-		if e.verdict != nil {
-			if len(deliveries) == room {
-				break
+func (s *session) admitVerdict(e entry, source position) {
+	change, changed := s.book.AddVerdict(e.verdict, e.record.Value)
+	if !changed {
+		return
+	}
+	if change.Was == "" {
+		change.Own.published = e.record.Timestamp
+		change.Own.doubted = s.doubts > 0 && e.record.Timestamp.Add(s.receiver.Hold).Before(s.began)
+		s.doubts--
+	}
+	s.consider(change.Incident, source)
+}
+
+func (s *session) readUpdates(ctx context.Context) error {
+	asked, topic := time.Now(), s.updates.Topic
+	err := s.updates.Poll(ctx, func(partition int, r record.Record) {
+		source := position{topic, partition, r.Offset}
+		isNew := r.Offset >= s.place.at(source).Offset
+		u, err := schemas.DecodeUpdate(r.Value)
+		if err != nil {
+			if isNew {
+				s.unreadable = append(s.unreadable, s.deadLetter(notice{source: source}, &failure{cause: err.Error()}))
 			}
-			deliveries = append(deliveries, e)
-		} else if e.unreadable != nil {
-			letters = append(letters, s.deadLetter(e, &failure{cause: e.unreadable.Error()}))
+			return
 		}
-		taken++
-	}
-	if err := cmp.Or(s.bury(ctx, letters), ctx.Err()); err != nil {
-		return err
-	}
-	if err := s.deliver(ctx, deliveries); err != nil {
-		return err
-	}
-	for _, e := range s.queue[:taken] {
-		s.settled[e.partition] = e.next
-	}
-	s.queue, s.waiting = s.queue[taken:], s.waiting-len(deliveries)
-	if err := s.commit(ctx); err != nil {
-		for _, e := range deliveries {
-			s.uncommitted[e.verdict.ID] = true
+		if change, changed := s.book.AddUpdate(u); changed && isNew {
+			s.consider(change.Incident, source)
+		} else if changed {
+			s.remember(change, source)
+			change.Own.sequence = u.Sequence
 		}
-		return err
-	}
-	if len(deliveries) > 0 {
-		clear(s.uncommitted)
-	}
-	return nil
-}
-
-// commit fails only once ctx has ended, and makes one attempt even then.
-func (s *session) commit(ctx context.Context) error {
-	for !maps.Equal(s.settled, s.committed) {
-		attempt, cancel := context.WithTimeout(context.WithoutCancel(ctx), commitGrace)
-		err := s.generation.Commit(attempt, map[string]map[int]int64{s.Plan.VerdictTopic(): s.settled})
-		cancel()
-		if err == nil {
-			s.committed = maps.Clone(s.settled)
-			break
-		}
-		s.log.Warn("cannot commit the offset", "cause", err)
-		if err := sleep(ctx, time.Second); err != nil {
-			return err
-		}
-	}
-	return nil
+	})
+	s.polled = asked
+	return err
 }

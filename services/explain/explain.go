@@ -2,14 +2,19 @@
 package explain
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strings"
 
+	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/tail"
 	"ringwatch/internal/replay"
+	"ringwatch/internal/report/incident"
 	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -33,6 +38,8 @@ type Input struct {
 	Options replay.Options
 	// Client, if the sources are topics, adds the verdicts that the monitors published.
 	Client *stream.Client
+	// Log may be nil.
+	Log *slog.Logger
 }
 
 // Result is the stories of the chosen verdicts, oldest first.
@@ -57,6 +64,9 @@ func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Re
 	defer events.close()
 	chosen := selection{plan: plan, query: query}
 	if input.Client != nil {
+		if err := readUpdates(ctx, plan, input, events.updates); err != nil {
+			return Result{}, err
+		}
 		if err := chosen.readTopic(ctx, input); err != nil {
 			return Result{}, err
 		}
@@ -131,6 +141,18 @@ func sameKey(a, b *string) bool {
 		return a == b
 	}
 	return *a == *b || schemas.KeyText(*a) == schemas.KeyText(*b)
+}
+
+func readUpdates(ctx context.Context, plan *topology.Plan, input Input, latest *incident.Updates) error {
+	topic := tail.Tail{
+		Client: input.Client, Topic: plan.UpdateTopic(), Log: cmp.Or(input.Log, slog.New(slog.DiscardHandler)),
+		Without: "a retracted verdict is not marked as such",
+	}
+	return topic.Poll(ctx, func(_ int, r record.Record) {
+		if u, err := schemas.DecodeUpdate(r.Value); err == nil {
+			latest.Add(u)
+		}
+	})
 }
 
 func (s *selection) readTopic(ctx context.Context, input Input) error {

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"ringwatch/internal/event/observe"
 	"ringwatch/internal/replay"
 	"ringwatch/schemas"
 )
@@ -56,6 +55,7 @@ type mark struct {
 // stands for a key that has none.
 type gatherer struct {
 	verdict schemas.Verdict
+	update  *schemas.Update
 	// atoms are the rule's propositions, or nil for all.
 	atoms []string
 	// marks is the instance's life up to the verdict, or nil if that is too long.
@@ -69,17 +69,11 @@ type gatherer struct {
 
 func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, firstEpoch int64) (stories []Story, err error) {
 	plan := events.plan
-	observers := make([]*observe.Observer, len(plan.Processes))
-	for i := range observers {
-		if observers[i], err = observe.New(plan, i, observe.Options{Registry: events.Options.Registry}); err != nil {
-			return nil, err
-		}
-	}
 	gatherers := make([]*gatherer, len(verdicts))
 	var global []*gatherer
 	byKey := map[string][]*gatherer{}
 	for i, v := range verdicts {
-		gatherers[i] = &gatherer{verdict: v, marks: map[mark]bool{}}
+		gatherers[i] = &gatherer{verdict: v, update: events.updates.Of(&v), marks: map[mark]bool{}}
 		if v.Key == nil {
 			global = append(global, gatherers[i])
 		} else {
@@ -106,7 +100,7 @@ func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, f
 					event.Time = new(time.Unix(0, e.Time).UTC())
 				}
 				if len(event.Propositions) > 0 {
-					event.Content = observers[e.Process].Show(ctx, e.Record, maxContent)
+					event.Content = e.Show(ctx, maxContent)
 				}
 			}
 			g.addEvent(*event, maxMarks/len(gatherers))

@@ -11,9 +11,13 @@ import (
 	"strings"
 
 	"ringwatch/internal/replay"
+	"ringwatch/internal/report/incident"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
+
+// rememberedUpdates is for how many verdicts, at least, the updates are known.
+const rememberedUpdates = 1 << 20
 
 // rereader replays an input several times. Pipes, which can be read only once,
 // are first copied to a temporary folder.
@@ -21,12 +25,14 @@ type rereader struct {
 	Input
 	plan   *topology.Plan
 	folder string
+	// updates are those that the monitors have published; with files, none.
+	updates *incident.Updates
 	// rename turns the paths of the copies back into the names of the pipes.
 	rename *strings.Replacer
 }
 
 func newRereader(plan *topology.Plan, input Input) (*rereader, error) {
-	r := &rereader{Input: input, plan: plan}
+	r := &rereader{Input: input, plan: plan, updates: incident.NewUpdates(rememberedUpdates)}
 	r.Sources = slices.Clone(input.Sources)
 	var names []string
 	for i, source := range r.Sources {

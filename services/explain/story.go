@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"ringwatch/internal/report/blame"
+	"ringwatch/internal/report/incident"
 	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -25,6 +26,8 @@ type Story struct {
 	// Part is the part of the formula that failed, held or is still due, as required in PartEpoch.
 	Part      string `json:"part"`
 	PartEpoch *int64 `json:"part_epoch"`
+	// Update is the latest that the monitors have published of the verdict, if any.
+	Update *schemas.Update `json:"update,omitempty"`
 	// Note says what limits the story, if anything does.
 	Note     string  `json:"note"`
 	Timeline []Event `json:"timeline"`
@@ -37,7 +40,7 @@ type Story struct {
 
 func (g *gatherer) story(plan *topology.Plan, firstEpoch int64) Story {
 	v := g.verdict
-	s := Story{Verdict: v, Timeline: append([]Event{}, slices.Concat(g.cited, g.before, g.after)...)}
+	s := Story{Verdict: v, Update: g.update, Timeline: append([]Event{}, slices.Concat(g.cited, g.before, g.after)...)}
 	slices.SortFunc(s.Timeline, compareEvents)
 	s.Omitted = g.seen - len(s.Timeline)
 	index, err := plan.PropertyIndex(v.Property)
@@ -48,6 +51,8 @@ func (g *gatherer) story(plan *topology.Plan, firstEpoch int64) Story {
 	property := &plan.Properties[index]
 	s.Formula, s.Description, s.Why = strings.Join(strings.Fields(property.Text), " "), property.Description, plain.Sentence(plan, v)
 	switch {
+	case !g.reproduced && incident.StateOf(g.update) == incident.Retracted:
+		s.Note = "This is what the monitors knew then. The timeline has the late events too."
 	case !g.reproduced:
 		s.Note = fmt.Sprintf("The events now on the topics do not give this verdict. Some came late (see %s) or "+
 			"have been deleted, the monitors started after them, or the rule has changed.", plan.RejectTopic())

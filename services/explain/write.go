@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"ringwatch/internal/report/incident"
 	"ringwatch/internal/report/plain"
 	"ringwatch/ltl"
 	"ringwatch/schemas"
@@ -53,12 +54,16 @@ func (s Story) text(plan *topology.Plan) string {
 	if s.PartEpoch != nil {
 		part += ", required at " + plain.NewClock(plan, v.Epoch, *s.PartEpoch).At(*s.PartEpoch)
 	}
+	var update string
+	if s.Update != nil {
+		update = plain.UpdateSentence(s.Update)
+	}
 	var text strings.Builder
 	fmt.Fprintln(&text, s.headline(plan))
 	for _, row := range [][2]string{
 		{"id", v.ID}, {"rule", s.Formula}, {"", strings.Join(strings.Fields(s.Description), " ")}, {"why", s.Why},
 		{map[schemas.Outcome]string{schemas.Violated: "failed", schemas.Satisfied: "held", schemas.Inconclusive: "due"}[v.Verdict], part},
-		{"note", s.Note},
+		{"update", update}, {"note", s.Note},
 	} {
 		if row[1] != "" {
 			fmt.Fprintf(&text, "  %-7s %s\n", row[0], plain.Text(row[1]))
@@ -83,7 +88,11 @@ func (s Story) headline(plan *topology.Plan) string {
 	if v.Key != nil {
 		outcome += " for " + plain.Key(v.Key)
 	}
-	return fmt.Sprintf("%s %s at %s", plain.Text(v.Property), plain.Text(outcome), plain.Stamp(plan, v.Epoch))
+	headline := fmt.Sprintf("%s %s at %s", plain.Text(v.Property), plain.Text(outcome), plain.Stamp(plan, v.Epoch))
+	if incident.StateOf(s.Update) == incident.Retracted {
+		return "RETRACTED: " + headline
+	}
+	return headline
 }
 
 func (s Story) writeTimeline(w io.Writer, plan *topology.Plan, clock plain.Clock) {

@@ -22,48 +22,32 @@ import (
 	"ringwatch/topology"
 )
 
-func init() { commands = append(commands, newAlertCommand) }
+func init() { commands = append(commands, newAlertCommand, newRedeliverCommand) }
 
 func newAlertCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "alert SPEC",
 		Short: "Deliver violations to webhooks, Alertmanager and Slack",
 		Long: `Deliver violations to webhooks, Alertmanager and Slack, at least once each.
+Alertmanager and Slack also hear when one is retracted or met late.
 
-A URL or a secret may be given as env:NAME or file:PATH. The filters apply to
-every receiver; --routes gives each receiver its own.`,
+A URL or a secret may be given as env:NAME or file:PATH, and a file may be
+rotated. The filters apply to every receiver; --routes gives each its own.`,
 		Example: `  ringwatch alert shop.yaml --slack env:SLACK_URL
-  ringwatch alert shop.yaml --alertmanager http://localhost:9093 --severity page`,
+  ringwatch alert shop.yaml --alertmanager http://localhost:9093 --severity page --hold 1m`,
 		Args: argCount(1, 1),
 	}
-	dial, readReceivers := addKafkaFlags(cmd), addReceiverFlags(cmd)
-	var config alert.Config
+	prepare := addDeliveryFlags(cmd)
 	from, flags := choice{value: "earliest", allowed: []string{"earliest", "latest"}}, cmd.Flags()
 	flags.Var(&from, "from", "`WHERE` a new receiver starts: earliest or latest")
-	flags.StringVar(&config.Group, "group", "", "`PREFIX` of the receivers' consumer groups (default NAME.alert)")
-	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "how long after a crash another alert takes over")
-	consoleURL := flags.String("console-url", "", "the console's `URL`, for links in Slack and Alertmanager")
 	address := flags.String("http", "", "serve /metrics and /healthz on this `ADDR`")
 
-	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if config.Plan, err = loadPlan(args[0]); err != nil {
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		config, err := prepare(args[0])
+		if err != nil {
 			return err
 		}
-		if config.Receivers, err = readReceivers(config.Plan); err != nil {
-			return err
-		}
-		if config.SessionTimeout < time.Second {
-			return errors.New("--session-timeout must be at least 1s")
-		}
-		if *consoleURL != "" {
-			if config.Console, err = alert.ReadURL(*consoleURL); err != nil {
-				return fmt.Errorf("--console-url: %w", err)
-			}
-		}
-		config.Log, config.FromLatest = logger(cmd), from.value == "latest"
-		if config.Client, err = dial(cmd.Context()); err != nil {
-			return err
-		}
+		config.FromLatest = from.value == "latest"
 		defer config.Client.Close()
 		tasks, ctx := errgroup.WithContext(cmd.Context())
 		if *address != "" {
@@ -85,12 +69,79 @@ every receiver; --routes gives each receiver its own.`,
 	return cmd
 }
 
+func newRedeliverCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "redeliver SPEC",
+		Short: "Send dead letters again",
+		Long: `Send each receiver the dead letters that bear its name, once each, but for
+verdicts that have been retracted since. Name the receivers as for alert, which
+may go on running.
+
+The exit status is 1 if some were refused again. They are then dead letters anew.`,
+		Example: "  ringwatch redeliver shop.yaml --routes routes.yaml",
+		Args:    argCount(1, 1),
+	}
+	prepare := addDeliveryFlags(cmd)
+	// They are taken so that alert's command line can be used as it is.
+	for _, name := range []string{"property", "severity", "label", "satisfied", "hold", "updates"} {
+		cmd.Flag(name).Hidden = true
+	}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		config, err := prepare(args[0])
+		if err != nil {
+			return err
+		}
+		defer config.Client.Close()
+		results, err := alert.Redeliver(cmd.Context(), config)
+		for _, r := range results {
+			fmt.Fprintf(cmd.OutOrStdout(), "%s: %d delivered, %d refused again, %d out of date, %d without a verdict\n",
+				r.Receiver, r.Delivered, r.Refused, r.Outdated, r.Unreadable)
+			if err == nil && r.Refused > 0 {
+				err = errFound
+			}
+		}
+		return err
+	}
+	return cmd
+}
+
+// addDeliveryFlags gives a function that loads a spec, reads the receivers and connects.
+func addDeliveryFlags(cmd *cobra.Command) func(spec string) (alert.Config, error) {
+	dial, readReceivers, flags := addKafkaFlags(cmd), addReceiverFlags(cmd), cmd.Flags()
+	var config alert.Config
+	flags.StringVar(&config.Group, "group", "", "`PREFIX` of the receivers' consumer groups (default NAME.alert)")
+	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "how long after a crash another alert takes over")
+	consoleURL := flags.String("console-url", "", "the console's `URL`, for links in Slack and Alertmanager")
+	return func(spec string) (_ alert.Config, err error) {
+		if config.Plan, err = loadPlan(spec); err != nil {
+			return config, err
+		}
+		config.Reload = func() ([]alert.Receiver, error) { return readReceivers(config.Plan) }
+		if config.Receivers, err = config.Reload(); err != nil {
+			return config, err
+		}
+		if config.SessionTimeout < time.Second {
+			return config, errors.New("--session-timeout must be at least 1s")
+		}
+		if *consoleURL != "" {
+			if config.Console, err = alert.ReadURL(*consoleURL); err != nil {
+				return config, fmt.Errorf("--console-url: %w", err)
+			}
+		}
+		config.Log = logger(cmd)
+		config.Client, err = dial(cmd.Context())
+		return config, err
+	}
+}
+
 // receiverFlags is the simple case: some URLs that share one route.
 type receiverFlags struct {
 	webhooks, alertmanagers, slacks []string
 	secret                          string
 	route                           alert.Route
 	labels                          []string
+	hold                            time.Duration
+	updates                         bool
 }
 
 func addReceiverFlags(cmd *cobra.Command) func(*topology.Plan) ([]alert.Receiver, error) {
@@ -104,12 +155,14 @@ func addReceiverFlags(cmd *cobra.Command) func(*topology.Plan) ([]alert.Receiver
 	flags.StringArrayVar(&f.route.Severities, "severity", nil, "deliver only this `SEVERITY` (repeatable)")
 	flags.StringArrayVar(&f.labels, "label", nil, "deliver only verdicts with the label `NAME=VALUE` (repeatable)")
 	flags.BoolVar(&f.route.Satisfied, "satisfied", false, "deliver satisfied verdicts too")
+	flags.DurationVar(&f.hold, "hold", 0, "keep a violation back this long, and drop it if it is retracted meanwhile")
+	flags.BoolVar(&f.updates, "updates", false, "also POST updates to webhooks: retracted, reinstated and met_late")
 	file := flags.String("routes", "", "read receivers and their routes from this YAML `FILE`")
 	return func(plan *topology.Plan) ([]alert.Receiver, error) {
 		if *file == "" {
 			return f.receivers(plan)
 		}
-		for _, name := range []string{"webhook", "webhook-secret", "alertmanager", "slack", "property", "severity", "label", "satisfied"} {
+		for _, name := range []string{"webhook", "webhook-secret", "alertmanager", "slack", "property", "severity", "label", "satisfied", "hold", "updates"} {
 			if flags.Changed(name) {
 				return nil, fmt.Errorf("--%s does not go with --routes; put it in %s", name, *file)
 			}
@@ -118,12 +171,16 @@ func addReceiverFlags(cmd *cobra.Command) func(*topology.Plan) ([]alert.Receiver
 	}
 }
 
-func (f *receiverFlags) receivers(plan *topology.Plan) ([]alert.Receiver, error) {
+// receivers works on a copy, since each receiver calls it to see if its secrets have changed.
+func (f receiverFlags) receivers(plan *topology.Plan) ([]alert.Receiver, error) {
 	if err := f.checkRoute(plan); err != nil {
 		return nil, err
 	}
 	if f.secret != "" && len(f.webhooks) == 0 {
 		return nil, errors.New("--webhook-secret needs --webhook")
+	}
+	if f.hold < 0 {
+		return nil, errors.New("--hold cannot be negative")
 	}
 	secret, err := alert.ReadSecret(cmp.Or(f.secret, os.Getenv("RINGWATCH_WEBHOOK_SECRET")))
 	if err != nil {
@@ -133,7 +190,7 @@ func (f *receiverFlags) receivers(plan *topology.Plan) ([]alert.Receiver, error)
 	settings := map[alert.Kind][]string{alert.Webhook: f.webhooks, alert.Alertmanager: f.alertmanagers, alert.Slack: f.slacks}
 	for _, kind := range []alert.Kind{alert.Webhook, alert.Alertmanager, alert.Slack} {
 		for i, setting := range settings[kind] {
-			receiver := alert.Receiver{Name: string(kind), Kind: kind, Secret: secret, Routes: []alert.Route{f.route}}
+			receiver := alert.Receiver{Name: string(kind), Kind: kind, Secret: secret, Routes: []alert.Route{f.route}, Hold: f.hold, Updates: f.updates}
 			if i > 0 {
 				receiver.Name = fmt.Sprintf("%s-%d", kind, i+1)
 			}

@@ -55,7 +55,7 @@ func newExplainCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		result, err := explain.Run(cmd.Context(), plan, explain.Input{Sources: sources, Options: options, Client: sources[0].Client()}, query)
+		result, err := explain.Run(cmd.Context(), plan, explain.Input{Sources: sources, Options: options, Client: sources[0].Client(), Log: logger(cmd)}, query)
 		if err != nil {
 			return explainStop(cmd, err)
 		}

@@ -21,7 +21,7 @@ var commandGroups = []struct {
 }{
 	{"Try it", []string{"demo", "broker", "publish"}},
 	{"Write rules", []string{"init", "check", "test", "replay", "explain"}},
-	{"Run on Kafka", []string{"provision", "run", "status", "verdicts", "alert", "console", "frames"}},
+	{"Run on Kafka", []string{"provision", "run", "status", "verdicts", "alert", "redeliver", "console", "frames"}},
 	{"Study the method", []string{"simulate", "benchmark"}},
 }
 

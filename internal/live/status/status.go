@@ -12,9 +12,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"ringwatch/internal/fact"
+	"ringwatch/internal/judge/waits"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/checkpoint"
 	"ringwatch/internal/live/shard"
+	"ringwatch/schemas"
 	"ringwatch/topology"
 )
 
@@ -50,6 +52,8 @@ type Report struct {
 	// EventBytes and RingBytes are summed over the monitors, each since it started.
 	EventBytes int64 `json:"event_bytes"`
 	RingBytes  int64 `json:"ring_bytes"`
+	// Waits are by property, for the rules that are deadlines. Each wait counts once.
+	Waits map[string]waits.Histogram `json:"waits,omitempty"`
 }
 
 // Monitor is one shard of one process.
@@ -71,6 +75,11 @@ type Monitor struct {
 	Instances  int         `json:"instances"`
 	Rejects    int64       `json:"rejects"`
 	Partitions []Partition `json:"partitions"`
+	// Events and RejectsBy, like Rejects, are of its whole host since that started.
+	Events    int64                    `json:"events"`
+	RejectsBy map[schemas.Reason]int64 `json:"rejects_by,omitempty"`
+	// LastEventAt is the latest event time that it has read, or zero.
+	LastEventAt time.Time `json:"last_event_at,omitzero"`
 
 	process int
 }
@@ -205,6 +214,7 @@ func (m *Monitor) fill(plan *topology.Plan, status *shard.Status, ends []stream.
 		judged = min(judged, frontier)
 	}
 	m.Watermark, m.Judged, m.Ahead, m.Rejects = known(status.Frontiers[m.process]), known(judged), status.Ahead, status.Rejects
+	m.Events = status.Events
 	if m.Watermark != nil && plan.Epoch > 0 {
 		// A monitor at work has moved on since it spoke.
 		at := now

@@ -48,11 +48,10 @@ func (h *history) addPartial(report span, onceOnly bool) (Relation, int64) {
 		h.unconfirmed = slices.DeleteFunc(h.unconfirmed, func(s span) bool { return s.decided < h.finalEpoch })
 	}
 	i := h.firstDecidedFrom(report.first)
-	if onceOnly {
-		i = 0
-	}
 	switch {
-	case i < len(h.unconfirmed) && (onceOnly || h.unconfirmed[i].first <= report.decided):
+	case onceOnly && len(h.unconfirmed) > 0:
+		return Echoes, h.unconfirmed[0].number
+	case i < len(h.unconfirmed) && h.unconfirmed[i].first <= report.decided:
 		h.unconfirmed[i].decided = max(h.unconfirmed[i].decided, report.decided)
 		return Echoes, h.unconfirmed[i].number
 	case len(h.unconfirmed) == maxUnconfirmed:
@@ -62,12 +61,10 @@ func (h *history) addPartial(report span, onceOnly bool) (Relation, int64) {
 	return Opens, report.number
 }
 
-func (h *history) addFinal(verdict span, onceOnly bool) (Relation, int64) {
-	// Full knowledge never decides later than partial knowledge did.
+func (h *history) addFinal(verdict span) (Relation, int64) {
+	// Full knowledge never decides later than partial knowledge did. If it seems
+	// to, late events undid the partial report, and this is another violation.
 	relation, i := Opens, h.firstDecidedFrom(verdict.decided)
-	if onceOnly {
-		i = 0
-	}
 	if i < len(h.unconfirmed) {
 		relation, verdict.number = Confirms, h.unconfirmed[i].number
 		h.unconfirmed = slices.Delete(h.unconfirmed, i, i+1)

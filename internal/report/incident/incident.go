@@ -1,5 +1,9 @@
-// Package incident decides which records of the verdict topic tell of the same
-// thing: copies of one id, and the partial reports and final verdict of one violation.
+// Package incident joins the records that tell of the same thing: copies of one
+// id, the partial reports and the final verdict of one violation, and its updates.
+//
+// A Tracker relates verdicts to each other, and Updates knows each verdict's
+// latest update. A Book puts the two together. What they say does not depend on
+// whether an update or its verdict was read first, nor on repeats.
 package incident
 
 import (
@@ -70,11 +74,13 @@ func (t *Tracker) Add(v *schemas.Verdict) (Relation, int64) {
 	}
 	instance := digestOf(name)
 	past, _ := t.instances.get(instance)
-	add := past.addFinal
+	var relation Relation
+	var number int64
 	if v.Partial {
-		add = past.addPartial
+		relation, number = past.addPartial(spanOf(v, t.opened), t.onceOnly[v.Property])
+	} else {
+		relation, number = past.addFinal(spanOf(v, t.opened))
 	}
-	relation, number := add(spanOf(v, t.opened), t.onceOnly[v.Property])
 	if relation == Opens {
 		t.open()
 	}
