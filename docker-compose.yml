@@ -69,5 +69,5 @@ services:
 
   console:
     <<: *ringwatch
-    command: console /shop/shop.yaml --http :8080
+    command: console /shop/shop.yaml --http :8080 --allow-host localhost
     ports: ["127.0.0.1:8080:8080"]

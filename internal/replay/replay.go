@@ -11,6 +11,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/input"
@@ -28,6 +29,8 @@ type Options struct {
 	// From and Until are Unix nanoseconds or steps. The epochs that hold them
 	// are the first and the last to be judged, each with all its events.
 	From, Until *int64
+	// ArrivedBy, unless zero, ends each partition of a topic at its first record stamped later.
+	ArrivedBy time.Time
 	// Pending also lists the open instances, as inconclusive.
 	Pending bool
 	// SkipBad counts an unreadable event instead of stopping at it.

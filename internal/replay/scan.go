@@ -99,7 +99,7 @@ func Scan(ctx context.Context, plan *topology.Plan, sources []Source, options Op
 		}
 	}()
 	for _, source := range sources {
-		f, err := prepare(ctx, plan, source, options.From)
+		f, err := prepare(ctx, plan, source, options)
 		if err != nil {
 			return Scanned{}, err
 		}

@@ -74,7 +74,7 @@ type feed struct {
 }
 
 // prepare finds out what can be wrong with a source before anything is read.
-func prepare(ctx context.Context, plan *topology.Plan, source Source, from *int64) (f *feed, err error) {
+func prepare(ctx context.Context, plan *topology.Plan, source Source, options Options) (f *feed, err error) {
 	f = &feed{Source: source, forAll: source.Processes == nil}
 	if f.forAll {
 		for p := range plan.Processes {
@@ -83,7 +83,7 @@ func prepare(ctx context.Context, plan *topology.Plan, source Source, from *int6
 	}
 	switch {
 	case f.client != nil:
-		err = f.findSpans(ctx, plan, from)
+		err = f.findSpans(ctx, plan, options)
 	case f.Records == nil:
 		f.size, err = input.Size(f.Name)
 	}

@@ -21,15 +21,26 @@ type span struct {
 }
 
 // findSpans fixes where each partition ends, so that a replay of a busy topic ends too.
-func (f *feed) findSpans(ctx context.Context, plan *topology.Plan, from *int64) error {
+func (f *feed) findSpans(ctx context.Context, plan *topology.Plan, options Options) error {
 	ranges, err := f.client.Offsets(ctx, f.Name)
 	if err != nil {
 		return err
 	}
 	starts := make([]int64, len(ranges))
-	if at, ok := f.seekTime(plan, from); ok {
+	if at, ok := f.seekTime(plan, options.From); ok {
 		if starts, err = f.client.OffsetsAt(ctx, f.Name, at); err != nil {
 			return err
+		}
+	}
+	if !options.ArrivedBy.IsZero() {
+		ends, err := f.client.OffsetsAt(ctx, f.Name, options.ArrivedBy.Add(time.Millisecond))
+		if err != nil {
+			return err
+		}
+		for partition, end := range ends[:min(len(ends), len(ranges))] {
+			if end < ranges[partition].Stable {
+				ranges[partition].Stable, ranges[partition].End = end, end
+			}
 		}
 	}
 	var trimmed, undecided []int

@@ -26,6 +26,11 @@ func TestPageInChromium(t *testing.T) {
 		browse(b, s.url, verdicts)
 	})
 	run("an incident unfolds", watchAnIncident)
+	run("updates close incidents", watchUpdates)
+	run("a link on a phone", followALink)
+	run("thirty services", browseGroups)
+	run("a report of a replay", browseAReplay)
+	run("a key's other events and a reject", watchEvents)
 	run("a monitor stops", watchTheRing)
 	run("100,000 verdicts", func(t *testing.T, b browser) {
 		s := newSite(t)

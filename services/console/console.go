@@ -3,9 +3,11 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"net"
 	"sync/atomic"
@@ -13,7 +15,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"ringwatch/internal/event/decode"
+	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/silence"
+	"ringwatch/internal/live/tail"
 	"ringwatch/internal/report/webserver"
 	"ringwatch/ltl"
 	"ringwatch/topology"
@@ -28,16 +34,38 @@ const (
 	silentAfter = 10 * time.Second
 )
 
+// Config is what Run needs.
+type Config struct {
+	Plan   *topology.Plan
+	Client *stream.Client
+	// Hosts are the names that the page answers to, besides localhost and IP
+	// addresses. With none, and not on loopback, it answers to any.
+	Hosts []string
+	// Registry, which may be nil, decodes a key's events for its timeline.
+	Registry *decode.Registry
+	// Log may be nil.
+	Log *slog.Logger
+}
+
 // console is the state behind the live page.
 type console struct {
-	plan   *topology.Plan
-	client *stream.Client
-	store  *store
-	// offsets are where reading goes on. Only follow uses them and skipped.
+	Config
+	store   *store
+	witness *silence.Witness
+	// offsets are where reading goes on. Only follow uses them, skipped and updates.
 	offsets map[int]int64
 	skipped int64
+	updates tail.Tail
 	reading atomic.Pointer[reading]
-	ring    atomic.Pointer[ringView]
+
+	groups   []groupView
+	monitors atomic.Pointer[monitors]
+	// rejecting is for readRing only.
+	rejecting rejectWatch
+
+	// lookingUp is full while the event topics are read, and guards lookups.
+	lookingUp chan struct{}
+	lookups   map[string]lookup
 }
 
 // reading is the latest news from the verdict topic.
@@ -46,15 +74,27 @@ type reading struct {
 	notice string
 }
 
-// Serve shows the page on listener until ctx ends, and then returns nil.
-// Trouble with Kafka is shown on the page and waited out. On loopback it
-// answers only to localhost, IP addresses and the given host names.
+// Serve is Run with only a plan, a client and host names.
 func Serve(ctx context.Context, listener net.Listener, plan *topology.Plan, client *stream.Client, hosts ...string) error {
-	c := &console{plan: plan, client: client, store: newStore(plan), offsets: map[int]int64{}}
+	return Run(ctx, listener, Config{Plan: plan, Client: client, Hosts: hosts})
+}
+
+// Run shows the page on listener until ctx ends, and then returns nil.
+// Trouble with Kafka is shown on the page and waited out.
+func Run(ctx context.Context, listener net.Listener, config Config) error {
+	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	c := &console{
+		Config: config, store: newStore(config.Plan), witness: silence.NewWitness(config.Client, config.Log), offsets: map[int]int64{},
+		groups: groupViews(config.Plan), rejecting: rejectWatch{}, lookingUp: make(chan struct{}, 1), lookups: map[string]lookup{},
+	}
+	c.updates = tail.Tail{
+		Client: c.Client, Topic: c.Plan.UpdateTopic(), Log: c.Log, Start: tail.Last(keptUpdates),
+		Without: "retracted and healed violations are listed as open",
+	}
 	c.announce("Reading the verdict topic.")
-	c.ring.Store(new(bareRing(plan)))
+	c.show(monitors{ring: bareRing(c.Plan)})
 	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error { return webserver.Serve(ctx, listener, guard(c.routes(), listener.Addr(), hosts)) })
+	tasks.Go(func() error { return webserver.Serve(ctx, listener, guard(c.routes(), listener.Addr(), c.Hosts)) })
 	tasks.Go(func() error { return repeat(ctx, refreshEvery, c.readVerdicts) })
 	tasks.Go(func() error { return repeat(ctx, ringEvery, c.readRing) })
 	return tasks.Wait()
@@ -74,7 +114,7 @@ func repeat(ctx context.Context, pause time.Duration, task func(context.Context)
 func (c *console) readVerdicts(ctx context.Context) {
 	switch err := c.follow(ctx); {
 	case errors.Is(err, stream.ErrNoTopic):
-		c.announce(fmt.Sprintf("The topic %s does not exist yet. “ringwatch run” creates it.", c.plan.VerdictTopic()))
+		c.announce(fmt.Sprintf("The topic %s does not exist yet. “ringwatch run” creates it.", c.Plan.VerdictTopic()))
 	case err != nil:
 		c.announce(fmt.Sprintf("Cannot read the verdicts: %v.", err))
 	}
@@ -84,16 +124,16 @@ func (c *console) announce(notice string) { c.reading.Store(&reading{time.Now(),
 
 func (c *console) notice() string {
 	last := c.reading.Load()
-	if silence := time.Since(last.at); silence > silentAfter {
-		return fmt.Sprintf("Kafka has not answered for %s. What you see may be out of date.", ltl.FormatDuration(silence.Round(time.Second)))
+	if quiet := time.Since(last.at); quiet > silentAfter {
+		return fmt.Sprintf("Kafka has not answered for %s. What you see may be out of date.", ltl.FormatDuration(quiet.Round(time.Second)))
 	}
 	return last.notice
 }
 
 // follow reads the verdict topic until an error, or until it has more partitions.
 func (c *console) follow(ctx context.Context) error {
-	topic := c.plan.VerdictTopic()
-	ranges, err := c.client.Offsets(ctx, topic)
+	topic := c.Plan.VerdictTopic()
+	ranges, err := c.Client.Offsets(ctx, topic)
 	if err != nil {
 		return err
 	}
@@ -103,19 +143,23 @@ func (c *console) follow(ctx context.Context) error {
 			c.skipped += c.offsets[partition] - held.Earliest
 		}
 	}
-	consumer := c.client.Consume(ctx, topic, maps.Clone(c.offsets), refreshEvery)
+	consumer := c.Client.Consume(ctx, topic, maps.Clone(c.offsets), refreshEvery)
 	defer consumer.Close()
 	for batches := range consumer.Batches() {
+		// Updates go first, so that a retracted verdict is never shown as open.
+		if err := c.updates.Poll(ctx, func(_ int, r record.Record) { c.store.addUpdate(r.Value, r.Timestamp) }); err != nil {
+			return err
+		}
 		for _, batch := range batches {
-			for _, record := range batch.Records {
-				if record.Value != nil {
-					c.store.add(record.Value)
+			for _, r := range batch.Records {
+				if r.Value != nil {
+					c.store.addPublished(r.Value, r.Timestamp)
 				}
 			}
 			c.offsets[batch.Partition] = batch.Next
 		}
 		c.announce(c.progress(ranges))
-		if count, err := c.client.Partitions(ctx, topic); err != nil || count > len(ranges) {
+		if count, err := c.Client.Partitions(ctx, topic); err != nil || count > len(ranges) {
 			return err
 		}
 	}
@@ -130,6 +174,8 @@ func (c *console) progress(atStart []stream.Range) string {
 	switch {
 	case left > 0:
 		return fmt.Sprintf("Reading the verdict topic: %d records to go.", left)
+	case errors.Is(c.updates.Unavailable(), stream.ErrDenied):
+		return fmt.Sprintf("Without Read on %s, retracted and healed violations are listed as open.", c.updates.Topic)
 	case c.skipped > 0:
 		return fmt.Sprintf("The oldest %d records of the verdict topic were not read.", c.skipped)
 	}

@@ -11,7 +11,8 @@ import (
 	"strconv"
 	"strings"
 
-	"ringwatch/schemas"
+	"ringwatch/internal/report/incident"
+	"ringwatch/topology"
 )
 
 // listing is one page of a search.
@@ -25,23 +26,51 @@ func (c *console) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
-		thePage().writeTop(w, c.plan.Name, "'self'")
+		thePage().writeTop(w, c.Plan.Name, "'self'")
 		thePage().writeBottom(w)
 	})
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /api/overview", func(w http.ResponseWriter, _ *http.Request) {
 		o := c.store.overview()
-		o.Notice, o.Ring = c.notice(), *c.ring.Load()
+		monitors := c.monitors.Load()
+		o.Notice, o.Ring = c.notice(), monitors.ring
+		for i, property := range o.Properties {
+			o.Properties[i].addWaits(monitors.waits[property.Name])
+		}
 		writeJSON(w, o)
 	})
 	mux.HandleFunc("GET /api/verdicts", c.list)
+	mux.HandleFunc("GET /api/timeline", c.timeline)
+	mux.HandleFunc("GET /api/rule", c.rule)
 	return mux
+}
+
+func (c *console) rule(w http.ResponseWriter, r *http.Request) {
+	name, monitors := r.URL.Query().Get("name"), c.monitors.Load()
+	rule := newRuleView(c.Plan, c.store.violations(name), monitors.judged)
+	if counted, known := monitors.waits[name]; known {
+		rule.Waits = newWaitsView(c.Plan, name, counted)
+	}
+	writeJSON(w, rule)
+}
+
+// planOf is the plan whose rule gave an incident.
+func (c *console) planOf(entry) *topology.Plan { return c.Plan }
+
+func (c *console) row(e entry) row {
+	plan := c.planOf(e)
+	r := newRow(plan, e)
+	if r.State == incident.Open {
+		v, _ := e.Records()
+		r.Silence = c.witness.Note(plan, &v, e.Own.published)
+	}
+	return r
 }
 
 func (c *console) list(w http.ResponseWriter, r *http.Request) {
 	given := r.URL.Query()
 	q := query{
-		text: given.Get("text"), property: given.Get("property"), outcome: schemas.Outcome(given.Get("outcome")),
+		text: given.Get("text"), property: given.Get("property"), outcome: given.Get("outcome"),
 		before: math.MaxInt64, limit: pageSize,
 	}
 	if before := given.Get("before"); before != "" {
@@ -54,7 +83,7 @@ func (c *console) list(w http.ResponseWriter, r *http.Request) {
 	entries, total, newer := c.store.search(q)
 	page := listing{Rows: make([]row, len(entries)), Total: total, Newer: newer}
 	for i, e := range entries {
-		page.Rows[i] = newRow(c.plan, e)
+		page.Rows[i] = c.row(e)
 	}
 	writeJSON(w, page)
 }

@@ -32,7 +32,7 @@ var thePage = sync.OnceValue(func() page {
 		}
 		return text.String()
 	}
-	return page{read("body.html"), read("style.css"), read("dom.js", "source.js", "ring.js", "detail.js", "app.js")}
+	return page{read("body.html"), read("style.css"), read("dom.js", "source.js", "ring.js", "detail.js", "rule.js", "app.js")}
 })
 
 // policy lets nothing run but the page's own script and style, and with

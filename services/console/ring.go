@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"ringwatch/internal/judge/waits"
 	"ringwatch/internal/live/status"
 	"ringwatch/internal/report/plain"
 	"ringwatch/topology"
@@ -25,14 +26,47 @@ const (
 	unknown health = "unknown"
 	healthy health = "ok"
 	behind  health = "behind"
-	stalled health = "stalled"
+	// rejecting is current, but has lately not been able to judge some events.
+	rejecting health = "rejecting"
+	stalled   health = "stalled"
 )
 
-// ringView is the monitors in the order in which frames travel.
+// monitors is what their status records last said.
+type monitors struct {
+	ring ringView
+	// waits are by property. judged is the latest epoch judged, or nil.
+	waits  map[string]waits.Histogram
+	judged *period
+}
+
+// ringView is the monitors, in the spec's order, and the groups that they form.
 type ringView struct {
 	Monitors []monitorView `json:"monitors"`
-	// Notes say who holds time back.
+	Groups   []groupView   `json:"groups"`
+	// Notes say who holds time back, and who rejects events.
 	Notes []note `json:"notes"`
+	// Inputs are by process.
+	Inputs map[string]inputState `json:"inputs,omitempty"`
+}
+
+// groupView is one small ring: its members in the order in which frames travel, and its rules.
+type groupView struct {
+	Members    []string `json:"members"`
+	Properties []string `json:"properties"`
+}
+
+func groupViews(plan *topology.Plan) (views []groupView) {
+	for _, group := range plan.Groups() {
+		var view groupView
+		for _, process := range group.Ring {
+			view.Members = append(view.Members, plan.Processes[process].Name)
+		}
+		for _, property := range group.Properties {
+			view.Properties = append(view.Properties, plan.Properties[property].Name)
+		}
+		views = append(views, view)
+	}
+	return views
 }
 
 // monitorView is one process: the lag of its slowest shard, and the counts of all.
@@ -64,16 +98,29 @@ func bareRing(plan *topology.Plan) ringView {
 func (c *console) readRing(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, silentAfter)
 	defer cancel()
-	ring := bareRing(c.plan)
-	switch report, err := status.Read(ctx, c.client, c.plan); {
+	report, err := status.Read(ctx, c.Client, c.Plan)
+	c.witness.Learn(ctx, c.Plan, report)
+	now := monitors{ring: bareRing(c.Plan)}
+	switch {
 	case err == nil:
-		ring = liveRing(c.plan, report)
+		now = monitors{ring: liveRing(c.Plan, report), waits: report.Waits}
+		c.addInputs(&now.ring, report)
+		for _, m := range report.Monitors {
+			if m.Judged != nil && (now.judged == nil || *m.Judged > now.judged.last) {
+				now.judged = &period{*m.Judged, *m.Judged}
+			}
+		}
 	case ctx.Err() != nil:
-		ring.Notes = []note{{Text: "Kafka did not say how the monitors are doing."}}
+		now.ring.Notes = []note{{Text: "Kafka did not say how the monitors are doing."}}
 	default:
-		ring.Notes = []note{{Text: fmt.Sprintf("Cannot read the monitors' status: %v.", err)}}
+		now.ring.Notes = []note{{Text: fmt.Sprintf("Cannot read the monitors' status: %v.", err)}}
 	}
-	c.ring.Store(&ring)
+	c.show(now)
+}
+
+func (c *console) show(now monitors) {
+	now.ring.Groups = c.groups
+	c.monitors.Store(&now)
 }
 
 func liveRing(plan *topology.Plan, report status.Report) ringView {

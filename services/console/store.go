@@ -1,9 +1,11 @@
 package console
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"ringwatch/internal/report/incident"
 	"ringwatch/schemas"
@@ -11,12 +13,11 @@ import (
 )
 
 const (
-	// keptPerOutcome and keptBytesPerOutcome bound memory. Each outcome has its
-	// own share, so a flood of satisfied verdicts never pushes out a violation.
+	// keptPerOutcome and keptBytesPerOutcome bound memory.
 	keptPerOutcome      = 100_000
 	keptBytesPerOutcome = 64 << 20
-	// maxPartials is more monitors than usually report one violation.
-	maxPartials = 16
+	// keptUpdates is how many a start reads, and can wait for their verdicts.
+	keptUpdates = 500_000
 	// maxUnlisted bounds the counts of properties that the spec does not have.
 	maxUnlisted = 100
 	// pageSize is a few screens of rows.
@@ -26,62 +27,67 @@ const (
 var outcomes = [...]schemas.Outcome{schemas.Violated, schemas.Satisfied, schemas.Inconclusive}
 
 // entry is one incident.
-type entry struct {
-	number       int64
-	property, id string
+type entry = incident.Incident[listed]
+
+// listed is what is needed of an incident without decoding it.
+type listed struct {
+	outcome schemas.Outcome
+	epoch   int64
 	// searched is the key in lower case.
 	searched string
-	// record stays encoded, at a fifth of the size. It is the final verdict, or
-	// until that comes the first partial one.
-	record   []byte
-	partials []partial
+	// published is the time of the verdict's record, and updated of its latest update's.
+	published, updated time.Time
 }
 
-// partial is a report made while a monitor was down.
-type partial struct {
-	id    string
-	epoch int64
+// tally counts one property's incidents. The three outcomes are of those that stand.
+type tally struct {
+	Violated     int `json:"violated"`
+	Satisfied    int `json:"satisfied"`
+	Inconclusive int `json:"inconclusive"`
+	// MetLate is a part of Violated; the rest of that is still open.
+	MetLate   int `json:"met_late"`
+	Retracted int `json:"retracted"`
 }
 
-func (e *entry) size() int { return len(e.record) + len(e.searched) + len(e.property) + len(e.id) }
-
-func (e *entry) hasID(id string) bool {
-	return e.id == id || slices.ContainsFunc(e.partials, func(p partial) bool { return p.id == id })
-}
-
-// shelf holds the newest entries of one outcome, by ascending number.
-type shelf struct {
-	entries []entry
-	bytes   int
-}
-
-// position is where the entry with that number is, or would be.
-func (s *shelf) position(number int64) (int, bool) {
-	return slices.BinarySearchFunc(s.entries, number, func(e entry, number int64) int { return int(e.number - number) })
+func (t *tally) add(outcome schemas.Outcome, state incident.State, count int) {
+	switch {
+	case state == incident.Retracted:
+		t.Retracted += count
+	case outcome == schemas.Satisfied:
+		t.Satisfied += count
+	case outcome == schemas.Inconclusive:
+		t.Inconclusive += count
+	default:
+		if t.Violated += count; state == incident.MetLate {
+			t.MetLate += count
+		}
+	}
 }
 
 // store is what the page shows. It is safe for concurrent use.
 type store struct {
 	plan *topology.Plan
 
-	mu        sync.RWMutex
-	incidents *incident.Tracker
-	shelves   [len(outcomes)]shelf
-	// counts are by property and outcome, and include dropped entries.
-	counts              map[string]*[len(outcomes)]int
-	dropped, unreadable int
+	mu   sync.RWMutex
+	book *incident.Book[listed]
+	// counts are by property, and include dropped entries.
+	counts     map[string]*tally
+	unreadable int
 }
 
 func newStore(plan *topology.Plan) *store {
-	s := &store{plan: plan, incidents: incident.NewTracker(plan, 2*keptPerOutcome), counts: map[string]*[len(outcomes)]int{}}
+	limits := incident.Limits{Incidents: keptPerOutcome, Bytes: keptBytesPerOutcome, Repeats: 2 * keptPerOutcome, Updates: keptUpdates}
+	s := &store{plan: plan, book: incident.NewBook[listed](plan, limits), counts: map[string]*tally{}}
 	for _, property := range plan.Properties {
-		s.counts[property.Name] = new([len(outcomes)]int)
+		s.counts[property.Name] = &tally{}
 	}
 	return s
 }
 
 // add takes a value of the verdict topic, and does not keep the slice.
-func (s *store) add(record []byte) {
+func (s *store) add(record []byte) { s.addPublished(record, time.Time{}) }
+
+func (s *store) addPublished(record []byte, at time.Time) {
 	v, err := schemas.DecodeVerdict(record)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -89,48 +95,41 @@ func (s *store) add(record []byte) {
 		s.unreadable++
 		return
 	}
-	relation, number := s.incidents.Add(&v)
-	if relation == incident.Duplicate {
+	change, changed := s.book.AddVerdict(&v, record)
+	if !changed {
 		return
 	}
-	outcome := slices.Index(outcomes[:], v.Verdict)
-	shelf := &s.shelves[outcome]
-	if relation == incident.Opens {
-		s.count(v.Property, outcome)
-		shelf.entries = append(shelf.entries, entry{number: number})
+	change.Own = listed{outcome: v.Verdict, epoch: v.Epoch, published: at}
+	if v.Key != nil {
+		change.Own.searched = strings.ToLower(*v.Key)
 	}
-	i, kept := shelf.position(number)
-	if !kept {
-		return
-	}
-	e := &shelf.entries[i]
-	if v.Partial && len(e.partials) < maxPartials {
-		e.partials = append(e.partials, partial{v.ID[:min(len(v.ID), 64)], v.Epoch})
-	}
-	if relation != incident.Echoes {
-		shelf.bytes -= e.size()
-		e.property, e.id, e.record = v.Property, v.ID, slices.Clone(record)
-		if v.Key != nil {
-			e.searched = strings.ToLower(*v.Key)
-		}
-		shelf.bytes += e.size()
-	}
-	for len(shelf.entries) > keptPerOutcome || shelf.bytes > keptBytesPerOutcome {
-		shelf.bytes -= shelf.entries[0].size()
-		shelf.entries[0] = entry{}
-		shelf.entries = shelf.entries[1:]
-		s.dropped++
+	s.count(change)
+}
+
+// addUpdate takes a value of the updates topic.
+func (s *store) addUpdate(record []byte, at time.Time) {
+	u, err := schemas.DecodeUpdate(record)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err != nil {
+		s.unreadable++
+	} else if change, changed := s.book.AddUpdate(u); changed {
+		change.Own.updated = at
+		s.count(change)
 	}
 }
 
-func (s *store) count(property string, outcome int) {
-	if s.counts[property] == nil {
+func (s *store) count(change incident.Change[listed]) {
+	if s.counts[change.Property] == nil {
 		if len(s.counts) >= len(s.plan.Properties)+maxUnlisted {
 			return
 		}
-		s.counts[property] = new([len(outcomes)]int)
+		s.counts[change.Property] = &tally{}
 	}
-	s.counts[property][outcome]++
+	if change.Was != "" {
+		s.counts[change.Property].add(change.Own.outcome, change.Was, -1)
+	}
+	s.counts[change.Property].add(change.Own.outcome, change.State(), 1)
 }
 
 // query chooses entries; an empty field chooses all. The page's script has the
@@ -138,10 +137,28 @@ func (s *store) count(property string, outcome int) {
 type query struct {
 	// text is part of a key, in any case, or a whole id.
 	text, property string
-	outcome        schemas.Outcome
+	// outcome is that of verdicts that stand, or "open" for violations that
+	// nothing has closed, or "retracted".
+	outcome string
 	// before is the entry number below which to list.
 	before int64
 	limit  int
+}
+
+func (q query) chooses(e *entry) bool {
+	if q.property != "" && e.Property != q.property {
+		return false
+	}
+	switch state := e.State(); incident.State(q.outcome) {
+	case "":
+		return true
+	case incident.Open:
+		return state == incident.Open && e.Own.outcome == schemas.Violated
+	case incident.Retracted:
+		return state == incident.Retracted
+	default:
+		return state != incident.Retracted && string(e.Own.outcome) == q.outcome
+	}
 }
 
 // search returns the newest matches below q.before, how many match in all, and
@@ -150,24 +167,33 @@ func (s *store) search(q query) (found []entry, total, newer int) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	lower := strings.ToLower(q.text)
-	for outcome, shelf := range s.shelves {
-		if q.outcome != "" && q.outcome != outcomes[outcome] {
-			continue
-		}
+	for _, outcome := range outcomes {
 		room := len(found) + q.limit
-		for i := len(shelf.entries) - 1; i >= 0; i-- {
-			e := &shelf.entries[i]
-			if q.property != "" && e.property != q.property || !strings.Contains(e.searched, lower) && !e.hasID(q.text) {
+		for _, e := range slices.Backward(s.book.Incidents(outcome)) {
+			if !q.chooses(e) || !strings.Contains(e.Own.searched, lower) && !e.HasID(q.text) {
 				continue
 			}
 			total++
-			if e.number >= q.before {
+			if e.Number >= q.before {
 				newer++
 			} else if len(found) < room {
 				found = append(found, *e)
 			}
 		}
 	}
-	slices.SortFunc(found, func(a, b entry) int { return int(b.number - a.number) })
+	slices.SortFunc(found, func(a, b entry) int { return cmp.Compare(b.Number, a.Number) })
 	return found[:min(len(found), q.limit)], total, newer
+}
+
+// violations lists the epochs of a property's violations that stand and are kept.
+func (s *store) violations(property string) (epochs []int64) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	standing := query{property: property, outcome: string(schemas.Violated)}
+	for _, e := range s.book.Incidents(schemas.Violated) {
+		if standing.chooses(e) {
+			epochs = append(epochs, e.Own.epoch)
+		}
+	}
+	return epochs
 }

@@ -1,11 +1,14 @@
 package console
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
+	"ringwatch/internal/judge/waits"
+	"ringwatch/internal/report/incident"
 	"ringwatch/internal/report/plain"
 	"ringwatch/ltl"
 	"ringwatch/schemas"
@@ -25,28 +28,35 @@ type overview struct {
 	Unreadable int            `json:"unreadable"`
 	// Notice says why the verdicts may not be current.
 	Notice string `json:"notice"`
+	// Only a report has these.
+	Input *inputView          `json:"input,omitempty"`
+	Rules map[string]ruleView `json:"rules,omitempty"`
 }
 
 type propertyView struct {
-	Name         string   `json:"name"`
-	Formula      string   `json:"formula"`
-	Description  string   `json:"description"`
-	Processes    []string `json:"processes"`
-	Violated     int      `json:"violated"`
-	Satisfied    int      `json:"satisfied"`
-	Inconclusive int      `json:"inconclusive"`
+	Name        string   `json:"name"`
+	Formula     string   `json:"formula"`
+	Description string   `json:"description"`
+	Processes   []string `json:"processes"`
+	tally
+	// Met and Missed count a deadline's waits.
+	Met    int64 `json:"met"`
+	Missed int64 `json:"missed"`
+}
+
+func (p *propertyView) addWaits(counted waits.Histogram) {
+	p.Met, p.Missed = counted.Met, counted.Missed
 }
 
 func (s *store) overview() overview {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	o := overview{Name: s.plan.Name, Epoch: "one step", Ring: bareRing(s.plan), Dropped: s.dropped, Unreadable: s.unreadable}
+	o := overview{Name: s.plan.Name, Epoch: "one step", Dropped: s.book.Dropped, Unreadable: s.unreadable}
 	if s.plan.Epoch > 0 {
 		o.Epoch = ltl.FormatDuration(s.plan.Epoch)
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.counts)) {
-		count := s.counts[name]
-		view := propertyView{Name: name, Description: "No longer in the spec.", Violated: count[0], Satisfied: count[1], Inconclusive: count[2]}
+		view := propertyView{Name: name, Description: "No longer in the spec.", tally: *s.counts[name]}
 		if index, err := s.plan.PropertyIndex(name); err == nil {
 			property := &s.plan.Properties[index]
 			view.Formula, view.Description = strings.TrimSpace(property.Text), property.Description
@@ -73,6 +83,13 @@ type row struct {
 	Severity string            `json:"severity,omitempty"`
 	Labels   map[string]string `json:"labels,omitempty"`
 	Story    string            `json:"story"`
+	// State is open unless an update has changed it, which Update then tells of.
+	State  incident.State `json:"state"`
+	Update string         `json:"update,omitempty"`
+	// Silence says why what was waited for may never have been seen.
+	Silence string `json:"silence,omitempty"`
+	// TrailNote says which of the key's other events the marks lack.
+	TrailNote string `json:"trail_note,omitempty"`
 	// At is the deciding epoch, as the marks write theirs. Deadline says that a bound ran out in it.
 	At       string       `json:"at"`
 	Deadline bool         `json:"deadline,omitempty"`
@@ -90,6 +107,8 @@ type mark struct {
 	To   *float64 `json:"to,omitempty"`
 	// Before is From in words.
 	Before string `json:"before,omitempty"`
+	// Other is an event of the key that the verdict does not rest on.
+	Other bool `json:"other,omitempty"`
 }
 
 type partialRow struct {
@@ -98,31 +117,59 @@ type partialRow struct {
 }
 
 func newRow(plan *topology.Plan, e entry) row {
-	// The store keeps only records that decode.
-	v, _ := schemas.DecodeVerdict(e.record)
-	v.Evidence = v.Evidence[max(0, len(v.Evidence)-maxMarks):]
+	v, update := shown(e)
 	r := row{
-		Number: e.number, ID: v.ID, Property: v.Property, Verdict: v.Verdict, Epoch: v.Epoch, Stamp: plain.Stamp(plan, v.Epoch),
-		Partial: v.Partial, Severity: v.Severity, Labels: v.Labels, Story: plain.Sentence(plan, v),
+		Number: e.Number, ID: v.ID, Property: v.Property, Verdict: v.Verdict, Epoch: v.Epoch, Stamp: plain.Stamp(plan, v.Epoch),
+		Partial: v.Partial, Severity: v.Severity, Labels: v.Labels, Story: plain.Sentence(plan, v), State: e.State(),
+	}
+	if update != nil {
+		r.Update = plain.UpdateSentence(update)
 	}
 	if v.Key != nil {
 		r.Key = new(plain.Text(*v.Key))
 	}
 	_, r.Deadline = plain.Deadline(plan, v)
-	r.At, r.Marks = timeline(plan, v)
-	for _, p := range e.partials {
-		r.Partials = append(r.Partials, partialRow{p.id, plain.Stamp(plan, p.epoch)})
+	r.At, r.Marks = timeline(plan, v, nil)
+	for _, p := range e.Partials {
+		r.Partials = append(r.Partials, partialRow{p.ID, plain.Stamp(plan, p.Epoch)})
 	}
 	return r
 }
 
-func timeline(plan *topology.Plan, v schemas.Verdict) (decided string, marks []mark) {
+func shown(e entry) (schemas.Verdict, *schemas.Update) {
+	v, update := e.Records()
+	v.Evidence = v.Evidence[max(0, len(v.Evidence)-maxMarks):]
+	return v, update
+}
+
+// addTrail puts the key's other events into the timeline.
+func (r *row) addTrail(plan *topology.Plan, e entry, t trail) {
+	v, _ := shown(e)
+	// An event stands for its evidence once. A second one in that epoch is another event.
+	cited := slices.Clone(v.Evidence)
+	others := slices.DeleteFunc(slices.Clone(t.nearest), func(seen sighting) bool {
+		before := len(cited)
+		cited = slices.DeleteFunc(cited, func(evidence schemas.Evidence) bool {
+			return evidence.Epoch == seen.epoch && slices.Contains(strings.Split(seen.label, ", "), evidence.Proposition)
+		})
+		return len(cited) < before
+	})
+	r.At, r.Marks = timeline(plan, v, others)
+	if t.omitted > 0 {
+		r.TrailNote = "The key has " + plain.Count(t.omitted, "more event") + " further from the verdict."
+	}
+}
+
+func timeline(plan *topology.Plan, v schemas.Verdict, others []sighting) (decided string, marks []mark) {
 	absences, epochs := plain.Absences(plan, v), []int64{v.Epoch}
 	for _, evidence := range v.Evidence {
 		epochs = append(epochs, evidence.Epoch)
 	}
 	for _, absence := range absences {
 		epochs = append(epochs, absence.From)
+	}
+	for _, seen := range others {
+		epochs = append(epochs, seen.epoch)
 	}
 	clock := plain.NewClock(plan, epochs...)
 	add := func(process, label string, epoch int64, to *float64) {
@@ -138,6 +185,11 @@ func timeline(plan *topology.Plan, v schemas.Verdict) (decided string, marks []m
 	for _, absence := range absences {
 		add(plan.Processes[absence.Atom.Process].Name, "no "+absence.Atom.Name, absence.From, new(float64(absence.To-v.Epoch)))
 	}
+	for _, seen := range others {
+		add(seen.process, seen.label, seen.epoch, nil)
+		marks[len(marks)-1].Other = true
+	}
+	slices.SortStableFunc(marks, func(a, b mark) int { return cmp.Compare(a.From, b.From) })
 	return clock.At(v.Epoch), marks
 }
 

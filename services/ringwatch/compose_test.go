@@ -85,6 +85,10 @@ func TestComposeRunsTheShopWithAMonitorForEachService(t *testing.T) {
 		if role == "run" {
 			role += cmd.Flag("process").Value.String()
 		}
+		// Off loopback, only that flag turns on the check of the Host header.
+		if role == "console" && !cmd.Flag("allow-host").Changed {
+			t.Errorf("%s answers to any host name", name)
+		}
 		roles = append(roles, role)
 		for _, path := range cmd.Flags().Args() {
 			if plan, err := loadPlan(hostPath(service, path)); err != nil || plan.Fingerprint != shop.Fingerprint {

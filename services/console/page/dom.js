@@ -36,8 +36,10 @@ function draw(id, data, build) {
 }
 
 function outcomePill(row) {
+  if (row.state === "retracted") return html("span", { class: "pill unknown" }, "retracted");
+  if (row.state === "met_late") return html("span", { class: "pill behind" }, "met late");
   if (row.partial) return html("span", { class: "pill partial" }, "violated · partial");
-  return html("span", { class: `pill ${row.verdict}` }, row.verdict === "inconclusive" ? "open" : row.verdict);
+  return html("span", { class: `pill ${row.verdict}` }, row.verdict === "inconclusive" ? "pending" : row.verdict);
 }
 
 const keyText = (row) => (row.key === null ? "(global)" : row.key || '""');

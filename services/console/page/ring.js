@@ -1,24 +1,32 @@
 
-// A larger ring is drawn with numbers, over the table that names them.
-const mostNamedMonitors = 6;
+// More monitors than this are listed, not drawn.
+const mostDrawnMonitors = 6;
 
-function ringDrawing({ monitors, notes }) {
-  const named = monitors.length <= mostNamedMonitors;
-  const width = 298, height = 212, radius = named ? 58 : 84;
-  const size = named ? 21 : Math.min(11, (radius * 2) / monitors.length);
+// The steps that frames take in any group, as [from, to].
+function hopsOf(groups) {
+  const hops = groups.flatMap(({ members }) => members.map((name, i) => [name, members[(i + 1) % members.length]]));
+  return [...new Map(hops.filter(([from, to]) => from !== to).map((hop) => [JSON.stringify(hop), hop])).values()];
+}
+
+function ringPicture({ monitors, groups }) {
+  const width = 298, height = 212, radius = 58, size = 21;
   const step = (2 * Math.PI) / monitors.length;
   // No name falls at the sides, where there is least room, unless there are five or six.
   const first = -Math.PI / 2 - (monitors.length === 4 ? step / 2 : 0);
   const middle = height / 2 + (monitors.length === 3 ? 10 : 0);
   const at = (angle) => [width / 2 + radius * Math.cos(angle), middle + radius * Math.sin(angle)];
 
-  function hop(monitor, i) {
-    const angle = first + i * step;
-    const gap = Math.min(2 * Math.asin((size + 3) / (2 * radius)), step / 2);
-    const end = angle + step - gap;
+  // Each arrow bows to its left, so that the two ways between a pair do not overlap.
+  function hop(names) {
+    const ends = names.map((name) => monitors.findIndex((monitor) => monitor.process === name));
+    const [from, to] = ends.map((i) => at(first + i * step));
+    const heading = Math.atan2(to[1] - from[1], to[0] - from[0]), bow = 0.3;
+    const off = ([x, y], angle, distance) => [x + distance * Math.cos(angle), y + distance * Math.sin(angle)];
+    const start = off(from, heading - bow, size + 3), end = off(to, heading + Math.PI + bow, size + 3);
+    const control = off(start, heading - bow, Math.hypot(end[0] - start[0], end[1] - start[1]) / 2 / Math.cos(bow));
     return [
-      svg("path", { class: monitor.state === "stalled" ? "hop broken" : "hop", d: `M${at(angle + gap)} A${radius},${radius} 0 ${+(step - 2 * gap > Math.PI)} 1 ${at(end)}` }),
-      svg("path", { class: "arrow", d: "M1,0 L-6,-3.5 L-6,3.5Z", transform: `translate(${at(end)}) rotate(${(end * 180) / Math.PI + 87})` }),
+      svg("path", { class: monitors[ends[0]].state === "stalled" ? "hop broken" : "hop", d: `M${start} Q${control} ${end}` }),
+      svg("path", { class: "arrow", d: "M1,0 L-6,-3.5 L-6,3.5Z", transform: `translate(${end}) rotate(${((heading + bow) * 180) / Math.PI})` }),
     ];
   }
 
@@ -34,30 +42,80 @@ function ringDrawing({ monitors, notes }) {
   function node(monitor, i) {
     const angle = first + i * step, [x, y] = at(angle);
     return svg("g", { class: `monitor ${monitor.state}` },
-      svg("title", {}, [monitor.process, monitor.detail].filter(Boolean).join(": ")),
+      svg("title", {}, monitorTitle(monitor)),
       svg("circle", { cx: x, cy: y, r: size }),
-      size > 8 && svg("text", { class: "lag", x, y }, (named && monitor.lag) || String(i + 1)),
-      named && label(monitor.process, angle));
+      svg("text", { class: "lag", x, y }, monitor.lag || String(i + 1)),
+      label(monitor.process, angle));
   }
 
+  return svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": "The monitors, and where frames travel between them" },
+    hopsOf(groups ?? []).map(hop), monitors.map(node));
+}
+
+const monitorTitle = (monitor) => [monitor.process, monitor.detail].filter(Boolean).join(": ");
+
+const monitorChip = (monitor) => html("span", { class: `chip ${monitor.state}`, title: monitorTitle(monitor) },
+  html("span", { class: "clip" }, monitor.process), monitor.lag && html("b", {}, monitor.lag));
+
+const withCode = (text) => text.split("`").map((part, i) => (i % 2 ? html("code", {}, part) : part));
+
+function ringDrawing(ring) {
+  const { monitors, notes, groups } = ring, drawnWhole = monitors.length <= mostDrawnMonitors, mostNotes = 3;
   return [
-    svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": "The monitors, in the order in which frames travel" },
-      monitors.map(hop), monitors.map(node)),
-    (notes ?? []).map(({ text, fault }) => html("p", { class: fault ? "stalled" : "unknown" },
-      text.split("`").map((part, i) => (i % 2 ? html("code", {}, part) : part)))),
-    (!named || monitors[0].lag) && monitorTable(monitors, !named),
+    drawnWhole ? ringPicture(ring) : html("div", { class: "chips" }, monitors.map(monitorChip)),
+    (notes ?? []).slice(0, mostNotes).map(({ text, fault }) => html("p", { class: fault ? "stalled" : "behind" }, withCode(text))),
+    drawnWhole && monitors[0].lag && monitorTable(ring, false),
+    html("a", { class: "more", href: "#groups" }, `${counted(groups?.length ?? 0, "group", "groups")} and their rules`,
+      notes?.length > mostNotes && `; ${counted(notes.length - mostNotes, "more note", "more notes")}`),
   ];
 }
 
-function monitorTable(monitors, numbered) {
-  const known = Boolean(monitors[0].lag);
-  const figures = ({ state, lag, instances, rejects }) => [
-    numbered && html("td", { class: `count ${state}` }, lag),
+function monitorTable({ monitors, inputs }, whole) {
+  const figures = ({ process, state, lag, instances, rejects }) => [
+    whole && html("td", { class: `count ${state}` }, lag),
+    whole && html("td", {}, inputs?.[process]?.quiet || "–"),
     html("td", {}, compact(instances)),
-    html("td", { class: rejects ? "count behind" : "" }, compact(rejects)),
+    html("td", { class: rejects ? "count behind" : "", title: (inputs?.[process]?.rejects ?? []).join("\n") }, compact(rejects)),
   ];
   return html("table", {},
-    known && html("tr", {}, ["", ...(numbered ? ["lag"] : []), "instances", "rejects"].map((name) => html("th", {}, name))),
-    monitors.map((monitor, i) => html("tr", { title: monitor.detail },
-      html("td", { class: "clip" }, numbered ? `${i + 1}. ${monitor.process}` : monitor.process), known && figures(monitor))));
+    html("tr", {}, ["", ...(whole ? ["lag", "quiet"] : []), "instances", "rejects"].map((name) => html("th", {}, name))),
+    monitors.map((monitor) => html("tr", { title: monitor.detail }, html("td", { class: "clip" }, monitor.process), figures(monitor))));
+}
+
+// The page of the groups: those that a monitor holds up come first.
+function groupsDrawing(ring) {
+  const byName = new Map(ring.monitors.map((monitor) => [monitor.process, monitor]));
+  const isHeld = (group) => group.members.some((name) => byName.get(name).state === "stalled");
+  const arrow = (text) => html("span", { class: "quiet" }, text);
+  const groupRow = (group) => html("div", { class: "group" },
+    html("div", { class: "members" },
+      group.members.map((name, i) => [i > 0 && arrow(group.members.length === 2 ? "⇄" : "→"), monitorChip(byName.get(name))]).flat(),
+      group.members.length > 2 && arrow("↩"),
+      isHeld(group) && html("span", { class: "pill stalled" }, "held up")),
+    html("div", { class: "rules" }, group.properties.map((name) => html("a", { href: ruleLink(name) }, name))));
+  const said = new Set((ring.notes ?? []).map(({ text }) => text));
+  const olderRejects = Object.values(ring.inputs ?? {}).flatMap((input) => input.rejects ?? []).filter((text) => !said.has(text));
+  return [
+    html("div", {}, html("h2", {}, "Groups"),
+      html("p", { class: "quiet" }, "The services of a rule form a ring of their own. A monitor that is down holds up only its groups.")),
+    (ring.notes ?? []).map(({ text, fault }) => html("p", { class: `story ${fault ? "stalled" : "behind"}` }, withCode(text))),
+    html("div", {}, (ring.groups ?? []).toSorted((a, b) => isHeld(b) - isHeld(a)).map(groupRow)),
+    ring.monitors[0].lag && html("div", {}, html("h3", {}, "Monitors"), monitorTable(ring, true),
+      olderRejects.map((text) => html("p", { class: "quiet" }, text))),
+  ];
+}
+
+function inputDrawing({ read, skipped, outside, from, to, processes }) {
+  const cell = (count, tone) => html("td", { class: count && tone ? `count ${tone}` : "" }, compact(count));
+  // Of many processes, only those with something to explain.
+  const shown = processes.filter((p) => processes.length <= mostDrawnMonitors || p.skipped || !p.accepted);
+  return [
+    html("dl", {}, [
+      ["Read", counted(read, "event", "events")], ["Skipped", skipped && grouped(skipped)], ["Out of range", outside && grouped(outside)],
+      ["From", from && readable(from)], ["To", to && readable(to)],
+    ].filter(([, value]) => value).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)])),
+    shown.length > 0 && html("table", {},
+      html("tr", {}, ["", "accepted", "ignored", "skipped"].map((name) => html("th", {}, name))),
+      shown.map((p) => html("tr", {}, html("td", { class: "clip" }, p.process), cell(p.accepted), cell(p.ignored), cell(p.skipped, "behind")))),
+  ];
 }

@@ -1,5 +1,6 @@
 
-// A source answers overview() and search(query): the server, or the data inside a report.
+// A source answers overview(), search(query) and rule(name): the server, or the data inside a report.
+// A report's rows have their keys' other events already; the server reads them on request.
 
 function serverSource() {
   const patience = 10000;
@@ -12,6 +13,8 @@ function serverSource() {
     live: true,
     overview: () => get("api/overview"),
     search: (query) => get(`api/verdicts?${new URLSearchParams(query)}`),
+    rule: (name) => get(`api/rule?${new URLSearchParams({ name })}`),
+    timeline: ({ id }) => get(`api/timeline?${new URLSearchParams({ id })}`),
   };
 }
 
@@ -24,6 +27,7 @@ function reportSource(text) {
   return {
     live: false,
     overview: async () => overview,
+    rule: async (name) => overview.rules[name],
     async search({ text = "", property, outcome, before }) {
       const lower = text.toLowerCase();
       const matches = rows.filter((row) => (!property || row.property === property) && (!outcome || row.verdict === outcome) &&
