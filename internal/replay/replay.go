@@ -43,6 +43,8 @@ type Options struct {
 	Input        input.Options
 	// OnEvent sees each accepted event, one at a time and in no particular order.
 	OnEvent func(Event)
+	// OnSkip sees each unreadable event likewise, once for each process that could not read it.
+	OnSkip func(Skipped)
 	// Progress hears how many bytes or offsets have been read; total is -1 if unknown.
 	Progress func(done, total int64)
 	// Judging hears, after that, how many of the events that matter have been judged.

@@ -52,6 +52,9 @@ func (r *Reading) Place() string { return r.chunk.prefix + strconv.FormatInt(r.R
 // Sequence grows along the sources; within one sequence, the record's Offset does.
 func (r *Reading) Sequence() int64 { return r.chunk.sequence }
 
+// Topic is the topic that a dump names for the record, or empty.
+func (r *Reading) Topic() string { return string(r.chunk.topic()) }
+
 // AvroSchema is the schema of a record from an Avro file, whose Value is then the bare datum.
 func (r *Reading) AvroSchema() string {
 	if !r.chunk.inBatch {
@@ -98,6 +101,10 @@ func Scan(ctx context.Context, plan *topology.Plan, sources []Source, options Op
 			f.close()
 		}
 	}()
+	sources, err := findTopics(ctx, plan, sources)
+	if err != nil {
+		return Scanned{}, err
+	}
 	for _, source := range sources {
 		f, err := prepare(ctx, plan, source, options)
 		if err != nil {
@@ -151,7 +158,7 @@ type scanner struct {
 	// failing is apart from reading, which may be held while a pipe is silent.
 	failing sync.Mutex
 	failure problem
-	// hooking makes calls of OnEvent take turns.
+	// hooking makes calls of OnEvent and OnSkip take turns.
 	hooking sync.Mutex
 }
 

@@ -21,22 +21,12 @@ type Source struct {
 	Records []record.Record
 	// client makes Name a topic.
 	client *stream.Client
+	// cluster is the topic's, if not the client's own. isPattern says that it stands for its process's topic_pattern.
+	cluster   string
+	isPattern bool
 }
 
-// Topics are the topics of all the processes.
-func Topics(plan *topology.Plan, client *stream.Client) []Source {
-	var sources []Source
-	for p, process := range plan.Processes {
-		i := slices.IndexFunc(sources, func(s Source) bool { return s.Name == process.Topic })
-		if i < 0 {
-			i, sources = len(sources), append(sources, Source{Name: process.Topic, client: client})
-		}
-		sources[i].Processes = append(sources[i].Processes, p)
-	}
-	return sources
-}
-
-// Client is the connection of a source that is a topic, and otherwise nil.
+// Client is the connection to the spec's own cluster if the source is a topic, and otherwise nil.
 func (s Source) Client() *stream.Client { return s.client }
 
 func (s Source) feeds(process int) bool {
@@ -133,6 +123,14 @@ func (c *chunk) len() int {
 		return c.batch.Len()
 	}
 	return len(c.records)
+}
+
+// topic is the one that a dump names for the last record taken.
+func (c *chunk) topic() []byte {
+	if c.inBatch {
+		return c.batch.Topic()
+	}
+	return nil
 }
 
 func (c *chunk) record(i int) (*record.Record, error) {

@@ -3,10 +3,7 @@ package replay
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 
-	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/observe"
 )
 
@@ -23,6 +20,9 @@ type worker struct {
 	skips            []problem
 	// unparsed counts, for each audience, the records that a file's reader could not give it.
 	unparsed []int64
+	// readers are those of topic, the last that a dump has named.
+	topic   string
+	readers []bool
 }
 
 func newWorker(s *scanner, sink func(*Reading) error) (*worker, error) {
@@ -66,6 +66,9 @@ func (w *worker) take(ctx context.Context, i int) error {
 	var bad error
 	if seen.Record, bad = w.chunk.record(i); bad != nil {
 		w.unparsed[w.chunk.feed.audience]++
+		for _, process := range w.chunk.feed.Processes {
+			w.tellSkip(process, nil, bad)
+		}
 		return w.skip(ctx, bad)
 	}
 	seen.Serial++
@@ -84,22 +87,26 @@ func (w *worker) takeItem(ctx context.Context) (more bool, err error) {
 	seen.Events = seen.Events[:cap(seen.Events)]
 	count, outside := 0, false
 	var bad error
+	readers := w.readersOf(w.chunk.topic())
 	for member, observer := range w.groups[w.chunk.feed.audience] {
 		event, p := &seen.Events[count], w.chunk.feed.Processes[member]
 		var accepted bool
 		var err error
 		switch {
+		case readers != nil && !readers[p]:
+			continue
 		case seen.Item > 0 && !observer.More():
 		case seen.Item > 0:
 			accepted, err = observer.Next(&event.Event)
-		case member == 0:
+		case member == 0 || (readers != nil && !readers[0]):
 			accepted, err = observer.Observe(ctx, seen.Record, &event.Event)
 		default:
 			accepted, err = observer.ObserveAgain(ctx, seen.Record, &event.Event)
 		}
 		more = more || observer.More()
-		if bad == nil && err != nil {
-			bad = err
+		if err != nil {
+			bad = cmp.Or(bad, err)
+			w.tellSkip(p, observer, err)
 		}
 		if !accepted {
 			continue
@@ -134,29 +141,4 @@ func (w *worker) hook() {
 	for _, event := range w.seen.Events {
 		w.options.OnEvent(Event{Process: event.Process, Place: w.seen.Place(), Record: w.seen.Record, Event: event.Event, observer: event.observer})
 	}
-}
-
-// UnreadableError is an event that Options.SkipBad would have skipped.
-type UnreadableError struct {
-	Place string
-	Err   error
-}
-
-func (e *UnreadableError) Error() string { return e.Place + ": " + e.Err.Error() }
-
-func (e *UnreadableError) Unwrap() error { return e.Err }
-
-// skip counts a bad record, or returns the error that ends the scan.
-func (w *worker) skip(ctx context.Context, cause error) error {
-	if errors.Is(cause, decode.ErrUnavailable) || (ctx.Err() != nil && errors.Is(cause, ctx.Err())) {
-		return cause
-	}
-	if !w.options.SkipBad {
-		return &UnreadableError{w.seen.Place(), cause}
-	}
-	if w.skipped++; len(w.skips) < maxSkipsShown {
-		// The cause is put into words now, since it may share memory with the record.
-		w.skips = append(w.skips, problem{w.chunk.sequence, fmt.Errorf("%s: %s", w.seen.Place(), cause.Error())})
-	}
-	return nil
 }

@@ -57,6 +57,8 @@ func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Re
 		}
 	}
 	input.Options.Pending = query.Pending || query.ID != "" || query.Key != nil
+	// A story says which unreadable events could bear on it.
+	input.Options.SkipBad = true
 	events, err := newRereader(plan, input)
 	if err != nil {
 		return Result{}, err
@@ -179,17 +181,25 @@ func (s *selection) readTopic(ctx context.Context, input Input) error {
 
 // explainNothing shows the events of a key that has no verdict, and otherwise says what was not found.
 func (s *selection) explainNothing(ctx context.Context, events *rereader, summary replay.Summary) (Result, error) {
+	var skipped string
+	if summary.Skipped > 0 {
+		// The warnings start with the skipped events.
+		skipped = fmt.Sprintf(" (of %s, %s)", plain.Count(int(summary.Skipped), "unreadable event"), events.rename.Replace(summary.Warnings[0]))
+	}
 	switch q := s.query; {
 	case q.ID != "":
-		return Result{}, fmt.Errorf("no verdict has the id %s; a deadline that ran out after the last event needs --until", plain.Text(q.ID))
+		return Result{}, fmt.Errorf("no verdict has the id %s; a deadline that ran out after the last event needs --until%s", plain.Text(q.ID), skipped)
 	case q.Key == nil && q.Pending:
-		return Result{}, fmt.Errorf("%s has no verdict and no open instance", q.Property)
+		return Result{}, fmt.Errorf("%s has no verdict and no open instance%s", q.Property, skipped)
 	case q.Key == nil:
-		return Result{}, fmt.Errorf("%s has no verdict; --pending explains its open instances", q.Property)
+		return Result{}, fmt.Errorf("%s has no verdict; --pending explains its open instances%s", q.Property, skipped)
 	}
 	stories, err := gather(ctx, events, []schemas.Verdict{{Key: s.query.Key, Property: s.query.Property, Epoch: summary.Last}}, summary.First)
 	if err == nil && len(stories[0].Timeline) == 0 {
 		err = fmt.Errorf("no event with the key %s made a proposition true", plain.Key(s.query.Key))
+		if note := stories[0].Note; note != "" {
+			err = fmt.Errorf("%w. %s", err, note)
+		}
 	}
 	return Result{Stories: stories}, err
 }

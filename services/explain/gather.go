@@ -65,6 +65,7 @@ type gatherer struct {
 	// previous is the epoch of the verdict before this one for its rule and key.
 	previous   *int64
 	reproduced bool
+	doubts     doubts
 }
 
 func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, firstEpoch int64) (stories []Story, err error) {
@@ -106,6 +107,11 @@ func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, f
 			g.addEvent(*event, maxMarks/len(gatherers))
 		}
 	}
+	events.Options.OnSkip = func(skipped replay.Skipped) {
+		for _, g := range gatherers {
+			g.doubts.add(plan, &g.verdict, skipped)
+		}
+	}
 	_, err = events.replay(ctx, onEvent, func(v schemas.Verdict) error {
 		listeners := global
 		if v.Key != nil {
@@ -120,7 +126,9 @@ func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, f
 		return nil, err
 	}
 	for _, g := range gatherers {
-		stories = append(stories, g.story(plan, firstEpoch))
+		story := g.story(plan, firstEpoch)
+		story.Note = strings.TrimSpace(story.Note + " " + events.rename.Replace(g.doubts.note()))
+		stories = append(stories, story)
 	}
 	return stories, nil
 }

@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/linkedin/goavro/v2"
@@ -27,21 +26,21 @@ import (
 // observers of its own, as a monitor would, and keeps it only if they agree with the reading.
 type converter struct {
 	plan     *topology.Plan
-	topicOf  []int
+	topics   *destinations
 	registry *decode.Registry
 	sorter   *spill.Sorter
 	monitors map[int]*monitorView
-	// prefixes holds what goes before a datum, by process and Avro schema.
+	// prefixes holds what goes before a datum, by topic, process and Avro schema.
 	prefixes map[schemaUse][]byte
-	// sentJSON has the processes of other formats that were sent JSON.
-	sentJSON          map[int]bool
+	// sentJSON has the topics that were sent JSON, with the format of their process.
+	sentJSON          map[*outbox]string
 	records, messages int64
 	item              []byte
 	events            []replay.ProcessEvent
 	live              observe.Event
 	// serial is that of the last reading, and sent the topics that have its record.
-	serial int64
-	sent   []int
+	serial       int64
+	sent, chosen []*outbox
 }
 
 // monitorView reads records as a process's monitor does.
@@ -51,14 +50,15 @@ type monitorView struct {
 }
 
 type schemaUse struct {
+	topic   *outbox
 	process int
 	schema  string
 }
 
-func newConverter(plan *topology.Plan, topicOf []int, registry *decode.Registry) *converter {
+func newConverter(plan *topology.Plan, topics *destinations, registry *decode.Registry) *converter {
 	return &converter{
-		plan: plan, topicOf: topicOf, registry: registry, sorter: spill.NewSorter(spill.ByRankAndData),
-		monitors: map[int]*monitorView{}, prefixes: map[schemaUse][]byte{}, sentJSON: map[int]bool{},
+		plan: plan, topics: topics, registry: registry, sorter: spill.NewSorter(spill.ByRankAndData),
+		monitors: map[int]*monitorView{}, prefixes: map[schemaUse][]byte{}, sentJSON: map[*outbox]string{},
 	}
 }
 
@@ -71,33 +71,36 @@ func (c *converter) monitor(process int) (*monitorView, error) {
 		return nil, err
 	}
 	view := &monitorView{Observer: observer, readsTimestamp: c.plan.Processes[process].Time.Text == ""}
-	for _, field := range observer.Stats().Fields {
-		view.readsKey = view.readsKey || strings.HasPrefix(field.Path, "key")
-		view.readsTimestamp = view.readsTimestamp || field.Path == "timestamp"
+	for _, path := range observer.Reads() {
+		view.readsKey = view.readsKey || path[0] == "key"
+		view.readsTimestamp = view.readsTimestamp || path[0] == "timestamp"
 	}
 	c.monitors[process] = view
 	return view, nil
 }
 
 // add keeps a record once for each topic, however many events it has and however many processes share that topic.
-func (c *converter) add(ctx context.Context, reading *replay.Reading) error {
+func (c *converter) add(ctx context.Context, reading *replay.Reading) (err error) {
+	if c.chosen, err = c.topics.choose(c.chosen[:0], reading); err != nil {
+		return err
+	}
 	if reading.Serial != c.serial {
 		c.serial, c.sent = reading.Serial, c.sent[:0]
 		c.records++
 	}
-	for _, event := range reading.Events {
-		topic := c.topicOf[event.Process]
+	for i, event := range reading.Events {
+		topic := c.chosen[i]
 		if slices.Contains(c.sent, topic) {
 			continue
 		}
 		c.sent = append(c.sent, topic)
-		elsewhere := func(other replay.ProcessEvent) bool { return c.topicOf[other.Process] != topic }
+		elsewhere := func(other replay.ProcessEvent) bool { return !topic.readers[other.Process] }
 		c.events = slices.DeleteFunc(append(c.events[:0], reading.Events...), elsewhere)
-		converted, err := c.convert(ctx, reading, c.events)
+		converted, err := c.convert(ctx, topic, reading, c.events)
 		if err != nil {
 			return fmt.Errorf("%s: cannot publish the event for process %s: %w", reading.Place(), c.plan.Processes[event.Process].Name, err)
 		}
-		c.item = appendItem(c.item[:0], reading, topic, &converted)
+		c.item = appendItem(c.item[:0], reading, topic.number, &converted)
 		if err := c.sorter.Add(event.Time, c.item); err != nil {
 			return err
 		}
@@ -107,7 +110,7 @@ func (c *converter) add(ctx context.Context, reading *replay.Reading) error {
 }
 
 // convert prefers the record's own form, and falls back on JSON.
-func (c *converter) convert(ctx context.Context, reading *replay.Reading, events []replay.ProcessEvent) (record.Record, error) {
+func (c *converter) convert(ctx context.Context, topic *outbox, reading *replay.Reading, events []replay.ProcessEvent) (record.Record, error) {
 	from, process := reading.Record, events[0].Process
 	out := record.Record{Key: from.Key, Value: from.Value, Headers: slices.Clip(from.Headers)}
 	var readsKey bool
@@ -124,7 +127,7 @@ func (c *converter) convert(ctx context.Context, reading *replay.Reading, events
 		out.Key = events[0].Key
 	}
 	if schema := reading.AvroSchema(); schema != "" && c.plan.Processes[process].Format == "avro" {
-		prefix, err := c.avroPrefix(ctx, process, schema)
+		prefix, err := c.avroPrefix(ctx, schemaUse{topic, process, schema})
 		if err != nil {
 			return out, err
 		}
@@ -138,7 +141,7 @@ func (c *converter) convert(ctx context.Context, reading *replay.Reading, events
 	}
 	if isJSON && slices.ContainsFunc(events, func(e replay.ProcessEvent) bool { return c.plan.Processes[e.Process].Format != "json" }) {
 		out.Headers = append(out.Headers, observe.JSONHeader)
-		c.sentJSON[process] = true
+		c.sentJSON[topic] = c.plan.Processes[process].Format
 	}
 	return out, c.verify(ctx, &out, reading, events)
 }
@@ -164,14 +167,12 @@ func setValue(out, from *record.Record) (isJSON bool, err error) {
 	return true, err
 }
 
-// withFiniteNumbers changes tree, since JSON cannot spell them: NaN, with which data frames mark a missing number, becomes null, and infinity text.
+// withFiniteNumbers changes to null the numbers that JSON cannot spell. Where the spec would notice, verify fails.
 func withFiniteNumbers(tree any) any {
 	switch value := tree.(type) {
 	case float64:
-		if math.IsNaN(value) {
+		if math.IsNaN(value) || math.IsInf(value, 0) {
 			return nil
-		} else if math.IsInf(value, 0) {
-			return fmt.Sprint(value)
 		}
 	case []any:
 		for i, item := range value {
@@ -187,19 +188,18 @@ func withFiniteNumbers(tree any) any {
 
 // avroPrefix names a schema by its id in the registry, or else by its
 // fingerprint. It is nil where the monitor could resolve neither.
-func (c *converter) avroPrefix(ctx context.Context, process int, schema string) ([]byte, error) {
-	use := schemaUse{process, schema}
+func (c *converter) avroPrefix(ctx context.Context, use schemaUse) ([]byte, error) {
 	prefix, known := c.prefixes[use]
-	switch p := &c.plan.Processes[process]; {
+	switch {
 	case known:
 	case c.registry != nil:
-		id, err := c.registry.Register(ctx, p.Topic+"-value", schema)
+		id, err := c.registry.Register(ctx, use.topic.Name+"-value", use.schema)
 		if err != nil {
 			return nil, err
 		}
 		prefix = binary.BigEndian.AppendUint32([]byte{0}, uint32(id))
-	case p.Schema != "":
-		if codec, err := goavro.NewCodec(schema); err == nil {
+	case c.plan.Processes[use.process].Schema != "":
+		if codec, err := goavro.NewCodec(use.schema); err == nil {
 			prefix = binary.LittleEndian.AppendUint64([]byte{0xc3, 0x01}, codec.Rabin)
 		}
 	}
@@ -228,11 +228,15 @@ func (c *converter) compare(ctx context.Context, rec *record.Record, item int, e
 		for i := 0; i < item && c.monitors[want.Process].More(); i++ {
 			accepted, err = c.monitors[want.Process].Next(&c.live)
 		}
-		if err != nil || !accepted || c.plan.EpochOf(c.live.Time) != want.Epoch ||
-			!bytes.Equal(c.live.Key, want.Key) || !slices.Equal(c.live.Bits, want.Bits) {
+		if err != nil || !accepted || c.plan.EpochOf(c.live.Time) != want.Epoch || !sameFacts(&c.live, &want.Event) {
 			return fmt.Errorf("its monitor would not read it as a replay does: %w",
 				cmp.Or(err, errors.New("a value has a type that JSON lacks; for an Avro file, set format: avro and give --registry or the schema")))
 		}
 	}
 	return nil
+}
+
+func sameFacts(a, b *observe.Event) bool {
+	return slices.Equal(a.Keys, b.Keys) && slices.Equal(a.Bits, b.Bits) && a.ID == b.ID &&
+		slices.Equal(a.Values, b.Values) && slices.Equal(a.Promises, b.Promises)
 }

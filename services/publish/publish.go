@@ -53,29 +53,25 @@ type Topic struct {
 // untouched. Events that no process accepts have no time, and are left out.
 func Run(ctx context.Context, plan *topology.Plan, client *stream.Client, sources []replay.Source, options Options) (Summary, error) {
 	var summary Summary
-	w := &writer{plan: plan, client: client, progress: options.Progress}
-	topicOf := make([]int, len(plan.Processes))
-	for t, source := range replay.Topics(plan, client) {
-		w.topics = append(w.topics, &outbox{Topic: Topic{Name: source.Name}})
-		for _, p := range source.Processes {
-			topicOf[p] = t
-		}
+	topics, err := newDestinations(ctx, plan, client)
+	if err != nil {
+		return summary, err
 	}
 	options.Read.Input.AllColumns = true
 	var converters []*converter
-	var err error
 	summary.Scanned, err = replay.Scan(ctx, plan, sources, options.Read, func() func(*replay.Reading) error {
-		c := newConverter(plan, topicOf, options.Read.Registry)
+		c := newConverter(plan, topics, options.Read.Registry)
 		converters = append(converters, c)
 		return func(reading *replay.Reading) error { return c.add(ctx, reading) }
 	})
+	w := &writer{plan: plan, topics: topics.all, progress: options.Progress}
 	var sorters []*spill.Sorter
 	for _, c := range converters {
 		defer c.sorter.Close()
 		sorters = append(sorters, c.sorter)
 		summary.Published, w.total = summary.Published+c.records, w.total+c.messages
-		for p := range c.sentJSON {
-			w.topics[topicOf[p]].foreignFormat = plan.Processes[p].Format
+		for topic, format := range c.sentJSON {
+			topic.foreignFormat = format
 		}
 	}
 	if err != nil {
@@ -96,6 +92,11 @@ func Run(ctx context.Context, plan *topology.Plan, client *stream.Client, source
 // outbox is a topic with the messages that wait for it.
 type outbox struct {
 	Topic
+	client *stream.Client
+	// number is its place among the destinations, and readers marks the processes that read it. isOwn says that only one does.
+	number  int
+	readers []bool
+	isOwn   bool
 	waiting []stream.Message
 	// oldest is the earliest timestamp that was kept from a dump.
 	oldest time.Time
@@ -122,7 +123,6 @@ func (o *outbox) warnings() []string {
 
 type writer struct {
 	plan           *topology.Plan
-	client         *stream.Client
 	topics         []*outbox
 	progress       func(done, total int64)
 	written, total int64
@@ -130,9 +130,9 @@ type writer struct {
 
 func (w *writer) createTopics(ctx context.Context, partitions int) error {
 	for _, topic := range w.topics {
-		_, err := w.client.Partitions(ctx, topic.Name)
+		_, err := topic.client.Partitions(ctx, topic.Name)
 		if topic.Created = errors.Is(err, stream.ErrNoTopic); topic.Created {
-			err = w.client.EnsureTopic(ctx, topic.Name, partitions)
+			err = topic.client.EnsureTopic(ctx, topic.Name, partitions)
 		}
 		if err != nil {
 			return err
@@ -182,7 +182,7 @@ func (w *writer) stamp(topic *outbox, message *stream.Message, at int64) {
 
 func (w *writer) flush(ctx context.Context) error {
 	for _, topic := range w.topics {
-		if err := w.client.Publish(ctx, topic.Name, topic.waiting); err != nil {
+		if err := topic.client.Publish(ctx, topic.Name, topic.waiting); err != nil {
 			return err
 		}
 		count := int64(len(topic.waiting))

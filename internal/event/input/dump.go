@@ -73,7 +73,15 @@ type dumpParser struct {
 }
 
 func (d dumpParser) parse(b *Batch, found *item, rec *record.Record) error {
-	dumped, err := b.envelope.ParseBytes(b.data[found.start:found.end])
+	text := b.data[found.start:found.end]
+	if d.tool != kcat {
+		// The other tools print UTF-8, so an editor has saved this in a code page.
+		var err error
+		if text, err = b.repair(text, found.line); err != nil {
+			return err
+		}
+	}
+	dumped, err := b.envelope.ParseBytes(text)
 	if err != nil {
 		return fmt.Errorf("not a record of %s: the line is not valid JSON", d.tool)
 	}

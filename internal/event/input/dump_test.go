@@ -12,6 +12,7 @@ func TestDumpsInJSON(t *testing.T) {
 	checkAllWith(t, reading("event.a"), [][]string{
 		{rpk + "\n" + `{"topic":"t","timestamp":5,"partition":0,"offset":2}`, "1" + want, "2" + tombstone},
 		{"{\n" + rpk[1:] + "\nERR: topic t partition 0: gone\n" + rpk, "1" + want, "4" + want},
+		{strings.Replace(rpk, `"k"`, "\"Z\xfcrich\"", 1), `1 5 "Zürich" ...`},
 		{`{"topic":"t","value_size":7,"timestamp":5,"partition":0,"offset":2}`, "1! the dump has no values..."},
 		{"[" + console + `"headers":[{"key":"h","value":{"payload":"v","encoding":"text"}}],"key":{"payload":"k"},"value":{"payload":{"a":1},"size":7}},` +
 			console + `"headers":[],"key":{"payload":null,"isPayloadNull":true},"value":{"isPayloadNull":true}},` +
