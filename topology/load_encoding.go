@@ -67,7 +67,7 @@ func (l *loader) readSchema(fields yamlfile.Fields, prefix, format string) (path
 }
 
 var (
-	timeUnits = []string{"s", "ms", "us", "ns", "ticks"}
+	timeUnits = []string{"s", "ms", "us", "ns", "ticks", "excel"}
 	// layoutMark is found in any way of writing a date layout, and in no misspelt unit.
 	layoutMark = regexp.MustCompile(`[0-9%]|yy|YY|MM`)
 )
@@ -85,7 +85,7 @@ func (l *loader) readTimeSettings(process *Process, fields yamlfile.Fields) {
 		}
 	}
 	if format != nil && !layoutMark.MatchString(process.TimeFormat) && !slices.Contains(timeUnits, process.TimeFormat) {
-		format.Fail(`time_format must be s, ms, us, ns or a layout such as "02/01/2006 15:04:05", or ticks for .NET's, not %q`, process.TimeFormat)
+		format.Fail(`time_format must be s, ms, us, ns or a layout such as "02/01/2006 15:04:05", or ticks or excel, not %q`, process.TimeFormat)
 	}
 }
 

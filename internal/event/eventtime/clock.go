@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -52,7 +51,7 @@ func NewClock(steps bool, format string, zone *time.Location) (c Clock, err erro
 	}
 	if digits, ok := unitDigits[format]; ok {
 		c.digits = digits
-	} else if format != "" && format != ticksFormat && !strings.EqualFold(format, "rfc3339") && !strings.EqualFold(format, "iso8601") {
+	} else if format != "" && format != ticksFormat && format != excelFormat && !strings.EqualFold(format, "rfc3339") && !strings.EqualFold(format, "iso8601") {
 		c.layouts, c.yearless, err = layoutsOf(format)
 	}
 	return c, err
@@ -95,6 +94,9 @@ func (c *Clock) Read(v *field.Value) (t int64, err error) {
 	switch v.Kind {
 	case field.KindText, field.KindCell, field.KindNumeral:
 		t, err = c.readText(v.Text, v.Kind == field.KindCell && v.N == 1)
+		if t >= daysTo2000*1e9 && t < daysTo2100*1e9 && v.Kind == field.KindCell && c.format == "" && !c.steps && dayNumberText.MatchString(v.Text) {
+			err = errDayNumber
+		}
 	case field.KindInt:
 		if c.layouts != nil {
 			t, err = c.readText(strconv.FormatInt(v.N, 10), false)
@@ -195,6 +197,9 @@ func (c *Clock) scale(n int64, fraction string, negative bool) (int64, error) {
 		}
 		return n, nil
 	}
+	if c.format == excelFormat {
+		return c.fromDays(n, fraction)
+	}
 	digits := c.digits
 	if digits == guessUnit {
 		if t, ok := c.compactDate(n); ok && fraction == "" {
@@ -227,26 +232,6 @@ func (c *Clock) scale(n int64, fraction string, negative bool) (int64, error) {
 		part = -part
 	}
 	return n*unit + part, nil
-}
-
-// .NET counts ticks of 100 ns from the year 1. Those of the years 1970 to 2100
-// would, as nanoseconds, all lie between September 1989 and January 1991.
-const (
-	ticksFormat = "ticks"
-	ticksAt1970 = 621_355_968_000_000_000
-	ticksAt2100 = 662_380_416_000_000_000
-)
-
-// dotNetDate is how .NET's older serializers write a time. The number is in UTC, whatever follows it.
-var dotNetDate = regexp.MustCompile(`^/Date\((-?\d{1,15})(?:[-+]\d{4})?\)/$`)
-
-// fromTicks reads ticks as a local time, since they count what a clock shows and name no zone.
-func (c *Clock) fromTicks(ticks int64) (int64, error) {
-	if ticks < 0 {
-		return 0, errTimeRange
-	}
-	shown := time.Unix(ticks/1e7-ticksAt1970/1e7, ticks%1e7*100).UTC()
-	return c.place(time.Date(shown.Year(), shown.Month(), shown.Day(), shown.Hour(), shown.Minute(), shown.Second(), shown.Nanosecond(), c.zone))
 }
 
 // compactDate reads 20260131100000, which as milliseconds would be in the year 2612.

@@ -42,7 +42,7 @@ func layoutsOf(format string) (layouts []string, yearless bool, err error) {
 		layout, back = "2006 "+layout, back.AddDate(sample.Year(), 0, 0)
 	}
 	if err != nil || !back.Equal(sample) || strings.Contains(layout, "%") || strings.Contains(layout, ":01") {
-		return nil, false, fmt.Errorf(`time_format %q is not s, ms, us, ns, ticks, or a layout with month and day such as "dd/MM/yyyy HH:mm:ss"`+
+		return nil, false, fmt.Errorf(`time_format %q is not s, ms, us, ns, ticks, excel, or a layout with month and day such as "dd/MM/yyyy HH:mm:ss"`+
 			" (MM is the month, mm the minute, HH the hour up to 23, and hh needs a for AM or PM)", format)
 	}
 	loose := fixedFraction.ReplaceAllString(paddedPart.ReplaceAllString(layout, "$1"), "05")

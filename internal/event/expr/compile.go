@@ -11,6 +11,7 @@ import (
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/ast"
+	"cel.dev/cel-go/common/decls"
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/ext"
@@ -64,6 +65,7 @@ type Member struct {
 // Compiler builds the expressions of one process.
 type Compiler struct {
 	env       *cel.Env
+	functions map[string]*decls.FunctionDecl
 	fields    *field.Set
 	members   map[string]*Member
 	semantics semantics
@@ -75,6 +77,9 @@ func NewCompiler(fields *field.Set, clock *eventtime.Clock) (*Compiler, error) {
 	base, err := language()
 	if err == nil {
 		c.env, err = base.Extend(append(functions(c.semantics, c.members), cel.CustomTypeAdapter(Adapter{}))...)
+	}
+	if err == nil {
+		c.functions = c.env.Functions()
 	}
 	return c, err
 }
@@ -109,11 +114,18 @@ func (c *Compiler) Compile(source topology.Expression, label string, use Role) (
 	var rewritten ast.Expr
 	if use == Condition {
 		rewritten = r.through(fnBoolean, root)
-		e.direct = compileTest(rewritten, r.variables)
 	} else {
 		rewritten, e.Field = r.rewriteKey(root), r.fieldOf(root)
 	}
 	if err = r.err; err == nil {
+		direct := &directCompiler{variables: r.variables, members: c.members, functions: c.functions}
+		if use == Condition {
+			condition := direct.test(rewritten)
+			e.direct = guard(direct, condition, Unusual)
+		} else {
+			compute := direct.value(rewritten)
+			e.compute = guard(direct, compute, notDirect)
+		}
 		root.SetKindCase(rewritten)
 		e.program, err = c.plan(parsed, &r)
 	}
@@ -153,7 +165,11 @@ func parse(source topology.Expression, label string, use Role) (*cel.Ast, error)
 	if err != nil {
 		return nil, err
 	}
-	checked, issues := env.Compile(source.Text)
+	checked, issues := env.Parse(source.Text)
+	if issues.Err() == nil {
+		loosenIndexes(checked.NativeRep())
+		checked, issues = env.Check(checked)
+	}
 	for _, issue := range issues.Errors() {
 		if !mixable.MatchString(issue.Message) {
 			return nil, explainIssue(source, label, issue)
@@ -169,6 +185,22 @@ func parse(source topology.Expression, label string, use Role) (*cel.Ast, error)
 		ast.PostOrderVisit(parsed.NativeRep().Expr(), ast.NewExprVisitor(composeLiteral))
 	}
 	return parsed, issues.Err()
+}
+
+// loosenIndexes has event["a"] checked as dyn(event["a"]). The checker would give it
+// the type of the first overload that it meets, and take event["a"] + event["b"] for bytes.
+func loosenIndexes(parsed *ast.AST) {
+	factory, id := ast.NewExprFactory(), ast.MaxID(parsed)
+	ast.PostOrderVisit(parsed.Expr(), ast.NewExprVisitor(func(e ast.Expr) {
+		if !isCall(e, operators.Index) {
+			return
+		}
+		id++
+		if place, ok := parsed.SourceInfo().GetOffsetRange(e.ID()); ok {
+			parsed.SourceInfo().SetOffsetRange(id, place)
+		}
+		e.SetKindCase(factory.NewCall(0, "dyn", factory.NewCall(id, operators.Index, e.AsCall().Args()...)))
+	}))
 }
 
 func composeLiteral(e ast.Expr) {

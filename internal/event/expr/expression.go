@@ -3,7 +3,8 @@
 // Compile checks an expression as the user wrote it, and then rewrites it:
 // each path such as event.order.id becomes a field.Path, and each operator one
 // that follows this project's rules for missing fields and untyped cells.
-// Simple conditions then run as direct tests on the fields, and all else through cel-go.
+// The result is compiled to closures over the fields (see directCompiler), and for
+// cel-go's interpreter, which takes the events that those give up on and words every error.
 package expr
 
 import (
@@ -22,7 +23,7 @@ import (
 	"ringwatch/internal/event/field"
 )
 
-// Expression is compiled twice: for cel-go, and if it is simple, to direct code.
+// Expression is compiled twice: for cel-go, and to closures.
 // It is for one goroutine.
 type Expression struct {
 	// Label says what the expression is for, such as "key".
@@ -33,8 +34,9 @@ type Expression struct {
 	text      string
 	program   cel.Program
 	variables variables
-	// direct is the fast form of a condition.
-	direct test
+	// direct is the fast form of a condition, and compute that of any other expression.
+	direct  test
+	compute computation
 	// computed holds the last result of Value.
 	computed field.Value
 }
@@ -60,7 +62,13 @@ func (e *Expression) Value(values []field.Value) (*field.Value, error) {
 		e.computed = field.Of(field.Unwrap(v.Native()))
 		return &e.computed, nil
 	}
-	result, err := e.evaluate(values)
+	var err error
+	result := e.compute(values)
+	if isMissing(result) {
+		result = nil
+	} else if types.IsError(result) {
+		result, err = e.evaluate(values)
+	}
 	if e.computed = (field.Value{}); result != nil {
 		e.computed = field.Of(field.Unwrap(nativeOf(result)))
 	}
@@ -74,7 +82,7 @@ func (e *Expression) Fields() iter.Seq[*field.Path] { return maps.Values(e.varia
 func (e *Expression) Direct(values []field.Value) Outcome { return e.direct(values) }
 
 // LeaveToCEL turns the fast form off, for the same tests.
-func (e *Expression) LeaveToCEL() { e.direct = leaveToCEL }
+func (e *Expression) LeaveToCEL() { e.direct, e.compute = leaveToCEL, constant(notDirect) }
 
 // variables gives cel-go the current event's fields.
 type variables struct {

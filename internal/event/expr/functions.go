@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"cel.dev/cel-go/cel"
+	"cel.dev/cel-go/common/decls"
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
@@ -36,12 +37,15 @@ const (
 	ours = "@@"
 )
 
+// anyTypes spares the check of each argument against dyn, which cannot fail.
+var anyTypes = decls.DisableTypeGuards(true)
+
 func unary(name string, result *cel.Type, f func(ref.Val) ref.Val, options ...cel.OverloadOpt) cel.EnvOption {
-	return cel.Function(name, cel.Overload(name, []*cel.Type{cel.DynType}, result, append(options, cel.UnaryBinding(f))...))
+	return cel.Function(name, cel.Overload(name, []*cel.Type{cel.DynType}, result, append(options, cel.UnaryBinding(f))...), anyTypes)
 }
 
 func binaryOperator(name string, result *cel.Type, f func(a, b ref.Val) ref.Val, options ...cel.OverloadOpt) cel.EnvOption {
-	return cel.Function(name, cel.Overload(name, []*cel.Type{cel.DynType, cel.DynType}, result, append(options, cel.BinaryBinding(f))...))
+	return cel.Function(name, cel.Overload(name, []*cel.Type{cel.DynType, cel.DynType}, result, append(options, cel.BinaryBinding(f))...), anyTypes)
 }
 
 // functions binds those names. c reads the times inside expressions, and
@@ -71,7 +75,7 @@ func functions(c semantics, members map[string]*Member) []cel.EnvOption {
 			return typed(v, func(c cell) ref.Val { return c })
 		}),
 		unary(fnOpened, cel.DynType, opened),
-		unary(fnSized, cel.DynType, func(v ref.Val) ref.Val { return typed(asList(v), cell.opened) }),
+		unary(fnSized, cel.DynType, sized),
 		unary(fnGiven, cel.DynType, func(v ref.Val) ref.Val {
 			if isAbsent(v) {
 				return missing()
@@ -120,7 +124,12 @@ func typed(v ref.Val, convert func(cell) ref.Val) ref.Val {
 	return v
 }
 
-func plain(v ref.Val) ref.Val { return typed(unwrapped(v), func(c cell) ref.Val { return c }) }
+func plain(v ref.Val) ref.Val {
+	if _, isText := v.(types.String); isText {
+		return v
+	}
+	return typed(unwrapped(v), func(c cell) ref.Val { return c })
+}
 
 // opened is for a value that an expression reaches into. Text is then the JSON that it holds.
 func opened(v ref.Val) ref.Val {
@@ -129,6 +138,9 @@ func opened(v ref.Val) ref.Val {
 	}
 	return typed(asList(v), cell.opened)
 }
+
+// sized is for the argument of size(). A cell may hold a list, but text is as long as its letters.
+func sized(v ref.Val) ref.Val { return typed(asList(v), cell.opened) }
 
 // asList unwraps a union's list. Any other wrapper is an object in its own right.
 func asList(v ref.Val) ref.Val {
@@ -163,6 +175,9 @@ func boolean(v ref.Val) ref.Val {
 func member(container, name ref.Val) ref.Val {
 	if isAbsent(name) {
 		return missing()
+	}
+	if raw, ok := container.(types.Bytes); ok && !isNumber(name) {
+		container = types.String(raw)
 	}
 	if _, isObject := container.(traits.Mapper); !isObject || isNumber(name) {
 		container = opened(container)

@@ -1,9 +1,7 @@
 package expr
 
 import (
-	"math"
 	"regexp"
-	"strings"
 
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
@@ -113,7 +111,22 @@ func spellsNull(a, b ref.Val) bool {
 	return isCell && isText && isAbsent(a) && (text == "" || string(text) == c.Text)
 }
 
+// alike is true of the commonest operands, which need no conversion: two numbers, or two texts.
+func alike(a, b ref.Val) bool {
+	switch a.(type) {
+	case types.Int, types.Double:
+		return isNumber(b)
+	case types.String:
+		_, isText := b.(types.String)
+		return isText
+	}
+	return false
+}
+
 func (c semantics) equal(a, b ref.Val) ref.Val {
+	if alike(a, b) {
+		return a.Equal(b)
+	}
 	if a, b = beside(a, b), beside(b, a); spellsNull(a, b) || spellsNull(b, a) {
 		return types.True
 	}
@@ -186,6 +199,11 @@ func holds(operator string, order int) bool {
 }
 
 func (c semantics) order(operator string, a, b ref.Val) ref.Val {
+	if alike(a, b) {
+		if order, ok := a.(traits.Comparer).Compare(b).(types.Int); ok {
+			return types.Bool(holds(operator, int(order)))
+		}
+	}
 	if a, b = beside(a, b), beside(b, a); isAbsent(a) || isAbsent(b) {
 		return missing()
 	}
@@ -258,82 +276,4 @@ func find(members traits.Mapper, name ref.Val) (ref.Val, bool) {
 	}
 	// The keys of an event's maps are text, as in JSON.
 	return members.Find(name.ConvertToType(types.StringType))
-}
-
-var verbs = map[string]string{
-	operators.Add: "add", operators.Subtract: "subtract", operators.Multiply: "multiply",
-	operators.Divide: "divide", operators.Modulo: "take the remainder of",
-}
-
-func (c semantics) calculate(operator string, a, b ref.Val) ref.Val {
-	if a, b = beside(a, b), beside(b, a); isAbsent(a) || isAbsent(b) {
-		return missing()
-	}
-	if isTime(a) && isNumber(b) {
-		// The number may be meant as a span or as a time.
-		return mismatch(verbs[operator], a, b)
-	}
-	x, y, _ := c.unify(a, b, operator == operators.Add)
-	if _, isDuration := b.(types.Duration); isDuration && !isNumber(a) || operator == operators.Subtract && !isNumber(x) {
-		// Times written as text: event.end - event.start, event.at + duration("1h").
-		if t := c.timeOf(a); isTime(t) {
-			x, y = t, c.meet(y, t)
-		}
-	}
-	if isNumber(x) && isNumber(y) {
-		// For doubles too, where CEL would give an infinity.
-		if operator == operators.Divide && y.Equal(types.IntZero) == types.True {
-			return types.NewErr("division by zero")
-		}
-		x, y = promote(operator, x, y)
-	}
-	result := apply(operator, x, y)
-	if err, failed := result.(*types.Err); result == nil || failed && strings.HasPrefix(err.Error(), "no such overload") {
-		return mismatch(verbs[operator], a, b)
-	}
-	return result
-}
-
-// promote gives two numbers one type. JSON writes the double 150.0 as 150, so
-// no result may depend on the type: a field of 3, divided by 2, is 1.5.
-func promote(operator string, a, b ref.Val) (x, y ref.Val) {
-	whole := func(v ref.Val) (types.Int, bool) {
-		switch n := v.(type) {
-		case types.Int:
-			return n, true
-		case types.Uint:
-			return types.Int(n), n <= math.MaxInt64
-		}
-		n, ok := field.WholeNumber(float64(v.(types.Double)))
-		return types.Int(n), ok && operator == operators.Modulo
-	}
-	m, aIsWhole := whole(a)
-	n, bIsWhole := whole(b)
-	switch {
-	case aIsWhole && bIsWhole && (operator != operators.Divide || m%n == 0):
-		return m, n
-	case operator == operators.Modulo && a.Type() == types.UintType && bIsWhole && n > 0:
-		return a, types.Uint(n)
-	}
-	return a.ConvertToType(types.DoubleType), b.ConvertToType(types.DoubleType)
-}
-
-// apply is nil if x does not have the operator.
-func apply(operator string, x, y ref.Val) ref.Val {
-	if v, ok := x.(traits.Adder); ok && operator == operators.Add {
-		return v.Add(y)
-	}
-	if v, ok := x.(traits.Subtractor); ok && operator == operators.Subtract {
-		return v.Subtract(y)
-	}
-	if v, ok := x.(traits.Multiplier); ok && operator == operators.Multiply {
-		return v.Multiply(y)
-	}
-	if v, ok := x.(traits.Divider); ok && operator == operators.Divide {
-		return v.Divide(y)
-	}
-	if v, ok := x.(traits.Modder); ok && operator == operators.Modulo {
-		return v.Modulo(y)
-	}
-	return nil
 }

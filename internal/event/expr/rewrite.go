@@ -202,10 +202,16 @@ func (r *rewriter) rewriteStep(e ast.Expr, item string) ast.Expr {
 	case operators.LogicalAnd, operators.LogicalOr:
 		return r.call(function, r.same(args[0]), condition(args[1]))
 	}
-	if items := args[1].AsList().Elements(); len(items) == 1 && items[0].Kind() == ast.IdentKind && items[0].AsIdent() == item {
+	if keepsItem(e, item) {
 		return r.same(e) // filter keeps its items as they are, nulls too
 	}
 	return r.call(function, r.same(args[0]), r.rewrite(args[1]))
+}
+
+// keepsItem recognises filter's step, which appends the item to the result.
+func keepsItem(step ast.Expr, item string) bool {
+	items := step.AsCall().Args()[1].AsList().Elements()
+	return len(items) == 1 && items[0].Kind() == ast.IdentKind && items[0].AsIdent() == item
 }
 
 func (r *rewriter) rewriteCall(call ast.CallExpr) ast.Expr {

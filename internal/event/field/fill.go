@@ -3,6 +3,7 @@ package field
 import (
 	"fmt"
 	"strings"
+	"unicode/utf8"
 )
 
 // Clear marks f and the fields below it as missing.
@@ -101,4 +102,33 @@ func (f *Path) Fail(err error, values []Value) {
 	for _, child := range f.Children {
 		child.Fail(err, values)
 	}
+}
+
+// EachItem fills item from each of a list's items in turn, until visit returns false. It says whether v is a list.
+func (v *Value) EachItem(item *Path, values []Value, visit func() bool) bool {
+	if list, ok := v.Tree.([]any); ok && v.Kind == KindTree {
+		for _, tree := range list {
+			item.Clear(values)
+			if item.Fill(tree, values); !visit() {
+				break
+			}
+		}
+		return true
+	}
+	text := v.Text
+	isJSON := v.Kind == KindJSON || (v.Kind == KindText || v.Kind == KindCell) && strings.HasPrefix(text, "[") && ScanJSON(text, nil, nil) == nil
+	if !isJSON || text[0] != '[' || !isASCII(text) && !utf8.ValidString(text) {
+		return false
+	}
+	s := scanner{values: values}
+	for i := skipSpace(text, 1); text[i] != ']'; {
+		item.Clear(values)
+		if i = skipSpace(text, s.value(text, i, item, 0)); !visit() {
+			break
+		}
+		if text[i] == ',' {
+			i = skipSpace(text, i+1)
+		}
+	}
+	return true
 }

@@ -46,6 +46,7 @@ type Set struct {
 	Parent, Position *Path
 	// TypeNames says that some expression reads a member called TypeName.
 	TypeNames bool
+	undotted  bool
 }
 
 // NewSet has only the roots.
@@ -54,6 +55,12 @@ func NewSet() *Set {
 	s.Event, s.Key, s.Headers, s.Timestamp = s.Add(nil, "event"), s.Add(nil, "key"), s.Add(nil, "headers"), s.Add(nil, "timestamp")
 	s.Parent, s.Position = s.Add(nil, "parent"), s.Add(nil, "position")
 	return s
+}
+
+// NewItemSet is for the items of a list. Among their members, a name with dots is only itself.
+func NewItemSet() (s *Set, item *Path) {
+	s = &Set{undotted: true}
+	return s, s.Add(nil, "item")
 }
 
 // Roots are the names that an expression may begin with.
@@ -78,7 +85,7 @@ func (s *Set) Add(parent *Path, name string) *Path {
 		return f
 	}
 	parent.Children = append(parent.Children, f)
-	for above := parent; above.Parent != nil; above = above.Parent {
+	for above := parent; above.Parent != nil && !s.undotted; above = above.Parent {
 		name = above.Name + "." + name
 		if alias := above.Parent.member(name); alias.spells == nil {
 			alias.spells, above.Parent.dotted = f, append(above.Parent.dotted, alias)

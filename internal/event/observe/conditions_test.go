@@ -58,6 +58,7 @@ func TestTypes(t *testing.T) {
 	expectConditions(t, jsonRecord(order), `
 		event.amount == 150.0 && event.amount > 149.5 && 20 > event.price => true
 		event.price * 100 > 1998 && event.amount + 0.5 == 150.5 && -event.amount < 0 => true
+		event["amount"] + event["price"] > 169 && event.amount + event["amount"] == 300 => true
 		event.amount / 100 == 1.5 && int(event.amount / 100) == 1 && event.amount % 100 == 50 => true
 		3 / 2 == 1 && -3 / 2 == -1 && (int(event.amount) + 1) / 100 == 1 && size(event.tags) / 3 == 0 && 3.0 / 2 == 1.5 => true
 		int(event.big) / 2 == 4503599627370496 && event.at.getHours() / 2 == 4 => true

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -36,6 +37,9 @@ const (
 
 func (g generator) condition(depth int) string {
 	field, constant := g.pick(someFields), g.pick(g.pick2(someTexts, someNumbers+" true false null"))
+	if g.IntN(3) == 0 {
+		return g.computed(field, constant, depth)
+	}
 	switch choice := g.IntN(9 + 6*min(depth, 1)); choice {
 	case 0, 1, 2:
 		return field + " " + g.pick("== == != < <= > >=") + " " + constant
@@ -58,14 +62,41 @@ func (g generator) condition(depth int) string {
 	return "(" + g.condition(depth-1) + ") " + g.pick("&& ||") + " (" + g.condition(depth-1) + ")"
 }
 
+// computed is a condition with a function, arithmetic or a macro.
+func (g generator) computed(field, constant string, depth int) string {
+	other, compare := g.pick(someFields), " "+g.pick("== != < >=")+" "
+	list := g.pick("event.l event.l event.l event.a")
+	inItem := func() string {
+		return strings.NewReplacer("event.a", "i.a", "event.o", "i.o", "event.l", "i.l", "key", "i").Replace(g.condition(max(depth-1, 0)))
+	}
+	switch g.IntN(10) {
+	case 0, 1:
+		return field + " " + g.pick("+ - * / %") + " " + g.pick2(other, g.pick("2 0 1.5")) + compare + g.pick2(other, "1")
+	case 2:
+		return field + "." + g.pick(`upperAscii() trim() substring(1) replace("x","é") split("")[0]`) + compare + g.pick2(other, g.pick(someTexts))
+	case 3:
+		return g.pick("int double math.abs -") + "(" + field + ")" + compare + "1"
+	case 4:
+		return "(has(" + other + ") ? string(" + field + `) : "x")` + compare + `"1"`
+	case 5:
+		return constant + " in " + list
+	case 6:
+		return "size(" + g.pick2(list, list+".filter(i, "+inItem()+")") + ")" + compare + "1"
+	}
+	return list + "." + g.pick("exists all exists_one") + "(i, " + inItem() + ")"
+}
+
 func (g generator) pick2(a, b string) string { return [2]string{a, b}[g.IntN(2)] }
 
 func (g generator) object(depth int) string {
 	var members []string
 	for range g.IntN(7) {
-		name, value := g.pick(`"a" "a" "b" "\u0061" "o" "o" "é" "\u00e9" "ab" "" "sixteen_bytes" "sixteen_bytez" "more_than_sixteen_bytes"`), g.pick(someJSON)
+		name, value := g.pick(`"a" "a" "b" "\u0061" "o" "o" "é" "\u00e9" "ab" "" "" "" "sixteen_bytes" "sixteen_bytez" "more_than_sixteen_bytes"`), g.pick(someJSON)
 		if name == `"o"` && depth > 0 && g.IntN(4) > 0 {
 			value = g.object(depth - 1)
+		}
+		if name == `""` && depth > 0 {
+			name, value = `"l"`, "["+g.pick2(g.object(depth-1), g.pick(someJSON))+" ,"+g.pick2(g.object(depth-1), g.pick(someTexts))+"]"
 		}
 		members = append(members, name+g.pick2(":", " :\t")+value)
 	}
@@ -98,12 +129,14 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 	for i := range records {
 		records[i] = g.record()
 	}
-	for range 600 {
+	for range 900 {
 		condition := g.condition(g.IntN(3))
 		fast, slow := observerOf(t, condition), observerOf(t, condition)
+		// Unmodified CEL divides, spells numbers and treats an item's missing field in other ways.
+		departs := regexp.MustCompile(`/|string\(|\(i, `).MatchString(condition)
 		slow.propositions[0].LeaveToCEL()
 		var reference cel.Program
-		if checked, issues := stock.Compile(condition); issues.Err() == nil {
+		if checked, issues := stock.Compile(condition); issues.Err() == nil && !departs {
 			if reference, err = stock.Program(checked); err != nil {
 				t.Fatal(err)
 			}
@@ -214,6 +247,11 @@ func BenchmarkObserve(b *testing.B) {
 	run("three tests", typicalObserver(b, paid+` && event.amount > 100 && event.tenant in ["eu", "us"]`), jsonRecord(typical))
 	run("row", typicalObserver(b, paid), rowRecord("type;order_id;at", "PaymentCaptured;order-00123456;2026-01-01T00:00:03.125Z", false))
 	run("row with a spelled time", typicalObserver(b, paid), rowRecord("type;order_id;at", "PaymentCaptured;order-00123456;31.01.2026 10:00:03", false))
-	run("cel-go", typicalObserver(b, `event.type.lowerAscii() == "paymentcaptured"`), jsonRecord(typical))
+	run("arithmetic", typicalObserver(b, paid+` && event.amount * 2 >= 0`), jsonRecord(typical))
+	withItems := jsonRecord(typical[:len(typical)-1] + `,"items":[{"sku":"A-1","n":1},{"sku":"B-2","n":2},{"sku":"GIFT-3","n":1}]}`)
+	run("one test, with items", typicalObserver(b, paid), withItems)
+	run("exists", typicalObserver(b, `event.items.exists(i, i.sku.startsWith("GIFT-"))`), withItems)
+	run("cel-go", typicalObserver(b, `event.items.map(i, i.n)[0] == 1`), withItems)
+	run("string function", typicalObserver(b, `event.type.lowerAscii() == "paymentcaptured"`), jsonRecord(typical))
 	run("cloudevents", observerOf(b, `event.data.amount > 100`, "envelope: cloudevents"), withHeaders(jsonRecord(typical), "ce_type", "paid"))
 }

@@ -46,7 +46,7 @@ func observerOf(t testing.TB, condition string, settings ...string) *Observer {
 	}
 	o, err := New(plan, 0, Options{})
 	if err != nil {
-		t.Fatal(err)
+		t.Fatal(condition, ": ", err)
 	}
 	return o
 }

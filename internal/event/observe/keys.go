@@ -119,7 +119,7 @@ func (o *Observer) readKey(key *keyReader, out *Event) (found bool, err error) {
 	if err != nil || isNoKey(key, v) {
 		return false, err
 	}
-	if !key.Each || !isList(v) {
+	if !key.Each || !isList(v) && !holdsList(v) {
 		if key.Field != nil && v.Kind != field.KindCell && isList(v) {
 			o.stats.ListKeys |= 1 << key.Space
 			o.stats.ListKey = key.path
@@ -148,6 +148,15 @@ func (o *Observer) readKey(key *keyReader, out *Event) (found bool, err error) {
 // isNoKey takes empty text for a named key that is left out, as many producers write it. Else all such events would be tied together.
 func isNoKey(key *keyReader, v *field.Value) bool {
 	return v.Absent() || v.Kind == field.KindText && (v.Unset || v.Text == "" && key.Name != "key")
+}
+
+// holdsList is true of text that is a JSON list, which `each` reaches into.
+func holdsList(v *field.Value) bool {
+	if v.Kind != field.KindText {
+		return false
+	}
+	_, isList := v.Opened().([]any)
+	return isList
 }
 
 func isList(v *field.Value) bool {

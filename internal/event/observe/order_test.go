@@ -21,6 +21,17 @@ func TestDotNetTimes(t *testing.T) {
 	expectTimes(t, `639028584000000000 => 2026-01-01 09:00:00`, "timezone: Europe/Berlin")
 }
 
+func TestSpreadsheetDays(t *testing.T) {
+	expectTimes(t, `
+		46035.4166666667 => 2026-01-13 09:00:00
+		46035 => 2026-01-12 23:00:00
+		"2026-01-13T09:00:00Z" => 2026-01-13 09:00:00
+		1767261600 => error: 1678 to 2261`, "time_format: excel", "timezone: Europe/Berlin")
+	o := observerOf(t, "true", "time: event.at")
+	expect(t, "unset", timeText(t, o, rowRecord("at", "46035,4166666667", true)), "error: time_format to excel or s")
+	expect(t, "seconds", timeText(t, o, rowRecord("at", "46035.5", false)), "1970-01-01 12:47:15.5")
+}
+
 func TestTimesWithoutAYear(t *testing.T) {
 	for _, format := range []string{"MMM d HH:mm:ss", "%b %e %H:%M:%S", "Jan _2 15:04:05"} {
 		// The records are stamped on the first day of 2026.
