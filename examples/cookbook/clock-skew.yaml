@@ -17,6 +17,5 @@ processes:
 
 properties:
   paid-first:
-    formula: G(shipped -> O paid | F[0,2s] paid)
+    formula: G(shipped -> O[0,30d] paid | F[0,2s] paid)
     description: Nothing ships before it is paid, give or take 2 seconds.
-    retire_after: 30d

@@ -17,5 +17,5 @@ processes:
 
 properties:
   ships-in-time:
-    formula: G(paid -> F[0,30m] shipped)
+    rule: after paid expect shipped within 30m
     description: A paid order ships within half an hour.

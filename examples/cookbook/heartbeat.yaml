@@ -13,6 +13,6 @@ processes:
 
 properties:
   alive:
-    formula: G(beat & !stopped -> F[1,30s] (beat | stopped))
+    rule: beat at least every 30s until stopped
     description: A worker reports every 30 seconds until it says that it has stopped.
     repeat: true

@@ -17,6 +17,6 @@ processes:
 
 properties:
   cancelled-stays:
-    formula: G(cancelled -> X G !shipped)
+    rule: after cancelled never shipped
     description: A cancelled order does not ship.
     retire_after: 30d

@@ -17,6 +17,5 @@ processes:
 
 properties:
   paid-first:
-    formula: G(shipped -> O paid)
+    rule: shipped only after paid within 30d
     description: Nothing ships before it is paid.
-    retire_after: 30d

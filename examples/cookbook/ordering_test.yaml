@@ -5,8 +5,7 @@ tests:
     events:
       - {at: 0s, process: payments, key: order-1, event: {type: PaymentCaptured}}
       - {at: 3d, process: shipping, key: order-1, event: {type: ParcelShipped}}
-    expect:
-      - {property: paid-first, key: order-1, verdict: satisfied, at: 0s}
+    expect: []
 
   - name: events of one epoch are simultaneous
     events:
@@ -21,7 +20,7 @@ tests:
     expect:
       - {property: paid-first, key: order-1, verdict: violated, at: 0s}
 
-  - name: a payment is forgotten after retire_after
+  - name: a payment counts for 30 days
     events:
       - {at: 0s, process: payments, key: order-1, event: {type: PaymentCaptured}}
       - {at: 31d, process: shipping, key: order-1, event: {type: ParcelShipped}}

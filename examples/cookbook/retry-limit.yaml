@@ -1,7 +1,7 @@
-# An event may happen only so many times in a row.
+# An event may happen only so often.
 version: 1
 name: retry-limit
-epoch: 100ms
+epoch: 1s
 
 processes:
   payments:
@@ -9,10 +9,8 @@ processes:
     key: key
     propositions:
       failed: event.type == "AttemptFailed"
-      paid: event.type == "PaymentCaptured"
 
 properties:
-  three-failures-at-most:
-    formula: G !(failed & Y(!paid S (failed & Y(!paid S (failed & Y(!paid S failed))))))
-    description: There is no fourth failed attempt without a success in between.
-    retire_after: 1d
+  few-failures:
+    rule: at most 4 failed within 5m
+    description: There are never five failed attempts in five minutes.

@@ -1,29 +1,34 @@
 spec: retry-limit.yaml
 
+x-events:
+  - &failed {process: payments, key: card-1, event: {type: AttemptFailed}}
+
 tests:
-  - name: three failures are allowed
+  - name: five failures in sixteen minutes are allowed
     events:
-      - {at: 0s, process: payments, key: order-1, event: {type: AttemptFailed}}
-      - {at: 1s, process: payments, key: order-1, event: {type: AttemptFailed}}
-      - {at: 5s, process: payments, key: order-1, event: {type: AttemptFailed}}
-    until: 1h
+      - {at: 0s, <<: *failed}
+      - {at: 4m, <<: *failed}
+      - {at: 8m, <<: *failed}
+      - {at: 12m, <<: *failed}
+      - {at: 16m, <<: *failed}
     expect: []
 
-  - name: a fourth is not
+  - name: five in five minutes are not
     events:
-      - {at: 0s, process: payments, key: order-1, event: {type: AttemptFailed}}
-      - {at: 1s, process: payments, key: order-1, event: {type: AttemptFailed}}
-      - {at: 5s, process: payments, key: order-1, event: {type: AttemptFailed}}
-      - {at: 30s, process: payments, key: order-1, event: {type: AttemptFailed}}
+      - {at: 0s, <<: *failed}
+      - {at: 1m, <<: *failed}
+      - {at: 2m, <<: *failed}
+      - {at: 3m, <<: *failed}
+      - {at: 5m, <<: *failed}
     expect:
-      - {property: three-failures-at-most, key: order-1, verdict: violated, at: 30s}
+      - {property: few-failures, key: card-1, verdict: violated, at: 5m}
 
-  - name: a success starts the count again
+  - name: nor are five in one second
     events:
-      - {at: 0s, process: payments, key: order-1, event: {type: AttemptFailed}}
-      - {at: 1s, process: payments, key: order-1, event: {type: AttemptFailed}}
-      - {at: 5s, process: payments, key: order-1, event: {type: AttemptFailed}}
-      - {at: 9s, process: payments, key: order-1, event: {type: PaymentCaptured}}
-      - {at: 30s, process: payments, key: order-1, event: {type: AttemptFailed}}
-    until: 1h
-    expect: []
+      - {at: 0s, <<: *failed}
+      - {at: 100ms, <<: *failed}
+      - {at: 200ms, <<: *failed}
+      - {at: 300ms, <<: *failed}
+      - {at: 400ms, <<: *failed}
+    expect:
+      - {property: few-failures, key: card-1, verdict: violated, at: 0s, values: {"count(failed, 5m)": 5}}

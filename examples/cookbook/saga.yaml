@@ -19,7 +19,7 @@ processes:
 
 properties:
   saga-ends:
-    formula: G(reserved -> F[0,15m] (paid | released))
+    rule: after reserved expect paid or released within 15m
     description: A reservation is paid for or released within 15 minutes.
   compensated:
     formula: G(declined & (!released S reserved) -> F[0,1m] released)

@@ -9,42 +9,60 @@ processes:
   orders:
     topic: orders.events
     time: event.at
-    key: event.order_id
+    keys: {order: event.order_id}
     propositions:
       placed: event.type == "OrderPlaced"
       cancelled: event.type == "OrderCancelled"
   payments:
     topic: payments.events
     time: event.at
-    key: event.order_id
+    keys: {order: event.order_id}
+    values: {amount: event.amount}
     propositions:
       paid: event.type == "PaymentCaptured"
+      refunded: event.type == "PaymentRefunded"
   shipping:
     topic: shipping.events
     time: event.at
-    key: event.order_id
+    keys: {order: event.order_id, shipment: event.shipment_id}
     propositions:
       shipped: event.type == "ParcelShipped"
+      delivered: event.type == "ParcelDelivered" # has only the shipment's id
+
+links:
+  - {from: shipment, to: order, retire_after: 1h}
 
 properties:
   paid-in-time:
-    formula: G(placed -> F[0,5s] (paid | cancelled))
+    rule: after placed expect paid or cancelled within 5s
     description: An order is paid or cancelled within 5 seconds.
     severity: ticket
     labels: {team: payments}
   ships-in-time:
-    formula: G(paid -> F[0,10s] shipped)
+    rule: after paid expect shipped within 10s
     description: A paid order ships within 10 seconds.
     severity: page
     labels: {team: logistics}
   no-free-shipping:
-    formula: G(shipped -> O[0,1h] paid)
+    rule: shipped only after paid within 1h
     description: Nothing ships unless it was paid in the hour before.
     severity: page
     labels: {team: logistics}
   charged-once:
-    formula: G(paid -> X G !paid)
+    rule: at most 1 paid
     description: No order is charged twice.
     severity: page
     labels: {team: payments}
     retire_after: 1h
+  no-over-refund:
+    rule: whenever refunded require {sum(refunded.amount) <= sum(paid.amount)}
+    description: No more is refunded than was paid.
+    severity: page
+    labels: {team: payments}
+    retire_after: 1h
+  order-arrives:
+    per: order
+    rule: after shipped expect delivered within 5s
+    description: A shipped order arrives, though its delivery names only the shipment.
+    severity: ticket
+    labels: {team: logistics}

@@ -27,7 +27,10 @@ func TestEachPlantedFaultBreaksItsRuleAndNothingElseDoes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	rules := map[int64]string{neverPaid: "paid-in-time", shippedLate: "ships-in-time", shippedUnpaid: "no-free-shipping", chargedTwice: "charged-once"}
+	rules := map[int64]string{
+		neverPaid: "paid-in-time", shippedLate: "ships-in-time", shippedUnpaid: "no-free-shipping", chargedTwice: "charged-once",
+		overRefunded: "no-over-refund", parcelLost: "order-arrives",
+	}
 	want, got := map[string]string{}, map[string]string{}
 	var sources []replay.Source
 	for i := range plan.Processes {
@@ -64,11 +67,13 @@ func TestDemoTellsWhatItCaughtAndEnds(t *testing.T) {
 		t.Fatal(err)
 	}
 	for pattern, count := range map[string]int{
-		`G\(.*\)\n`: 4, `-> \w+ +reads`: 3, `gives the same verdicts`: 1,
+		`after paid expect shipped within 10s\n`: 1, `-> \w+ +reads`: 3, `gives the same verdicts`: 1,
 		`paid-in-time was violated(\n +order-\d+ +placed at .+ in orders; no paid or cancelled by .*){2}\n`: 1,
 		`ships-in-time was violated(\n +order-\d+ +paid at .+ in payments; no shipped by .*){2}\n`:          1,
 		`no-free-shipping was violated(\n +order-\d+ +shipped at .+ in shipping; no paid between .*){2}\n`:  1,
-		`charged-once was violated(\n +order-\d+ +paid at .+ in payments; paid at .+ in payments; .*){2}\n`: 1,
+		`charged-once was violated(\n +order-\d+ +paid at .+ in payments; 2 paid in all, .*){2}\n`:          1,
+		`no-over-refund was violated(\n +order-\d+ +refunded at .+; refunded \d+\.00 of \d+\.00 paid){2}\n`: 1,
+		`order-arrives was violated(\n +order-\d+ +shipped at .+ in shipping; no delivered by .*){2}\n`:     1,
 	} {
 		if got := len(regexp.MustCompile(pattern).FindAllString(out.String(), -1)); got != count {
 			t.Errorf("%d matches of %s, want %d, in\n%s", got, pattern, count, &out)

@@ -20,9 +20,9 @@ Next
 
 func (d *demo) tellSpec(brokers string) {
 	fmt.Fprintf(d.out, "ringwatch is watching a shop of %d services on an embedded Kafka broker (%s).\n\n", len(d.plan.Processes), brokers)
-	fmt.Fprintln(d.out, "The rules (G always, F within, O within the past, X next)")
+	fmt.Fprintln(d.out, "The rules, as the spec has them")
 	for _, property := range d.plan.Properties {
-		fmt.Fprintf(d.out, "  %-17s %s\n  %17s %s\n", property.Name, property.Description, "", property.Text)
+		fmt.Fprintf(d.out, "  %-17s %s\n  %17s %s\n", property.Name, property.Text, "", property.Description)
 	}
 	fmt.Fprint(d.out, "\nThe ring: a monitor reads only its own service's topic, and passes on what the next one lacks\n")
 	for _, index := range d.plan.Ring {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"strconv"
 	"strings"
 	"time"
 
@@ -13,7 +14,7 @@ import (
 	"ringwatch/ltl"
 )
 
-// timeMark stands in an event's content for the event's own "at".
+// timeMark stands in an event's content for the event's own "at", and $at+2d for a time after that.
 const timeMark = "$at"
 
 func (f *suite) readEvent(node *yamlfile.Node) event {
@@ -35,10 +36,13 @@ func (f *suite) readEvent(node *yamlfile.Node) event {
 		}
 	}
 	substitute := func(text *yamlfile.Node) any {
-		if text.Text() != timeMark {
-			return text.Text()
+		switch later, isMark := strings.CutPrefix(text.Text(), timeMark); {
+		case isMark && later == "":
+			return f.spellTime(text, e.at, timeFormat)
+		case isMark && later[0] == '+':
+			return f.spellTime(text, f.after(text, e.at, later[1:]), timeFormat)
 		}
-		return f.spellTime(text, e.at, timeFormat)
+		return text.Text()
 	}
 	if content := fields.Get("event"); content != nil {
 		e.record.Value = encode(content, content.JSONValue(substitute))
@@ -63,6 +67,23 @@ func encode(node *yamlfile.Node, value any) []byte {
 		node.Fail("%v", err)
 	}
 	return text
+}
+
+// after is a time and a duration, or a number of steps, together.
+func (f *suite) after(mark *yamlfile.Node, at *int64, length string) *int64 {
+	if at == nil {
+		return nil
+	}
+	later, err := strconv.ParseInt(length, 10, 64)
+	if f.plan.Epoch != 0 {
+		var duration time.Duration
+		duration, err = ltl.ParseDuration(length)
+		later = int64(duration)
+	}
+	if err != nil || later < 0 || *at > math.MaxInt64-later {
+		mark.Fail("%q is not a time after the event's; write it as in %s+2d, or with epoch: step %[2]s+3", mark.Text(), timeMark)
+	}
+	return new(*at + later)
 }
 
 // spellTime writes an event's time as a process with that time_format reads it.

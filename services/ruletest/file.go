@@ -5,10 +5,12 @@ package ruletest
 import (
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/event/record"
+	"ringwatch/internal/text/suggest"
 	"ringwatch/internal/text/yamlfile"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -52,6 +54,8 @@ type expectation struct {
 	verdict  schemas.Outcome
 	// epoch is nil where any will do.
 	epoch *int64
+	// values are some of the rule's measures, by their text.
+	values map[string]string
 }
 
 // load reads a file of tests and the spec that it names.
@@ -127,7 +131,7 @@ func (f *suite) readTest(node *yamlfile.Node) test {
 }
 
 func (f *suite) readExpectation(node *yamlfile.Node, t *test) expectation {
-	fields := node.Fields("property", "key", "verdict", "at")
+	fields := node.Fields("property", "key", "verdict", "at", "values")
 	name, key := fields.Need("property", f.plan.Properties[0].Name), fields.Get("key")
 	e := expectation{
 		property: name.Text(),
@@ -150,8 +154,31 @@ func (f *suite) readExpectation(node *yamlfile.Node, t *test) expectation {
 		key.FailKey("%s is global, so its verdicts have no key", e.property)
 	case !f.plan.Properties[index].Global && e.key == nil:
 		node.Fail("%s is judged for each key, so this verdict needs the field \"key\"", e.property)
+	default:
+		e.values = readValues(fields.Get("values"), &f.plan.Properties[index])
 	}
 	return e
+}
+
+func readValues(node *yamlfile.Node, property *topology.Property) map[string]string {
+	var measures []string
+	for _, m := range property.Measures {
+		measures = append(measures, m.Text)
+	}
+	values := map[string]string{}
+	for _, entry := range node.Entries() {
+		unspaced := func(text string) string { return strings.ReplaceAll(text, " ", "") }
+		i := slices.IndexFunc(measures, func(text string) bool { return unspaced(text) == unspaced(entry.Name) })
+		switch {
+		case i >= 0:
+			values[measures[i]] = entry.Text()
+		case strings.Count(entry.Name, "(") != strings.Count(entry.Name, ")"):
+			entry.FailKey("put a measure that has a comma in quotes")
+		default:
+			entry.FailKey("%s has no measure %q%s", property.Name, entry.Name, suggest.Hint(entry.Name, measures))
+		}
+	}
+	return values
 }
 
 func (t *test) judges(property string) bool {

@@ -5,10 +5,14 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"strings"
 
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/event/record"
+	"ringwatch/internal/fact"
+	"ringwatch/internal/fact/value"
 	"ringwatch/internal/replay"
+	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 )
 
@@ -30,8 +34,10 @@ type reading struct {
 	// process is empty if none accepted the event.
 	process      string
 	epoch        int64
-	key          *string
+	keys         []fact.Key
 	propositions []string
+	// data has the event's values and promised times, in words.
+	data []string
 }
 
 // Run runs the tests whose names match, in files and folders, and reports on
@@ -153,8 +159,17 @@ func (f *suite) readingOf(e event, process int, seen observe.Event) reading {
 		line: e.position.Line, process: f.plan.Processes[process].Name,
 		epoch: f.plan.EpochOf(seen.Time), propositions: f.plan.Processes[process].Names(seen.Bits),
 	}
-	if seen.HasKey {
-		r.key = new(string(seen.Key))
+	for _, key := range seen.Keys {
+		r.keys = append(r.keys, fact.Key{Space: key.Space, Text: strings.Clone(key.Text)})
+	}
+	source := &f.plan.Processes[process]
+	for i, v := range seen.Values {
+		if v.Kind() != value.Missing {
+			r.data = append(r.data, source.Values[i].Name+"="+plain.Key(new(v.String())))
+		}
+	}
+	for _, promise := range seen.Promises {
+		r.data = append(r.data, source.Propositions[promise.Proposition].Name+" at "+f.offset(f.plan.EpochOf(promise.Time)))
 	}
 	return r
 }

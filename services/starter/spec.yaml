@@ -19,8 +19,10 @@ processes:
     # where: event.tenant == "eu"   # other events are ignored
     time: event.at # leave it out to use the Kafka timestamp
     key: event.order_id # rules are judged for each key on its own
+    values: {amount: event.amount} # what rules may add up and compare
     propositions: # the words that rules are made of
       paid: event.type == "PaymentCaptured"
+      refunded: event.type == "PaymentRefunded"
   shipping:
     topic: shipping.events
     time: event.at
@@ -28,18 +30,22 @@ processes:
     propositions:
       shipped: event.type == "ParcelShipped"
 
-# A property is a rule.
-#   G a        always a              a -> b     if a, then b
-#   F[0,5m] a  a within 5 minutes    ! & |      not, and, or
-#   O a        a now or earlier      a S b      a ever since b
-# Put a formula in quotes if it begins with "!".
+# A property is a rule, in one of these sentences. Parts in [ ] may be left out.
+#   after A expect B within 30m            B only after A [within 7d]
+#   after A never B [within 1h | until C]  at most 3 A [within 5m]
+#   A at least every 30s [until C]         whenever A require {a condition}
+#   always {a condition}                   never A
+# For anything else, write "formula:" and temporal logic in place of "rule:".
 properties:
   ships-in-time:
-    formula: G(paid -> F[0,30m] shipped)
+    rule: after paid expect shipped within 30m
     description: A paid order ships within half an hour.
     severity: page # free text, passed on to alerts
     labels: {team: logistics}
   no-free-shipping:
-    formula: G(shipped -> O paid)
+    rule: shipped only after paid within 30d
     description: Nothing ships before it is paid.
-    retire_after: 30d # forget an order that has been silent this long
+  no-over-refund:
+    rule: whenever refunded require {sum(refunded.amount) <= sum(paid.amount)}
+    description: No more is refunded than was paid.
+    retire_after: 90d # forget an order that has been silent this long

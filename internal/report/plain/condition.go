@@ -25,30 +25,52 @@ var comparisons = map[string]struct{ words, opposite string }{
 }
 
 var (
-	sums      = map[string]string{operators.Add: "plus", operators.Subtract: "minus", operators.Multiply: "times", operators.Divide: "divided by"}
-	measureOf = map[condition.Func]string{
+	connectives = map[string]string{operators.LogicalAnd: ", and ", operators.LogicalOr: ", or "}
+	sums        = map[string]string{operators.Add: "plus", operators.Subtract: "minus", operators.Multiply: "times", operators.Divide: "divided by"}
+	measureOf   = map[condition.Func]string{
 		condition.Count: "the number of ", condition.Sum: "the sum of ", condition.Distinct: "the number of different ",
 		condition.Min: "the least ", condition.Max: "the greatest ", condition.Avg: "the mean of ",
 		condition.First: "the first ", condition.Last: "the latest ", condition.Prev: "the previous ",
 	}
 )
 
-// condition words a comparison, and quotes anything else.
+// condition words comparisons, alone or in a list, and quotes anything else.
 func (w wording) condition(c claim) string {
-	verbs := map[[2]bool][2]string{
-		{true, true}: {"must be", "must hold"}, {true, false}: {"must not be", "must not hold"},
-		{false, true}: {"is", "holds"}, {false, false}: {"is not", "does not hold"},
-	}[[2]bool{c.must, c.holds}]
-	e := w.conditions[c.Name].Expr
-	if comparison, ok := comparisons[e.Op]; ok {
-		if left, right := w.quantity(e.Args[0]), w.quantity(e.Args[1]); left != "" && right != "" {
-			return left + " " + verbs[0] + " " + comparison.words + " " + right
-		}
+	if text := w.compare(w.conditions[c.Name].Expr, c); text != "" {
+		return text
 	}
-	return "{" + w.conditions[c.Name].Text + "} " + verbs[1]
+	verb := map[[2]bool]string{{true, true}: "must hold", {true, false}: "must not hold", {false, true}: "holds", {false, false}: "does not hold"}
+	return "{" + w.conditions[c.Name].Text + "} " + verb[[2]bool{c.must, c.holds}]
 }
 
-// quantity is empty for what would be harder to read in words.
+// isCompound says whether an atom is a condition with && or || at its top.
+func (w wording) isCompound(name string) bool {
+	c := w.conditions[name]
+	return c != nil && connectives[c.Expr.Op] != ""
+}
+
+// compare is empty for what would be harder to read in words.
+func (w wording) compare(e *condition.Expr, c claim) string {
+	if comparison, ok := comparisons[e.Op]; ok {
+		verb := map[[2]bool]string{{true, true}: "must be", {true, false}: "must not be", {false, true}: "is", {false, false}: "is not"}
+		if left, right := w.quantity(e.Args[0]), w.quantity(e.Args[1]); left != "" && right != "" {
+			return left + " " + verb[[2]bool{c.must, c.holds}] + " " + comparison.words + " " + right
+		}
+	}
+	if connectives[e.Op] == "" || !c.holds {
+		return ""
+	}
+	var clauses []string
+	for _, arg := range e.Args {
+		clause := w.compare(arg, c)
+		if clause == "" || connectives[arg.Op] != "" && arg.Op != e.Op {
+			return ""
+		}
+		clauses = append(clauses, clause)
+	}
+	return strings.Join(clauses, connectives[e.Op])
+}
+
 func (w wording) quantity(e *condition.Expr) string {
 	switch {
 	case e.Op == condition.Literal:

@@ -118,7 +118,7 @@ func (w wording) say(c claim) string {
 
 // part is say, in brackets where the clause would run into its neighbours.
 func (w wording) part(c claim) string {
-	isSimple := c.Op == ltl.Atom || blame.Alternatives(c.Formula) != nil ||
+	isSimple := c.Op == ltl.Atom && !w.isCompound(c.Name) || blame.Alternatives(c.Formula) != nil ||
 		c.Right == nil && c.Left != nil && blame.Alternatives(stated(c.Left).Formula) != nil
 	text := w.say(c)
 	if !isSimple {
@@ -190,6 +190,11 @@ func (w wording) ahead(c claim) string {
 		every = " "
 	}
 	b := c.Bound
+	if some && operand.Op == ltl.And && operand.holds && !hasFuture(operand.Left) && hasFuture(operand.Right) {
+		// A step of a saga, from which the next is timed.
+		step := &ltl.Formula{Op: ltl.Eventually, Left: operand.Left, Bound: b}
+		return w.ahead(claim{step, true, c.must}) + ", and from that moment " + w.say(operand.of(operand.Right))
+	}
 	switch {
 	case b == nil && some:
 		return w.part(operand) + " then or later"
@@ -243,6 +248,11 @@ func (w wording) looking(c claim, when string, sought claim) string {
 
 // wait words the operators with two operands.
 func (w wording) wait(c claim) string {
+	closer, opener := stated(c.Left), blame.Alternatives(c.Right)
+	if closers := blame.Alternatives(closer.Formula); !c.holds && c.Op == ltl.Since && c.Bound == nil && !closer.holds && closers != nil && opener != nil {
+		verb := map[bool]string{false: " has been", true: " must have been"}[c.must]
+		return "any " + strings.Join(opener, " or ") + " so far" + verb + " followed by " + strings.Join(closers, " or ")
+	}
 	if !c.holds {
 		verb := map[bool]string{false: "it is not", true: "it must not be"}[c.must]
 		return verb + " so that (" + w.say(stated(c.Formula)) + ")"
