@@ -57,11 +57,8 @@ func (p *Plan) PropertyFingerprint(index int) uint64 {
 	}
 	slices.Sort(links)
 	fmt.Fprintln(hash, links)
-	anyEventBegins := property.needsStart()
-	for process := range p.Processes {
-		if anyEventBegins || slices.Contains(property.Processes, process) {
-			fmt.Fprintf(hash, "%q\n", p.Definitions(process, []int{index}))
-		}
+	for _, process := range property.Processes {
+		fmt.Fprintf(hash, "%q\n", p.Definitions(process, []int{index}))
 	}
 	return hash.Sum64()
 }
