@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"slices"
 
 	"ringwatch/internal/event/observe"
@@ -90,7 +91,7 @@ func (c *collector) add(reading *Reading) error {
 type feeder struct {
 	plan     *topology.Plan
 	court    *judge.Judge
-	verdicts *verdictList
+	findings *findings
 	progress func(done, total int64)
 	// packers and facts have an entry for each process.
 	packers   []fact.Packer
@@ -102,10 +103,10 @@ type feeder struct {
 	repeats       map[fact.Fact]struct{}
 }
 
-func newFeeder(plan *topology.Plan, court *judge.Judge, verdicts *verdictList, progress func(done, total int64)) *feeder {
+func newFeeder(plan *topology.Plan, court *judge.Judge, findings *findings, progress func(done, total int64)) *feeder {
 	count := len(plan.Processes)
 	return &feeder{
-		plan: plan, court: court, verdicts: verdicts, progress: progress,
+		plan: plan, court: court, findings: findings, progress: progress,
 		packers: packersOf(plan), facts: make([][]fact.Fact, count), frontiers: make([]int64, count),
 	}
 }
@@ -122,7 +123,7 @@ func (f *feeder) run(ctx context.Context, sorters []*spill.Sorter, events extent
 		if epoch != f.epoch {
 			f.epoch, f.inEpoch, f.repeats = epoch, 0, nil
 			if f.held >= stepFacts {
-				if err := f.advance(ctx, epoch); err != nil {
+				if err := f.advance(ctx, epoch, epoch); err != nil {
 					return err
 				}
 				if f.progress != nil {
@@ -136,7 +137,8 @@ func (f *feeder) run(ctx context.Context, sorters []*spill.Sorter, events extent
 	if err != nil {
 		return err
 	}
-	return f.advance(ctx, last+1)
+	// No more ties can come, so no link need wait for one.
+	return f.advance(ctx, math.MaxInt64, last+1)
 }
 
 func (f *feeder) add(item []byte) error {
@@ -147,6 +149,7 @@ func (f *feeder) add(item []byte) error {
 		return fmt.Errorf("the temporary file is damaged: %w", err)
 	}
 	added := facts[before:]
+	f.findings.crowding.Add(added)
 	if f.inEpoch += len(added); f.inEpoch > crowdedEpoch {
 		added = slices.DeleteFunc(added, f.isRepeat)
 	}
@@ -168,13 +171,14 @@ func (f *feeder) isRepeat(candidate fact.Fact) bool {
 	return seen
 }
 
-func (f *feeder) advance(ctx context.Context, frontier int64) error {
+func (f *feeder) advance(ctx context.Context, frontier, horizon int64) error {
 	for p, facts := range f.facts {
+		f.findings.strangers.Add(p, facts)
 		f.court.Add(p, facts)
 		f.facts[p], f.frontiers[p] = facts[:0], frontier
 	}
 	f.held = 0
-	if err := f.court.Advance(f.frontiers, f.verdicts.add); err != nil {
+	if err := f.court.Run(f.frontiers, horizon, f.findings.output()); err != nil {
 		return err
 	}
 	return ctx.Err()

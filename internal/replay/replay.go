@@ -33,18 +33,23 @@ type Options struct {
 	ArrivedBy time.Time
 	// Pending also lists the open instances, as inconclusive.
 	Pending bool
+	// OnOpen, if set, gets those instead, after all verdicts and by their deadlines: the
+	// epoch in which each is violated if nothing more happens, or math.MaxInt64.
+	OnOpen func(v schemas.Verdict, deadline int64) error
 	// SkipBad counts an unreadable event instead of stopping at it.
 	SkipBad bool
 	// AbsentIsSilent allows a process that a property needs to have no source.
 	AbsentIsSilent bool
-	// MaxInstances is zero for the judge's default.
-	MaxInstances int
-	Registry     *decode.Registry
-	Input        input.Options
+	// MaxInstances and MaxDataBytes are zero for the judge's defaults.
+	MaxInstances, MaxDataBytes int
+	Registry                   *decode.Registry
+	Input                      input.Options
 	// OnEvent sees each accepted event, one at a time and in no particular order.
 	OnEvent func(Event)
 	// OnSkip sees each unreadable event likewise, once for each process that could not read it.
 	OnSkip func(Skipped)
+	// OnStep is as in judge.Options.
+	OnStep func(property int, key string, epoch int64, letter uint64)
 	// Progress hears how many bytes or offsets have been read; total is -1 if unknown.
 	Progress func(done, total int64)
 	// Judging hears, after that, how many of the events that matter have been judged.
@@ -77,13 +82,13 @@ func (o Options) epochs(plan *topology.Plan) (first, last int64) {
 }
 
 // Run gives emit the verdicts by epoch, property and key, once all the input has
-// been read. If the judge stops at a limit, the verdicts until then are still given.
+// been read. A rule that reaches a limit stops; the error comes after the verdicts of all rules.
 func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Options, emit func(schemas.Verdict) error) (Summary, error) {
 	var summary Summary
 	if err := checkRequest(plan, sources, options); err != nil {
 		return summary, err
 	}
-	court, err := judge.New(plan, judge.Options{MaxInstances: options.MaxInstances})
+	court, err := judge.New(plan, judge.Options{MaxInstances: options.MaxInstances, MaxBytes: options.MaxDataBytes, OnStep: options.OnStep})
 	if err != nil {
 		return summary, err
 	}
@@ -102,9 +107,9 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 	if err != nil {
 		return summary, err
 	}
-	verdicts := newVerdictList(plan)
-	defer verdicts.sorter.Close()
-	summary.Properties = verdicts.counts
+	found := newFindings(plan)
+	defer found.verdicts.sorter.Close()
+	summary.Properties, summary.Waits = found.verdicts.counts, found.waits
 
 	if !events.any {
 		reason := "no event was accepted"
@@ -118,22 +123,32 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 	if options.Until != nil {
 		_, summary.Last = options.epochs(plan)
 	}
-	judgeErr := newFeeder(plan, court, verdicts, options.Judging).run(ctx, sorters, events, summary.Last)
+	judgeErr := newFeeder(plan, court, found, options.Judging).run(ctx, sorters, events, summary.Last)
 	if ctx.Err() != nil {
 		return summary, ctx.Err()
 	}
 	if options.From != nil {
 		summary.Warnings = append(summary.Warnings, cutHistoryWarnings(plan, summary.Properties)...)
 	}
+	summary.Unlinked, summary.Warnings = found.allUnlinked(), append(summary.Warnings, found.warnings()...)
+	open := newVerdictList(plan)
+	defer open.sorter.Close()
 	if judgeErr == nil {
 		for property := range summary.Properties {
 			summary.Properties[property].Open = court.Instances(property)
+			summary.Stopped = append(summary.Stopped, court.Stopped(property) != nil)
 		}
-		if options.Pending {
-			court.Pending(verdicts.add)
+		switch {
+		case options.Pending && options.OnOpen != nil:
+			court.Open(func(property int, v schemas.Verdict, deadline int64) { open.put(deadline, property, v) })
+		case options.Pending:
+			court.Pending(found.verdicts.add)
 		}
 	}
-	return summary, errors.Join(judgeErr, verdicts.each(ctx, emit))
+	if err = found.verdicts.each(ctx, emit); err == nil {
+		err = open.eachRanked(ctx, options.OnOpen)
+	}
+	return summary, errors.Join(judgeErr, court.Err(), err)
 }
 
 // checkRequest refuses what could only give misleading verdicts.

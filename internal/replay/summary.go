@@ -4,10 +4,13 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
+	"ringwatch/internal/judge/waits"
 	"ringwatch/internal/report/plain"
+	"ringwatch/ltl"
 	"ringwatch/topology"
 )
 
@@ -16,6 +19,11 @@ type Summary struct {
 	Scanned
 	// Properties are in the plan's order.
 	Properties []PropertySummary
+	// Waits has an entry for each property, which is nil unless it means "after A expect B within D".
+	Waits []*waits.Histogram
+	// Stopped says, for each property, that it reached a limit and was not judged to the end.
+	Stopped  []bool
+	Unlinked []Unlinked
 	// Judged says that some event was accepted, and so epochs First to Last were judged.
 	Judged      bool
 	First, Last int64
@@ -47,8 +55,15 @@ func (s Summary) Log(log *slog.Logger) {
 		log.Info("process", "process", process.Process, "read", process.Read, "accepted", process.Accepted, "ignored", process.Ignored,
 			"skipped", process.Unreadable, slog.Group("matched", matched...))
 	}
-	for _, property := range s.Properties {
-		log.Info("property", "property", property.Name, "violated", property.Violated, "satisfied", property.Satisfied, "open", property.Open)
+	for _, u := range s.Unlinked {
+		log.Info("unlinked", "process", u.Process, "from", u.From, "to", u.To, "events", u.Events, "example", u.Example)
+	}
+	for i, property := range s.Properties {
+		counts := []any{"property", property.Name, "violated", property.Violated, "satisfied", property.Satisfied, "open", property.Open}
+		if h := s.waitsOf(i); h != nil {
+			counts = append(counts, "met", h.Met, "missed", h.Missed)
+		}
+		log.Info("property", counts...)
 	}
 }
 
@@ -71,9 +86,36 @@ func (s Summary) Write(w io.Writer, plan *topology.Plan) error {
 		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%s\n", process.Process, process.Read, process.Accepted, process.Ignored,
 			process.Unreadable, strings.Join(matched, ", "))
 	}
-	fmt.Fprint(table, "\nPROPERTY\tVIOLATED\tSATISFIED\tOPEN\n")
-	for _, property := range s.Properties {
-		fmt.Fprintf(table, "%s\t%d\t%d\t%d\n", property.Name, property.Violated, property.Satisfied, property.Open)
+	for i, u := range s.Unlinked {
+		if i == 0 {
+			fmt.Fprintln(table)
+		}
+		fmt.Fprintf(table, "Unlinked: %v.\n", u)
 	}
+	s.writeProperties(table, plan)
 	return table.Flush()
+}
+
+func (s Summary) writeProperties(table io.Writer, plan *topology.Plan) {
+	hasWaits := slices.ContainsFunc(s.Waits, func(h *waits.Histogram) bool { return h != nil })
+	fmt.Fprint(table, "\nPROPERTY\tVIOLATED\tSATISFIED\tOPEN")
+	if hasWaits {
+		fmt.Fprint(table, "\tMET\tMISSED\tP50\tP99")
+	}
+	neverSatisfied := false
+	for i, property := range s.Properties {
+		fmt.Fprintf(table, "\n%s\t%d\t%d\t%d", property.Name, property.Violated, property.Satisfied, property.Open)
+		if hasWaits {
+			fmt.Fprint(table, "\t", waitCells(plan, i, s.waitsOf(i)))
+		}
+		if i < len(s.Stopped) && s.Stopped[i] {
+			fmt.Fprint(table, "\t(stopped early)")
+		}
+		formula := plan.Properties[i].Formula
+		neverSatisfied = neverSatisfied || property.Satisfied == 0 && formula.Op == ltl.Always && formula.Bound == nil
+	}
+	fmt.Fprintln(table)
+	if neverSatisfied {
+		fmt.Fprintln(table, "\nA rule that must always hold is never SATISFIED, as a later event could still break it.")
+	}
 }

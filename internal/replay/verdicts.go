@@ -39,12 +39,17 @@ func (l *verdictList) add(property int, v schemas.Verdict) {
 	case schemas.Violated:
 		count.Violated++
 	}
+	l.put(v.Epoch, property, v)
+}
+
+// put stores a verdict at a rank.
+func (l *verdictList) put(rank int64, property int, v schemas.Verdict) {
 	item := binary.BigEndian.AppendUint32(l.item[:0], uint32(property))
 	if v.Key != nil {
 		item = append(item, bytes.ReplaceAll([]byte(*v.Key), zero, escapedZero)...)
 	}
 	item = appendText(appendText(append(item, keyEnd...), string(v.Verdict)), v.ID)
-	item = binary.AppendUvarint(item, uint64(len(v.Values)))
+	item = binary.AppendUvarint(binary.AppendVarint(item, v.Epoch), uint64(len(v.Values)))
 	for name, value := range v.Values {
 		item = appendText(appendText(item, name), value)
 	}
@@ -52,27 +57,30 @@ func (l *verdictList) add(property int, v schemas.Verdict) {
 		item = appendText(appendText(binary.AppendVarint(item, evidence.Epoch), evidence.Process), evidence.Proposition)
 	}
 	if l.item = item; l.err == nil {
-		l.err = l.sorter.Add(v.Epoch, item)
+		l.err = l.sorter.Add(rank, item)
 	}
 }
 
 func (l *verdictList) each(ctx context.Context, emit func(schemas.Verdict) error) error {
+	return l.eachRanked(ctx, func(v schemas.Verdict, _ int64) error { return emit(v) })
+}
+
+func (l *verdictList) eachRanked(ctx context.Context, emit func(v schemas.Verdict, rank int64) error) error {
 	if l.err != nil {
 		return l.err
 	}
-	return spill.Merge([]*spill.Sorter{l.sorter}, func(epoch int64, item []byte) error {
+	return spill.Merge([]*spill.Sorter{l.sorter}, func(rank int64, item []byte) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		return emit(l.decode(epoch, item))
+		return emit(l.decode(item), rank)
 	})
 }
 
-func (l *verdictList) decode(epoch int64, item []byte) schemas.Verdict {
+func (l *verdictList) decode(item []byte) schemas.Verdict {
 	property := &l.plan.Properties[binary.BigEndian.Uint32(item)]
 	v := schemas.Verdict{
-		Property: property.Name, Epoch: epoch, Time: l.timeOf(epoch),
-		Severity: property.Severity, Labels: property.Labels, Evidence: []schemas.Evidence{},
+		Property: property.Name, Severity: property.Severity, Labels: property.Labels, Evidence: []schemas.Evidence{},
 	}
 	if v.Labels == nil {
 		v.Labels = map[string]string{}
@@ -82,6 +90,8 @@ func (l *verdictList) decode(epoch int64, item []byte) schemas.Verdict {
 		v.Key = new(string(bytes.ReplaceAll(escaped, escapedZero, zero)))
 	}
 	v.Verdict, v.ID = schemas.Outcome(cutText(&item)), cutText(&item)
+	epoch, size := binary.Varint(item)
+	v.Epoch, v.Time, item = epoch, l.timeOf(epoch), item[size:]
 	count, size := binary.Uvarint(item)
 	if item = item[size:]; count > 0 {
 		v.Values = make(map[string]string, count)

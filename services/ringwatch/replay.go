@@ -2,12 +2,10 @@ package main
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
-	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
+	"errors"
+	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -37,15 +35,18 @@ the input is bad or none of its events could be used.`,
 		Args: argCount(1, -1),
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print one JSON object a line")
-	pending := cmd.Flags().Bool("pending", false, "also list open instances, as inconclusive")
+	pending := cmd.Flags().Bool("pending", false, "also list open instances, as inconclusive; running deadlines first")
 	reportPath := cmd.Flags().String("report", "", "also write the verdicts as a web page to `FILE`")
+	summaryPath := cmd.Flags().String("summary", "", "also write each rule's counts and waits as JSON to `FILE`")
 	request := addReplayFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		plan, err := loadPlan(args[0])
 		if err != nil {
 			return err
 		}
-		if err := checkReportPath(*reportPath); err != nil {
+		if err := cmp.Or(
+			checkOutputPath("--report", *reportPath, "an .html file", isPage), checkOutputPath("--summary", *summaryPath, "a summary", isSummary),
+		); err != nil {
 			return err
 		}
 		sources, options, err := request(plan, args[1:])
@@ -56,17 +57,28 @@ the input is bad or none of its events could be used.`,
 		progress := newProgress(cmd)
 		options.Pending, options.Progress, options.Judging = *pending, progress.stage("reading"), progress.stage("judging")
 		out, report := bufio.NewWriter(cmd.OutOrStdout()), console.NewReport(plan)
-		summary, err := replay.Run(cmd.Context(), plan, sources, options, func(v schemas.Verdict) error {
+		defer report.Close()
+		if *reportPath != "" {
+			options.OnEvent = report.AddEvent
+		}
+		open := openList{out: out, plan: plan}
+		show := func(v schemas.Verdict, deadline int64) error {
 			if progress.end(); *reportPath != "" {
 				if err := report.Add(v); err != nil {
 					return err
 				}
 			}
+			if v.Verdict == schemas.Inconclusive && !*asJSON {
+				return open.write(v, deadline)
+			}
 			return plain.WriteVerdict(out, plan, v, *asJSON)
-		})
+		}
+		options.OnOpen = show
+		summary, runErr := replay.Run(cmd.Context(), plan, sources, options, func(v schemas.Verdict) error { return show(v, 0) })
 		progress.end()
-		if flushErr := out.Flush(); err != nil || flushErr != nil {
-			return explainStop(cmd, cmp.Or(err, flushErr))
+		// A rule that stopped at a limit does not hide what the others found.
+		if err := out.Flush(); err != nil || runErr != nil && !slices.Contains(summary.Stopped, true) {
+			return explainStop(cmd, cmp.Or(runErr, err))
 		}
 		printWarnings(cmd, summary.Warnings)
 		if logsJSON(cmd) {
@@ -74,10 +86,15 @@ the input is bad or none of its events could be used.`,
 		} else if err := summary.Write(cmd.ErrOrStderr(), plan); err != nil {
 			return err
 		}
-		if *reportPath != "" {
-			if err := writeReport(*reportPath, report); err != nil {
-				return fmt.Errorf("--report: %w", err)
-			}
+		if runErr != nil {
+			return explainStop(cmd, runErr)
+		}
+		report.Summarize(summary)
+		if err := errors.Join(
+			writeOutput("--report", *reportPath, report.Write),
+			writeOutput("--summary", *summaryPath, func(w io.Writer) error { return summary.WriteJSON(w, plan) }),
+		); err != nil {
+			return err
 		}
 		if summary.Violated() > 0 {
 			return errFound
@@ -85,32 +102,4 @@ the input is bad or none of its events could be used.`,
 		return summary.Useless()
 	}
 	return cmd
-}
-
-// checkReportPath fails before a long replay does, and keeps a slip such as
-// `--report events.csv` from overwriting data.
-func checkReportPath(path string) error {
-	if path == "" {
-		return nil
-	}
-	if _, err := os.Stat(filepath.Dir(path)); err != nil {
-		return fmt.Errorf("--report %s: there is no folder %s", path, filepath.Dir(path))
-	}
-	existing, err := os.Stat(path)
-	if err != nil {
-		return nil
-	}
-	extension := strings.ToLower(filepath.Ext(path))
-	if existing.IsDir() || (existing.Size() > 0 && extension != ".html" && extension != ".htm") {
-		return fmt.Errorf("--report %s: it exists and is not an .html file, so it is left alone", path)
-	}
-	return nil
-}
-
-func writeReport(path string, report *console.Report) error {
-	var page bytes.Buffer
-	if err := report.Write(&page); err != nil {
-		return err
-	}
-	return os.WriteFile(path, page.Bytes(), 0o666)
 }

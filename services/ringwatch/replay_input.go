@@ -82,9 +82,10 @@ func parseAgo(text string) (time.Duration, bool) {
 func addReplayFlags(cmd *cobra.Command) func(plan *topology.Plan, inputs []string) ([]replay.Source, replay.Options, error) {
 	readOptions, dial := addInputFlags(cmd), addKafkaFlags(cmd)
 	maxInstances := cmd.Flags().Int("max-instances", judge.DefaultMaxInstances, "stop when `N` keys are held, over all properties")
+	maxData := addDataMemoryFlag(cmd)
 	return func(plan *topology.Plan, inputs []string) ([]replay.Source, replay.Options, error) {
 		options, err := readOptions(plan)
-		options.MaxInstances = *maxInstances
+		options.MaxInstances, options.MaxDataBytes = *maxInstances, int(*maxData)
 		switch brokers := cmd.Flag("brokers").Changed; {
 		case err != nil:
 			return nil, options, err

@@ -116,7 +116,7 @@ func (c *Crowding) Warnings() []string {
 		slices.Sort(r.pair[:])
 		events, remedy := "a "+r.pair[0]+" and a "+r.pair[1]+" event", "use a shorter `epoch`"
 		if r.pair[0] == r.pair[1] {
-			events, remedy = "several "+r.pair[0]+" events", "to count each one, write `rule: at most 1 "+r.pair[0]+"`"
+			events, remedy = "several "+r.pair[0]+" events", "to count each one, write `rule: at most 1 "+r.pair[0]+"`, and give the process an `id` if its events may come twice"
 		}
 		if !r.Global {
 			events += fmt.Sprintf(" of one key, such as %.80q,", r.example)

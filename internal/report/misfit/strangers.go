@@ -62,11 +62,9 @@ func NewStrangers(plan *topology.Plan, properties []int) *Strangers {
 				}
 			}
 		}
-		for _, atom := range property.Atoms {
-			if c := property.Conditions[atom.Name]; c != nil {
-				for _, measure := range c.Measures {
-					s.watch(index, atom.Process, property.Measures[measure].Proposition.Process)
-				}
+		for _, measure := range property.Measures {
+			for _, atom := range property.Reads {
+				s.watch(index, atom.Process, measure.Proposition.Process)
 			}
 		}
 	}
