@@ -47,12 +47,12 @@ func lengthText(plan *topology.Plan, epochs float64) string {
 		return fmt.Sprintf("%.0f", epochs)
 	}
 	length := time.Duration(epochs * float64(plan.Epoch))
-	for _, unit := range []time.Duration{time.Hour, time.Minute, time.Second, 100 * time.Millisecond, 10 * time.Millisecond, time.Millisecond} {
+	for _, unit := range []time.Duration{time.Hour, time.Minute, time.Second} {
 		if length >= 60*unit {
 			return ltl.FormatDuration(length.Round(unit))
 		}
 	}
-	return ltl.FormatDuration(length)
+	return fmt.Sprintf("%.3gs", length.Seconds())
 }
 
 type propertyJSON struct {
