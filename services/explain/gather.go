@@ -7,8 +7,10 @@ import (
 	"strings"
 	"time"
 
+	"ringwatch/internal/fact"
 	"ringwatch/internal/replay"
 	"ringwatch/schemas"
+	"ringwatch/topology"
 )
 
 // A timeline has the events that the evidence cites, the last ones before the
@@ -36,8 +38,12 @@ type Event struct {
 	Cited   bool   `json:"cited"`
 	Place   string `json:"place"`
 	Content string `json:"content"`
+	// Note says how an event without the rule's key reached it, or which date it set.
+	Note string `json:"note,omitempty"`
 
 	at int64
+	// linked says that it lacks the rule's key, and uncounted that no tie led there.
+	linked, uncounted bool
 }
 
 func compareEvents(a, b Event) int {
@@ -56,8 +62,13 @@ type mark struct {
 type gatherer struct {
 	verdict schemas.Verdict
 	update  *schemas.Update
-	// atoms are the rule's propositions, or nil for all.
-	atoms []string
+	// property is nil where the events of any rule will do, and reach for a global rule.
+	property *topology.Property
+	reach    *reach
+	// steps stand for the names in marks, if the property isJudged.
+	steps []step
+	// promise is the first date that an open instance waits for.
+	promise *mark
 	// marks is the instance's life up to the verdict, or nil if that is too long.
 	marks                map[mark]bool
 	cited, before, after []Event
@@ -71,42 +82,58 @@ type gatherer struct {
 func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, firstEpoch int64) (stories []Story, err error) {
 	plan := events.plan
 	gatherers := make([]*gatherer, len(verdicts))
-	var global []*gatherer
-	byKey := map[string][]*gatherer{}
+	reaches := make([]*reach, len(verdicts))
 	for i, v := range verdicts {
-		gatherers[i] = &gatherer{verdict: v, update: events.updates.Of(&v), marks: map[mark]bool{}}
-		if v.Key == nil {
-			global = append(global, gatherers[i])
-		} else {
-			byKey[schemas.KeyText(*v.Key)] = append(byKey[schemas.KeyText(*v.Key)], gatherers[i])
+		gatherers[i] = newGatherer(plan, v, events.updates.Of(&v))
+		reaches[i] = gatherers[i].reach
+	}
+	if err := followLinks(ctx, events, reaches); err != nil {
+		return nil, err
+	}
+	var global []*gatherer
+	// An event may come by any key in reach; verdicts and steps come by the instance's own.
+	byKey, inReach := map[string][]*gatherer{}, map[fact.Key][]*gatherer{}
+	for _, g := range gatherers {
+		if g.reach == nil {
+			global = append(global, g)
+			continue
 		}
-		if index, err := plan.PropertyIndex(v.Property); err == nil {
-			gatherers[i].atoms = append([]string{}, plan.Properties[index].Formula.Atoms()...)
+		own := schemas.KeyText(*g.verdict.Key)
+		byKey[own] = append(byKey[own], g)
+		for key := range g.reach.keys {
+			inReach[key] = append(inReach[key], g)
 		}
 	}
-	concerned := func(key string) []*gatherer { return slices.Concat(global, byKey[schemas.KeyText(key)]) }
+	markLimit := maxMarks / len(gatherers)
 	onEvent := func(e replay.Event) {
-		var event *Event
-		for _, g := range concerned(string(e.Key)) {
-			if g.verdict.Key != nil && !e.HasKey {
-				continue
-			}
-			if event == nil {
-				process := &plan.Processes[e.Process]
-				event = &Event{
-					at: e.Time, Epoch: plan.EpochOf(e.Time), Process: process.Name, Propositions: process.Names(e.Bits),
-					Place: events.rename.Replace(e.Place),
-				}
-				if plan.Epoch != 0 {
-					event.Time = new(time.Unix(0, e.Time).UTC())
-				}
-				if len(event.Propositions) > 0 {
-					event.Content = e.Show(ctx, maxContent)
+		keys, concerned := keysOf(e), slices.Clip(global)
+		for _, key := range keys {
+			for _, g := range inReach[key] {
+				if !slices.Contains(concerned, g) {
+					concerned = append(concerned, g)
 				}
 			}
-			g.addEvent(*event, maxMarks/len(gatherers))
+		}
+		if len(concerned) == 0 {
+			return
+		}
+		entries := entriesOf(plan, e, events.rename.Replace(e.Place), e.Show(ctx, maxContent))
+		for _, g := range concerned {
+			g.addEntries(entries, keys, markLimit)
 		}
 	}
+	events.Options.OnStep = func(property int, key string, epoch int64, letter uint64) {
+		listeners := global
+		if !plan.Properties[property].Global {
+			listeners = byKey[schemas.KeyText(key)]
+		}
+		for _, g := range listeners {
+			if g.property == &plan.Properties[property] && isJudged(g.property) {
+				g.addStep(epoch, letter, markLimit)
+			}
+		}
+	}
+	defer func() { events.Options.OnStep = nil }()
 	events.Options.OnSkip = func(skipped replay.Skipped) {
 		for _, g := range gatherers {
 			g.doubts.add(plan, &g.verdict, skipped)
@@ -133,22 +160,59 @@ func gather(ctx context.Context, events *rereader, verdicts []schemas.Verdict, f
 	return stories, nil
 }
 
-func (g *gatherer) addEvent(e Event, markLimit int) {
-	e.Propositions = slices.DeleteFunc(slices.Clone(e.Propositions),
-		func(name string) bool { return g.atoms != nil && !slices.Contains(g.atoms, name) })
-	if len(e.Propositions) == 0 {
+func newGatherer(plan *topology.Plan, v schemas.Verdict, update *schemas.Update) *gatherer {
+	g := &gatherer{verdict: v, update: update, marks: map[mark]bool{}}
+	if index, err := plan.PropertyIndex(v.Property); err == nil {
+		g.property = &plan.Properties[index]
+	}
+	if v.Key != nil {
+		g.reach = newReach(plan, g.property, *v.Key)
+	}
+	return g
+}
+
+// addEntries takes those of one event, whose own time is that of the first.
+func (g *gatherer) addEntries(entries []Event, keys []fact.Key, markLimit int) {
+	way, concerns := route{counts: true}, true
+	if g.reach != nil {
+		way, concerns = g.reach.routeOf(keys, entries[0].Epoch)
+	}
+	if !concerns {
 		return
 	}
+	for i, e := range entries {
+		e.Propositions = slices.DeleteFunc(append([]string{}, e.Propositions...), func(name string) bool { return !g.reads(name) })
+		e.linked, e.uncounted = way.linked, !way.counts
+		if i == 0 || e.uncounted {
+			e.Note = way.note
+		}
+		if i > 0 && len(e.Propositions) > 0 && !e.uncounted {
+			g.addPromise(entries[0].Epoch, mark{e.Propositions[0], e.Epoch})
+		}
+		if len(e.Propositions) > 0 || i == 0 && way.ties {
+			g.addEvent(e, markLimit)
+		}
+	}
+}
+
+func (g *gatherer) reads(name string) bool {
+	return g.property == nil || slices.ContainsFunc(g.property.Reads, func(atom topology.Atom) bool { return atom.Name == name })
+}
+
+func (g *gatherer) addEvent(e Event, markLimit int) {
 	g.seen++
 	for _, name := range e.Propositions {
 		if len(g.marks) >= markLimit {
 			g.marks = nil
 		}
-		if g.marks != nil && e.Epoch <= g.verdict.Epoch {
+		if isJudged(g.property) {
+			name = heard
+		}
+		if g.marks != nil && e.Epoch <= g.verdict.Epoch && !e.uncounted {
 			g.marks[mark{name, e.Epoch}] = true
 		}
 	}
-	e.Cited = slices.ContainsFunc(g.verdict.Evidence, func(evidence schemas.Evidence) bool {
+	e.Cited = !e.uncounted && slices.ContainsFunc(g.verdict.Evidence, func(evidence schemas.Evidence) bool {
 		return evidence.Epoch == e.Epoch && slices.Contains(e.Propositions, evidence.Proposition)
 	})
 	switch {

@@ -59,6 +59,7 @@ func (g *gatherer) story(plan *topology.Plan, firstEpoch int64) Story {
 	case g.marks == nil:
 		s.Note = "The instance has too many events to search for the part of the rule that decided; this is from the verdict's evidence."
 	default:
+		g.noteForgottenTies(s.Timeline)
 		g.findCause(&s, plan, property, firstEpoch)
 	}
 	return s
@@ -79,13 +80,14 @@ func (g *gatherer) findCause(s *Story, plan *topology.Plan, property *topology.P
 		}
 		cause := slices.MinFunc(causes, func(a, b blame.Cause) int { return cmp.Compare(a.Last(), b.Last()) })
 		s.Why, s.Part, s.PartEpoch = plain.Cause(plan, property, cause, trace, v), cause.Part.Text(plan.Epoch), &cause.At
-		if !property.Global && len(s.Timeline) > 0 && s.Timeline[0].Epoch < trace.Start {
+		forgotten := func(e Event) bool { return e.Epoch < trace.Start && len(e.Propositions) > 0 && !e.uncounted }
+		if !property.Global && slices.ContainsFunc(s.Timeline, forgotten) {
 			s.Note = fmt.Sprintf("The key was silent for longer than retire_after, so the rule had forgotten what came before %s.",
 				plain.Stamp(plan, trace.Start))
 		}
 		for i, e := range s.Timeline {
-			s.Timeline[i].Cited = slices.ContainsFunc(cause.Findings, func(f blame.Finding) bool {
-				return plain.IsEvent(f) && f.From == e.Epoch && slices.Contains(e.Propositions, f.Formula.Name)
+			s.Timeline[i].Cited = !e.uncounted && slices.ContainsFunc(cause.Findings, func(f blame.Finding) bool {
+				return plain.IsEvent(f) && f.From == e.Epoch && slices.Contains(e.Propositions, f.Formula.Name) || feeds(property, e, f, trace.Start)
 			})
 		}
 		return
@@ -111,10 +113,17 @@ func (g *gatherer) lives(property *topology.Property, firstEpoch int64) []blame.
 		whole.True[m.name] = append(whole.True[m.name], m.epoch)
 		epochs = append(epochs, m.epoch)
 	}
+	if isJudged(property) {
+		g.fillFromSteps(&whole)
+	}
+	if g.promise != nil {
+		whole.True[g.promise.name] = append(whole.True[g.promise.name], g.promise.epoch)
+		epochs = append(epochs, g.promise.epoch)
+	}
 	slices.Sort(epochs)
 	var starts []int64
 	for i := len(epochs) - 1; i >= 0 && len(starts) < maxStarts && !property.Global; i-- {
-		if i == 0 || property.RetireAfter > 0 && epochs[i]-epochs[i-1] > property.RetireAfter {
+		if i == 0 || property.RetireAfter > 0 && epochs[i]-epochs[i-1] > property.RetireAfter && epochs[i] <= g.verdict.Epoch {
 			starts = append(starts, epochs[i])
 		}
 	}

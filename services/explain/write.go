@@ -1,6 +1,7 @@
 package explain
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -113,12 +114,15 @@ func (s Story) writeTimeline(w io.Writer, plan *topology.Plan, clock plain.Clock
 		}
 		if e.Epoch > v.Epoch {
 			writeVerdict()
-			if plan.Epoch != 0 {
+			if plan.Epoch != 0 && v.Verdict != schemas.Inconclusive {
 				late = ", " + lapse(plan.StartOf(e.Epoch).Sub(plan.StartOf(v.Epoch))) + " after the verdict"
 			}
 		}
+		if e.Note != "" {
+			late += ", " + plain.Text(e.Note)
+		}
 		at := clock.At(e.Epoch)
-		fmt.Fprintf(w, "  %s %s  %s in %s%s  (%s)\n    %*s  %s\n", bullet, at, strings.Join(e.Propositions, " and "),
+		fmt.Fprintf(w, "  %s %s  %s in %s%s  (%s)\n    %*s  %s\n", bullet, at, cmp.Or(strings.Join(e.Propositions, " and "), "an event"),
 			e.Process, late, plain.Text(e.Place), len(at), "", plain.Text(e.Content))
 	}
 	writeVerdict()

@@ -53,7 +53,7 @@ func newTrafficCommand() *cobra.Command {
 		Use:   "traffic",
 		Short: "Write the shop's events to a cluster, until stopped",
 		Long: "Play the shop of examples/shop/shop.yaml in real time: 20 orders a second, of\n" +
-			"which one in 150 breaks a rule. It writes to orders.events, payments.events and\n" +
+			"which one in 100 breaks a rule. It writes to orders.events, payments.events and\n" +
 			"shipping.events, and creates them, so use a cluster meant for trying things out.",
 		Example: "  ringwatch demo traffic --brokers localhost:9092",
 		Args:    argCount(0, 0),

@@ -195,7 +195,9 @@ func (w wording) ahead(c claim) string {
 		step := &ltl.Formula{Op: ltl.Eventually, Left: operand.Left, Bound: b}
 		return w.ahead(claim{step, true, c.must}) + ", and from that moment " + w.say(operand.of(operand.Right))
 	}
-	switch {
+	switch isEvent := blame.Alternatives(operand.Formula) != nil; {
+	case some && !isEvent && b != nil && b.Low == 0:
+		return "at some time within " + w.length(b.High) + ", " + w.part(operand)
 	case b == nil && some:
 		return w.part(operand) + " then or later"
 	case b == nil:
