@@ -45,8 +45,10 @@ func (s *system) aclsOf(row []string, user, events string) (acls []kmsg.CreateAC
 }
 
 // grantDocumentedACLs gives each user exactly its rows of docs/kafka.md.
-func (s *system) grantDocumentedACLs() {
-	page, err := os.ReadFile(filepath.Join(testenv.Root(s.t), "docs", "kafka.md"))
+func (s *system) grantDocumentedACLs() { s.grantACLsOf(testenv.Root(s.t)) }
+
+func (s *system) grantACLsOf(project string) {
+	page, err := os.ReadFile(filepath.Join(project, "docs", "kafka.md"))
 	check(s.t, err)
 	request := kmsg.NewPtrCreateACLsRequest()
 	for _, row := range aclRow.FindAllStringSubmatch(string(page), -1) {

@@ -17,6 +17,7 @@ func TestSecurity(t *testing.T) {
 	cluster := startSecureCluster(t)
 	t.Run("connecting", func(t *testing.T) { testConnecting(t, cluster) })
 	t.Run("least ACLs", func(t *testing.T) { testLeastACLs(t, cluster) })
+	t.Run("released ACLs", func(t *testing.T) { testReleasedACLs(t, cluster) })
 }
 
 func testConnecting(t *testing.T, cluster *secureCluster) {
