@@ -2,12 +2,17 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"math"
-	"os"
-	"path/filepath"
+	"slices"
 	"strings"
 	"time"
+
+	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
+	"ringwatch/internal/fact"
+	"ringwatch/internal/judge"
+	"ringwatch/schemas"
+	"ringwatch/topology"
 )
 
 func init() {
@@ -41,20 +46,48 @@ var shapes = []shape{
 	{"a choice of futures", "formula: G(placed -> F[0,2s] paid | F[0,22s] shipped)",
 		func(l life) bool { return l.paid > l.placed+2*second && l.shipped > l.placed+22*second }},
 	{"bounded until", "formula: G(placed -> !shipped U[0,5s] paid)", life.paidLate},
-	{"deadline", "formula: G(paid -> F[0,20s] shipped)", life.shippedLate},
-	{"ordering", "formula: G(shipped -> O paid)\nretire_after: 30s", unbroken},
-	{"never after", "formula: G(shipped -> X G !paid)\nretire_after: 30s", unbroken},
-	{"heartbeat", "formula: G((placed | paid) & !shipped -> F[1,22s] (placed | paid | shipped))",
+	// The cookbook, with bounds to suit the workload.
+	{"deadline", "rule: after paid expect shipped within 20s", life.shippedLate},
+	{"ordering", "rule: shipped only after paid within 30s", unbroken},
+	{"at most once", "rule: at most 1 paid\nretire_after: 30s", unbroken},
+	{"too many in a short time", "rule: at most 4 paid within 30s", unbroken},
+	{"amounts", "rule: whenever shipped require {sum(shipped.amount) <= sum(paid.amount)}\nretire_after: 30s", unbroken},
+	{"linked ids", "rule: after paid expect delivered within 20s", life.shippedLate},
+	{"promised date", "rule: due only after paid within 30s", life.paidLate},
+	{"never after", "rule: after shipped never paid\nretire_after: 30s", unbroken},
+	{"heartbeat", "rule: placed or paid at least every 22s until shipped\nrepeat: true",
 		func(l life) bool { return l.paid == absent || l.shipped > l.paid+22*second }},
 	{"compensation", "formula: G(paid & (!shipped S placed) -> F[0,20s] shipped)\nretire_after: 30s", life.shippedLate},
 	{"state between two events", "formula: G(shipped -> !(!paid S placed))\nrepeat: true",
 		func(l life) bool { return l.paid == l.placed && l.shipped != absent }},
-	{"clock skew", "formula: G(shipped -> O paid | F[0,2s] paid)\nretire_after: 30s", unbroken},
+	{"clock skew", "formula: G(shipped -> O[0,30s] paid | F[0,2s] paid)", unbroken},
 	{"a log that starts in the middle", "formula: G(placed -> !shipped W paid)\nretire_after: 30s", unbroken},
 }
 
+// dearShapes are those that check calls dear. They have no target.
+var dearShapes = []shape{
+	{"a satisfied verdict for each order", "rule: shipped only after paid\nretire_after: 30s", unbroken},
+	{"three nested bounds", "formula: G(placed -> F[0,5s](paid & F[0,20s](shipped & G[0,7s] !placed)))",
+		func(l life) bool { return l.paidLate() || l.shippedLate() }},
+}
+
+// spec is the shop's, with no more than the rule needs.
 func (s shape) spec() string {
-	return shopSpec("bench", replayEpoch, "", 0) + "  rule:\n    " + strings.ReplaceAll(s.property, "\n", "\n    ") + "\n"
+	spec := shopSpec("bench", replayEpoch, "", 0)
+	switch {
+	case strings.Contains(s.property, "amount"):
+		spec = strings.ReplaceAll(spec, "    propositions:", "    values: {amount: event.amount}\n    propositions:")
+	case strings.Contains(s.property, "due"):
+		spec = strings.Replace(spec, `placed: event.type == "OrderPlaced"`, `due: {when: event.type == "OrderPlaced", at: event.at + 5000}`, 1)
+	case strings.Contains(s.property, "delivered"):
+		// An order's id serves as its parcel's too.
+		spec = strings.Replace(spec, "key: event.order_id", "keys: {order: event.order_id, parcel: event.order_id}", 2)
+		spec = strings.Replace(spec, "key: event.order_id", "keys: {parcel: event.order_id}", 1)
+		spec = strings.Replace(spec, "shipped:", "delivered:", 1)
+		spec = "links: [{from: parcel, to: order, retire_after: 30s}]\n" + spec
+		s.property += "\nper: order"
+	}
+	return spec + "  rule:\n    " + strings.ReplaceAll(s.property, "\n", "\n    ") + "\n"
 }
 
 func runShapes(ctx context.Context, b *bench) error {
@@ -64,7 +97,8 @@ func runShapes(ctx context.Context, b *bench) error {
 	}
 	lives := livesOf(shop(b.events))
 	contestants := []contestant{b.replayOf(data, 1)}
-	for _, s := range shapes {
+	all := slices.Concat(shapes, dearShapes)
+	for _, s := range all {
 		contestants = append(contestants, b.replayShape(data, s, lives))
 	}
 	costs, err := interleave(ctx, b.runs, contestants...)
@@ -72,9 +106,19 @@ func runShapes(ctx context.Context, b *bench) error {
 		return err
 	}
 	b.note("two plain deadlines, %d events: %v", data.events, costs[0])
-	for i, s := range shapes {
+	for i, s := range all {
 		b.note("%s: %v", s.name, costs[i+1])
-		b.atMost("  CPU time", costs[i+1].CPU.Seconds()/costs[0].CPU.Seconds(), 2, "x")
+		bytes, err := s.weigh(ctx)
+		if err != nil {
+			return err
+		}
+		ratio := costs[i+1].CPU.Seconds() / costs[0].CPU.Seconds()
+		if i >= len(shapes) {
+			b.note("  CPU time %.2fx, and %.0f bytes for an open instance", ratio, bytes)
+			continue
+		}
+		b.atMost("  CPU time", ratio, 2, "x")
+		b.atMost("  heap for an open instance", bytes, 400, " bytes")
 	}
 	return nil
 }
@@ -101,27 +145,50 @@ func (b *bench) replayShape(data *dataset, s shape, lives []life) contestant {
 			wanted = append(wanted, violation{Property: "rule", Key: orderKey(order)})
 		}
 	}
-	return func(ctx context.Context) (cost, error) {
-		binary, err := b.binary(ctx)
-		if err != nil {
-			return cost{}, err
-		}
-		spec := filepath.Join(b.dir, "shape.yaml")
-		if err := os.WriteFile(spec, []byte(s.spec()), 0o600); err != nil {
-			return cost{}, err
-		}
-		command := []string{binary, "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}
-		result, err := measure(ctx, append(command, data.inputs()...)...)
-		if err != nil {
-			return cost{}, err
-		}
-		if result.Status != 0 && result.Status != 1 {
-			return cost{}, fmt.Errorf("%s: replay ended with status %d: %s", s.name, result.Status, result.Stderr)
-		}
-		found, err := violationsIn(result.Stdout)
-		if err != nil {
-			return cost{}, err
-		}
-		return result.Cost, sameViolations(s.name, found, wanted)
+	return b.replayWith(s.spec(), wanted, func(binary, spec string) []string {
+		return append([]string{binary, "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}, data.inputs()...)
+	})
+}
+
+// weighedWaves of orders are open at once when a shape's memory is measured.
+const weighedWaves = 100
+
+// weigh is the judge's heap for an open instance, at the step of an order's life at which that is most.
+func (s shape) weigh(ctx context.Context) (most float64, err error) {
+	plan, err := topology.Parse("bench.yaml", []byte(s.spec()))
+	if err != nil {
+		return 0, err
 	}
+	court, err := judge.New(plan, judge.Options{})
+	if err != nil {
+		return 0, err
+	}
+	empty, now := liveHeap(), int64(workloadStartMs)
+	for service := range services {
+		observer, err := observe.New(plan, service, observe.Options{})
+		if err != nil {
+			return 0, err
+		}
+		maker := observe.NewFactMaker(plan, service)
+		for wave := range weighedWaves {
+			var facts []fact.Fact
+			for order := wave * waveOrders; order < (wave+1)*waveOrders; order++ {
+				var event observe.Event
+				if _, err := observer.Observe(ctx, &record.Record{Value: shopEvent{service, order, now}.appendJSON(nil)}, &event); err != nil {
+					return 0, err
+				}
+				facts = maker.Append(facts, &event)
+			}
+			court.Add(service, facts)
+			now += replayEpoch.Milliseconds()
+			frontiers := slices.Repeat([]int64{now / replayEpoch.Milliseconds()}, len(services))
+			if err := court.Advance(frontiers, func(int, schemas.Verdict) {}); err != nil {
+				return 0, err
+			}
+		}
+		if held := float64(liveHeap() - empty); court.Held() > 0 {
+			most = max(most, held/float64(court.Held()))
+		}
+	}
+	return most, nil
 }

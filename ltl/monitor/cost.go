@@ -9,6 +9,9 @@ import (
 // manyAtoms in one part of an automaton can make more states than its cache holds.
 const manyAtoms = 16
 
+// fewRegions is how many a gap can lie in with two nested bounds.
+const fewRegions = 26
+
 // Costs lists what can make the formula dearer to follow than a plain deadline,
 // each as a clause for people. Busy says that a trace will have many events
 // within one bound, as that of a rule without a key does.
@@ -21,6 +24,10 @@ func (m *Monitor) Costs(busy bool) []string {
 		if busy {
 			return []string{fmt.Sprintf("it nests deadlines or leaves a choice of futures, and with more than %d events in reach of its bounds that takes %s; give it a key",
 				maxClocks-1, slow)}
+		}
+		if e.regions.count() > fewRegions {
+			return []string{"three or more of its bounds depend on each other, so its steps take seconds of CPU and up to 16 MiB to learn, " +
+				"and those not learnt cost ten times a plain deadline's; a rule for each step is cheaper"}
 		}
 	case *circuit:
 		keepsEach := func(g gate) bool { return g.hasQueue() && g.low > 1 }

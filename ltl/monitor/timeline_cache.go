@@ -5,6 +5,9 @@ import (
 	"slices"
 )
 
+// defaultTimelineCache holds the likely lives of a saga of three steps. One of two needs a twentieth.
+const defaultTimelineCache = 16 << 20
+
 // Roughly what the cache pays for an entry, in bytes.
 const (
 	signalCost   = 72
@@ -18,9 +21,10 @@ const (
 // a second, are free, and then one is earned for every stepsToEarn taken, so that
 // traces which never repeat themselves are hardly slower than with no cache.
 const (
-	freeWork    = 1 << 17
+	freeWork    = 1 << 19
 	stepsToEarn = 8
-	foldWork    = 2
+	foldWork    = 4
+	foreseeWork = 3
 	// maxForeseen is how many empty steps are tried in search of one that matters.
 	maxForeseen = 64
 )
@@ -68,7 +72,7 @@ type movedFact struct {
 // withCache is t itself if the formula has too many different bounds for a cache.
 func withCache(t *timeline, cacheBytes int) engine {
 	c := &cachedTimeline{
-		timeline: t, regions: newRegions(t.graph), limit: cmp.Or(cacheBytes, defaultCache), credit: freeWork * stepsToEarn,
+		timeline: t, regions: newRegions(t.graph), limit: cmp.Or(cacheBytes, defaultTimelineCache), credit: freeWork * stepsToEarn,
 		shapes: map[string]*shape{}, locations: map[locationKey]*location{},
 	}
 	if c.regions == nil {
@@ -229,7 +233,7 @@ func (c *cachedTimeline) foresee(s *State, wake int64) int64 {
 		if next == Never {
 			return Never
 		}
-		c.credit -= stepsToEarn
+		c.credit -= foreseeWork * stepsToEarn
 		result, err := c.timeline.step(s, next, 0)
 		s.epoch = next
 		if err != nil || result.Verdict != Undecided || c.timeline.idle(s) != idle || !slices.Equal(tidy(c.timeline.open(s)), open) {

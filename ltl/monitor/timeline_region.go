@@ -93,6 +93,17 @@ func (r *regions) around(gap int64) span {
 	return region
 }
 
+// count is the number of regions that are wider than one epoch.
+func (r *regions) count() int {
+	count := 2
+	for i, gap := range r.critical[1:] {
+		if gap-r.critical[i] > 2*margin+1 {
+			count++
+		}
+	}
+	return count
+}
+
 // moment is an epoch told from a clock, which is an epoch that was read.
 type moment struct {
 	clock  int

@@ -97,6 +97,8 @@ func TestWhichRulesAreDear(t *testing.T) {
 		saga:                     "",
 		saga + "; scope: global": "give it a key",
 		"formula: G(paid -> F[3,17](failed & F[101,1009](shipped & F[5003,70001](paid & F[900001,7000003](failed & F[31,59] paid)))) | F[7,9] paid)": "too many different bounds",
+		"formula: G(paid -> F[0,1m](failed & F[0,5m](shipped & F[0,30m] refunded)))":                                                                 "three or more of its bounds",
+		"formula: G(paid -> F[1,7m](failed & X F[0,31m] shipped))":                                                                                   "",
 		"rule: shipped only after paid":                       "gets the verdict satisfied",
 		"rule: shipped only after paid within 1d":             "",
 		"rule: at most 4 failed within 5m":                    "",
