@@ -7,10 +7,12 @@ import _ "embed"
 //go:embed checkpoint.avsc
 var ChunkSchema string
 
-var chunkCodec = newStampedCodec("checkpoint", ChunkSchema)
+var chunkCodec = newStampedCodec("checkpoint", ChunkSchema, ChunkSchema)
 
 // Chunk is a piece of a checkpoint, small enough for one Kafka record.
 type Chunk struct {
+	// Version is that of the checkpoint's content; zero is 1. The schema is the same in both.
+	Version        int
 	Chain          int64
 	Sequence, Part int
 	Last           bool
@@ -19,7 +21,7 @@ type Chunk struct {
 
 // Encode stamps the chunk with its format version and the spec's fingerprint.
 func (c Chunk) Encode(fingerprint uint64) ([]byte, error) {
-	return chunkCodec.encode(1, fingerprint, len(c.Data), map[string]any{
+	return chunkCodec.encode(max(c.Version, 1), fingerprint, len(c.Data), map[string]any{
 		"chain": c.Chain, "sequence": c.Sequence, "part": c.Part, "last": c.Last, "data": c.Data,
 	})
 }
@@ -31,7 +33,7 @@ func DecodeChunk(fingerprint uint64, data []byte) (Chunk, error) {
 		return Chunk{}, err
 	}
 	return Chunk{
-		Chain: f.long("chain"), Sequence: f.int("sequence"), Part: f.int("part"),
+		Version: f.int("version"), Chain: f.long("chain"), Sequence: f.int("sequence"), Part: f.int("part"),
 		Last: f["last"].(bool), Data: f.bytes("data"),
 	}, nil
 }

@@ -10,6 +10,8 @@ const (
 	Late       Reason = "late"
 	Future     Reason = "future"
 	Unreadable Reason = "unreadable"
+	// Unlinked is an event that no tie led to a rule's key. Its partition and offset are -1.
+	Unlinked Reason = "unlinked"
 )
 
 // RejectVersion is the format version of Reject.

@@ -46,7 +46,7 @@ func (p *Plan) ReadsTopic(process int, topic string) bool {
 }
 
 func (p *Plan) ownsTopic(topic string) bool {
-	return strings.HasPrefix(topic, p.Name+".ring.") || strings.HasPrefix(topic, p.Name+".observed.") ||
+	return strings.HasPrefix(topic, p.Name+".ring.") || strings.HasPrefix(topic, p.StateTopic()+".") || strings.HasPrefix(topic, p.Name+".observed.") ||
 		slices.Contains([]string{p.VerdictTopic(), p.RejectTopic(), p.StateTopic(), p.UpdateTopic(), p.SpecTopic()}, topic)
 }
 

@@ -47,7 +47,7 @@ func Parse(name string, text []byte) (*Plan, error) {
 		return nil, err
 	}
 	l := &loader{
-		doc: doc, folder: filepath.Dir(name), plan: &Plan{},
+		doc: doc, folder: filepath.Dir(name), plan: &Plan{file: name, text: string(text)},
 		atoms: map[string]Atom{}, definedAt: map[string]yamlfile.Position{},
 	}
 	root := doc.Root("the spec")

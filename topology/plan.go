@@ -45,7 +45,8 @@ type Plan struct {
 	// Fingerprint covers everything that gives frames and checkpoints their meaning.
 	Fingerprint uint64
 
-	table func() *infer.Table
+	file, text string
+	table      func() *infer.Table
 }
 
 // Position is a place in a spec file.

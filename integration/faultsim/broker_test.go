@@ -8,6 +8,8 @@ import (
 
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/shard"
+	"ringwatch/schemas"
 )
 
 var errCrash = errors.New("simulated crash")
@@ -29,6 +31,12 @@ func (l *partitionLog) stable(now time.Time) int64 {
 	return l.end()
 }
 
+// offsetAt is the first offset whose timestamp is not before a time.
+func (l *partitionLog) offsetAt(at, now time.Time) int64 {
+	offset, _ := slices.BinarySearchFunc(l.records, at, func(rec record.Record, at time.Time) int { return rec.Timestamp.Compare(at) })
+	return min(int64(offset), l.stable(now))
+}
+
 func (w *world) partition(topic string, partition int) *partitionLog {
 	for len(w.topics[topic]) <= partition {
 		w.topics[topic] = append(w.topics[topic], &partitionLog{})
@@ -40,9 +48,16 @@ func (w *world) write(topic string, partition int, messages []stream.Message) (f
 	log := w.partition(topic, partition)
 	first = log.end()
 	for _, m := range messages {
-		log.records = append(log.records, record.Record{Offset: log.end(), Timestamp: w.now, Key: m.Key, Value: m.Value})
-		if topic == w.plan.VerdictTopic() {
-			w.published[string(m.Key)]++
+		log.records = append(log.records, record.Record{Offset: log.end(), Timestamp: w.now, Key: m.Key, Value: m.Value, Headers: m.Headers})
+		switch topic {
+		case "sim.verdicts":
+			if w.published[string(m.Key)]++; w.verdicts[string(m.Key)].Partial {
+				w.partials = append(w.partials, w.verdicts[string(m.Key)])
+			}
+		case "sim.updates":
+			if update, err := schemas.DecodeUpdate(m.Value); err == nil {
+				w.published[update.ID]++
+			}
 		}
 	}
 	return first
@@ -88,6 +103,15 @@ func (l link) maybeLand(land func()) {
 	}
 }
 
+func (l link) AppendEach(ctx context.Context, partition int, writes []shard.Write) error {
+	for _, i := range l.rng.Perm(len(writes)) {
+		if _, _, err := l.Append(ctx, writes[i].Topic, partition, writes[i].Messages); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (l link) Publish(ctx context.Context, topic string, messages []stream.Message) error {
 	_, _, err := l.Append(ctx, topic, 0, messages)
 	return err
@@ -118,7 +142,7 @@ func (l link) Offsets(_ context.Context, topic string) ([]stream.Range, error) {
 	return ranges, nil
 }
 
-func (l link) Trim(_ context.Context, topic string, partition int, before int64) error {
+func (l link) TrimLater(topic string, partition int, before int64) {
 	trim := func() {
 		log := l.partition(topic, partition)
 		log.earliest = max(log.earliest, before)
@@ -128,5 +152,4 @@ func (l link) Trim(_ context.Context, topic string, partition int, before int64)
 	} else {
 		trim()
 	}
-	return nil
 }

@@ -14,8 +14,9 @@ import (
 )
 
 var (
-	seeds = flag.Uint64("seeds", 1000, "how many seeds to simulate")
-	first = flag.Uint64("first", 1, "the first seed")
+	seeds     = flag.Uint64("seeds", 1000, "how many seeds to simulate")
+	keepGoing = flag.Bool("keep-going", false, "go on after a seed has failed")
+	first     = flag.Uint64("first", 1, "the first seed")
 )
 
 func simulate(seed uint64) (*world, error) {
@@ -28,25 +29,40 @@ func simulate(seed uint64) (*world, error) {
 		err = w.verify(horizon)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w\n%s", err, w.spec)
+		return nil, fmt.Errorf("%w\n%s", err, w.describe())
 	}
 	return w, nil
+}
+
+func (w *world) describe() string {
+	text := fmt.Sprintf("%+v, pause at %d, memory %d\n", w.faults, w.pauseAt, w.reviseMemory)
+	for _, r := range w.history {
+		text += fmt.Sprintf("# revision %d, since %d, cut-over %d\n%s", r.Number, r.Since, r.CutOver, r.Plan.Text())
+	}
+	return text
 }
 
 func TestSeeds(t *testing.T) {
 	// The live heap is tiny, so the collector would otherwise run all the time.
 	defer debug.SetGCPercent(debug.SetGCPercent(600))
-	var total tally
+	total := tally{}
 	for seed := *first; seed < *first+*seeds; seed++ {
 		w, err := simulate(seed)
 		if err != nil {
-			t.Fatalf("seed %d failed (repeat it with -first %[1]d -seeds 1): %v", seed, err)
+			if t.Errorf("seed %d failed (repeat it with -first %[1]d -seeds 1): %v", seed, err); !*keepGoing {
+				return
+			}
+			continue
 		}
-		total.add(w.tally)
+		for what, count := range w.tally {
+			total[what] += count
+		}
 	}
 	t.Logf("%d seeds: %+v", *seeds, total)
-	if *seeds >= 100 && min(total.crashes, total.superseded, total.rebalances, total.late, total.finals, total.partials, total.repeats) == 0 {
-		t.Errorf("some kind of fault or outcome never happened: %+v", total)
+	for _, what := range mustHappen {
+		if *seeds >= 1000 && total[what] == 0 {
+			t.Errorf("this never happened: %s", what)
+		}
 	}
 }
 
@@ -69,13 +85,16 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 		t.Skip("each bug needs a build")
 	}
 	for _, bug := range []struct{ name, file, sound, broken string }{
-		{"a checkpoint forgets unjudged facts", "shard/state.go", "trail.Start(); ok {", "trail.Start(); ok && false {"},
-		{"a superseded writer carries on", "shard/frames.go", "delivery.Writer != s.Writer {", "delivery.Writer != delivery.Writer+0 {"},
-		{"a slow consumer counts as idle", "watermark/clock.go", "case poll.AtEnd:", "case poll.AtEnd || !poll.Blocked:"},
-		{"an overlapping frame counts whole", "ring/node.go", "Facts: n.facts[first:],", "Facts: n.facts[first-first:],"},
+		{"a checkpoint forgets unjudged facts", "live/shard/lane.go", "trail.Start(); ok {", "trail.Start(); ok && false {"},
+		{"a superseded writer carries on", "live/shard/journal.go", "a.Writer != j.layer.shard.Writer &&", "a.Writer != a.Writer+0 &&"},
+		{"a slow consumer counts as idle", "live/watermark/clock.go", "case poll.AtEnd:", "case poll.AtEnd || !poll.Blocked:"},
+		{"a rival's entry counts too", "live/ring/follower.go", "frame.Sequence <= f.Sequence {", "frame.Sequence < f.Sequence {"},
+		{"late facts start no round", "live/shard/journal.go", "mark.Round++", "mark.Round += 0"},
+		{"a key is judged again without its earlier late facts", "judge/revise/judge.go", "return j.late.find(dst, key)", "return dst"},
+		{"a changed rule pages again", "live/shard/rules.go", "if reported && !isOpen &&", "if false && reported && !isOpen &&"},
 	} {
 		t.Run(bug.name, func(t *testing.T) {
-			path, err := filepath.Abs(filepath.Join("..", "..", "internal", "live", bug.file))
+			path, err := filepath.Abs(filepath.Join("..", "..", "internal", bug.file))
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -9,8 +9,8 @@ import (
 	"ringwatch/services/frames"
 )
 
-func TestAFactMakesOneHopToEachOtherMonitorAndNoPayloadDoes(t *testing.T) {
-	s := newShop(t, shopSpec(t, shipsInTime), 1)
+func TestAFactMakesOneHopToEachOtherMemberOfItsGroupAndNoPayloadDoes(t *testing.T) {
+	s := newShop(t, shopSpec(t, shipsInTime+`  frugal: {formula: "G(shipped & paid -> !overdrawn)"}`), 1)
 	s.send("payments", 0, event("paid", "forgotten", second(1)), event("private", "unmentioned", second(2)))
 	s.tick(second(100))
 	stop := s.start(s.config())
@@ -32,5 +32,16 @@ func TestAFactMakesOneHopToEachOtherMonitorAndNoPayloadDoes(t *testing.T) {
 	stop()
 	if got, want := hops(), []string{"payments>shipping forgotten", "shipping>accounts forgotten"}; !slices.Equal(got, want) {
 		t.Errorf("the ring carried %q, want %q", got, want)
+	}
+}
+
+func TestAMonitorGetsNoFactOfARuleThatDoesNotMentionIt(t *testing.T) {
+	s := newShop(t, shopSpec(t, shipsInTime), 1)
+	s.send("payments", 0, event("paid", "forgotten", second(1)))
+	s.tick(second(100), "payments", "shipping")
+	s.start(s.config("payments", "shipping"))
+	s.wantVerdicts("ships forgotten")
+	if sent := s.values("shop.ring.accounts"); len(sent) > 0 {
+		t.Errorf("accounts was sent %d frames", len(sent))
 	}
 }

@@ -3,20 +3,26 @@ package monitor
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/topology"
 )
 
 // member is this host's place in one process's consumer group.
 type member struct {
 	*host
-	process int
-	log     *slog.Logger
-	stats   *processStats
+	process string
+	// ringTopic and observedTopic are the process's, and group its consumer group.
+	ringTopic, observedTopic, group string
+	// subscribed are the event topics whose partitions the group hands out.
+	subscribed []string
+	log        *slog.Logger
+	stats      *processStats
 	// workers outlive a generation, so that a shard that stays need not be restored.
 	workers map[int]*worker
 }
@@ -30,27 +36,40 @@ type term struct {
 	final func() bool
 }
 
-func (h *host) newMember(process int) *member {
-	p := &h.Plan.Processes[process]
+func (h *host) newMember(name string) *member {
+	plan := h.specs.current.Load().history.LatestWith(name).Plan
+	process, _ := plan.ProcessIndex(name) // that plan has it
 	return &member{
-		host: h, process: process, log: h.Log.With("process", p.Name),
-		stats: h.Stats.host(process), workers: map[int]*worker{},
+		host: h, process: name, log: h.Log.With("process", name), stats: h.Stats.host(name), workers: map[int]*worker{},
+		ringTopic: plan.RingTopic(process), observedTopic: plan.ObservedTopic(process), group: plan.Group(process),
 	}
 }
 
-func (m *member) run(stopping, working context.Context) error {
-	events, err := m.groupTopics(stopping)
-	if err != nil {
+// section is the member's process in the latest revision that has it.
+func (m *member) section() *topology.Process {
+	return m.specs.current.Load().history.LatestWith(m.process).Process(m.process)
+}
+
+func (m *member) task(stopping, working context.Context) func() error {
+	return func() error {
+		err := m.run(stopping, working)
+		if err == nil || (stopping.Err() != nil && errors.Is(err, context.Canceled)) {
+			return nil
+		}
+		return fmt.Errorf("monitor of %s: %w", m.process, err)
+	}
+}
+
+func (m *member) run(stopping, working context.Context) (err error) {
+	if m.subscribed, err = m.groupTopics(stopping); err != nil {
 		return err
 	}
-	topics := append([]string{m.Plan.RingTopic(m.process)}, events...)
-	select {
-	case <-m.published.loaded:
-	case <-stopping.Done():
+	topics := append([]string{m.ringTopic}, m.subscribed...)
+	if m.published.loading.Wait(); stopping.Err() != nil {
 		return nil
 	}
 	group, err := m.Client.JoinAs(stopping, stream.Membership{
-		Group: m.Plan.Group(m.process), Topics: topics, Growing: topics[1:], SessionTimeout: m.SessionTimeout, InstanceID: m.InstanceID,
+		Group: m.group, Topics: topics, Growing: topics[1:], SessionTimeout: m.SessionTimeout, InstanceID: m.InstanceID,
 	})
 	if err != nil {
 		return err
@@ -72,13 +91,13 @@ func (m *member) run(stopping, working context.Context) error {
 }
 
 func (m *member) serve(stopping, working context.Context, generation *stream.Generation) error {
-	shards, share := generation.Assigned[m.Plan.RingTopic(m.process)], m.share(generation.Assigned)
+	shards, share := generation.Assigned[m.ringTopic], m.share(generation.Assigned)
 	m.keepOnly(shards)
 	m.stats.assign(shards)
 	if len(shards) == 0 && share == nil {
 		m.log.Info("standing by: other instances have all the work", "generation", generation.ID)
 	} else {
-		m.log.Info("monitoring", "topic", m.Plan.Processes[m.process].TopicText(), "shards", shards, "generation", generation.ID)
+		m.log.Info("monitoring", "topic", m.section().TopicText(), "shards", shards, "generation", generation.ID)
 	}
 
 	tasks, failing := errgroup.WithContext(stopping)
@@ -122,8 +141,8 @@ func (m *member) keepOnly(shards []int) {
 
 // commit stores offsets for the lag tools. It also shows that this member still
 // owns its work, so it returns false, and no error, where the group has moved on.
-func (t term) commit(offsets map[string]map[int]int64) (bool, error) {
-	err := t.Commit(t.working, offsets)
+func (t term) commit(offsets offsets) (bool, error) {
+	err := t.CommitPlaces(t.working, offsets)
 	if errors.Is(err, stream.ErrFenced) {
 		return false, nil
 	}

@@ -9,12 +9,15 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -34,7 +37,7 @@ const (
 type Config struct {
 	Plan   *topology.Plan
 	Client *stream.Client
-	// Processes are indexes into the plan's; nil is all.
+	// Processes are indexes into the plan's; nil is all, also those that a revision adds.
 	Processes []int
 	Log       *slog.Logger
 	Registry  *decode.Registry
@@ -48,6 +51,13 @@ type Config struct {
 	InstanceID string
 	// MaxInstances and MaxWaiting are limits for each shard; zero is the default.
 	MaxInstances, MaxWaiting int
+	// ReviseMemory and MaxDataMemory are such limits too, in bytes: for the history
+	// that late events need, and for each group's ties, sets and windows.
+	ReviseMemory, MaxDataMemory int
+	// Watch is the file of Plan. It is read again when it changes, for the sections of the monitor's own processes.
+	Watch string
+	// TrustApplied takes those sections from the applied revisions instead.
+	TrustApplied bool
 }
 
 // host is what the monitors of one Run share.
@@ -55,7 +65,10 @@ type host struct {
 	Config
 	name      string
 	published *published
-	encoder   *schemas.VerdictEncoder
+	specs     *specs
+	// noUpdates says that the ACLs hide the updates topic.
+	noUpdates atomic.Bool
+	encoder   atomic.Pointer[schemas.VerdictEncoder]
 }
 
 // Run monitors until ctx ends, then drains, saves checkpoints and returns nil.
@@ -67,9 +80,6 @@ func Run(ctx context.Context, config Config) error {
 	if config.Stats == nil {
 		config.Stats = NewStats(config.Plan)
 	}
-	if config.Processes == nil {
-		config.Processes = config.Plan.Ring
-	}
 	machine, _ := os.Hostname() // only a label
 	h := &host{Config: config, name: fmt.Sprintf("%s/%d", machine, os.Getpid())}
 	err := h.run(ctx)
@@ -80,9 +90,8 @@ func Run(ctx context.Context, config Config) error {
 }
 
 func (h *host) run(ctx context.Context) error {
-	members := make([]*member, len(h.Processes))
-	for i, process := range h.Processes {
-		members[i] = h.newMember(process)
+	for _, name := range h.processes(h.Plan) {
+		h.Stats.host(name)
 	}
 	if err := h.prepare(ctx); err != nil {
 		return err
@@ -99,44 +108,97 @@ func (h *host) run(ctx context.Context) error {
 		}
 	}()
 
-	h.published = newPublished()
-	tasks.Go(func() error { return h.published.follow(stopping, h.Client, h.Plan.VerdictTopic()) })
-	for _, m := range members {
-		tasks.Go(func() error {
-			err := m.run(stopping, working)
-			if err == nil || (stopping.Err() != nil && errors.Is(err, context.Canceled)) {
-				return nil
+	h.followPublished(stopping, tasks)
+	var started []string
+	startMembers := func(plan *topology.Plan) {
+		for _, name := range h.processes(plan) {
+			if !slices.Contains(started, name) {
+				started = append(started, name)
+				tasks.Go(h.newMember(name).task(stopping, working))
 			}
-			return fmt.Errorf("monitor of %s: %w", h.Plan.Processes[m.process].Name, err)
-		})
+		}
 	}
+	startMembers(h.Plan)
+	startMembers(h.specs.current.Load().history.Latest().Plan)
+	tasks.Go(func() error {
+		return h.specs.follow(stopping, startMembers)
+	})
 	return tasks.Wait()
 }
 
+// processes names those to monitor, while a plan is in force.
+func (h *host) processes(plan *topology.Plan) (names []string) {
+	indexes := plan.Ring
+	if h.Processes != nil {
+		plan, indexes = h.Plan, h.Processes
+	}
+	for _, process := range indexes {
+		names = append(names, plan.Processes[process].Name)
+	}
+	return names
+}
+
+func (h *host) followPublished(ctx context.Context, tasks *errgroup.Group) {
+	p := newPublished()
+	h.published = p
+	tasks.Go(p.follower(ctx, h.Client, h.Plan.VerdictTopic(), p.addVerdict))
+	if h.noUpdates.Load() {
+		return
+	}
+	followUpdates := p.follower(ctx, h.Client, h.Plan.UpdateTopic(), p.addUpdate)
+	tasks.Go(func() error {
+		err := followUpdates()
+		if errors.Is(err, stream.ErrDenied) {
+			h.Log.Warn("updates may be repeated until this monitor may read their topic", "error", err)
+			return nil
+		}
+		return err
+	})
+}
+
+func (h *host) withoutUpdates(cause error) {
+	h.noUpdates.Store(true)
+	h.Log.Warn("late events are rejected, and no verdict is withdrawn, until this monitor may read and write the updates topic", "error", cause)
+}
+
 func (h *host) prepare(ctx context.Context) (err error) {
-	if err := h.Client.Provision(ctx, h.Plan); err != nil {
+	if h.specs, err = loadSpecs(ctx, h); err != nil {
 		return err
 	}
-	schemaID, schema := 0, schemas.VerdictSchema
-	if h.Plan.HasConditions() {
+	history := h.specs.current.Load().history
+	if err := h.chooseEncoder(ctx, history); err != nil {
+		return err
+	}
+	if h.From.Latest {
+		h.From.At, err = agreeOnNow(ctx, h.Client, history[0].Plan)
+	}
+	return err
+}
+
+// chooseEncoder follows the format in force. Avro verdicts have values once any revision has had a condition.
+func (h *host) chooseEncoder(ctx context.Context, history revision.History) (err error) {
+	format, schemaID, schema := history.Latest().Plan.VerdictFormat, 0, schemas.VerdictSchema
+	withValues := slices.ContainsFunc(history, func(r *revision.Revision) bool { return r.Plan.HasConditions() })
+	if withValues {
 		schema = schemas.VerdictSchemaWithValues
 	}
-	if h.Registry != nil && h.Plan.VerdictFormat == "avro" {
+	if h.Registry != nil && format == "avro" {
 		if schemaID, err = h.Registry.Register(ctx, h.Plan.VerdictTopic()+"-value", schema); err != nil {
 			return err
 		}
 	}
-	if h.encoder, err = schemas.NewVerdictEncoder(h.Plan.VerdictFormat, schemaID); err != nil {
+	encoder, err := schemas.NewVerdictEncoder(format, schemaID)
+	if err != nil {
 		return err
 	}
-	if h.Plan.HasConditions() {
-		h.encoder = h.encoder.WithValues()
+	if withValues {
+		encoder = encoder.WithValues()
 	}
-	if h.From.Latest {
-		h.From.At, err = agreeOnNow(ctx, h.Client, h.Plan)
-	}
-	return err
+	h.encoder.Store(encoder)
+	return nil
 }
+
+func (h *host) encodeVerdict(v schemas.Verdict) ([]byte, error) { return h.encoder.Load().Encode(v) }
 
 // sleep returns ctx's error if it ends first.
 func sleep(ctx context.Context, d time.Duration) error {

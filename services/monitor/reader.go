@@ -24,7 +24,7 @@ type reader struct {
 	resume           intake.Resume
 	// from is where to begin a partition that resume lacks.
 	from Start
-	// owns is set where several readers share the partitions. They begin at the group's offsets.
+	// owns is set where several readers share the partitions.
 	owns func(topic string, partition int) bool
 
 	// pausing belongs to the caller of pause.

@@ -7,7 +7,6 @@ import (
 
 	"ringwatch/internal/fact"
 	"ringwatch/internal/kafka/stream"
-	"ringwatch/internal/live/intake"
 	"ringwatch/internal/live/watermark"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -90,13 +89,6 @@ func (r *reader) grow(ctx context.Context, t *eventTopic, count int, first bool)
 // locate finds where to begin some partitions of a topic.
 func (r *reader) locate(ctx context.Context, t *eventTopic, partitions []int, first bool) error {
 	resume := &r.intake.Resume
-	if r.owns != nil && first {
-		committed, err := r.client.Committed(ctx, r.plan.Group(r.process), t.Name)
-		if err != nil {
-			return err
-		}
-		resume.Partitions = append(resume.Partitions, intake.ResumeAt(t.Name, committed).Partitions...)
-	}
 	var unsaved []int
 	for _, partition := range partitions {
 		if t.next[partition] = resume.Of(t.Topic, partition).Next; t.next[partition] == watermark.Unset || !first {

@@ -3,9 +3,12 @@ package monitor
 import (
 	"fmt"
 	"maps"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/shard"
 	"ringwatch/topology"
 )
@@ -15,26 +18,32 @@ const staleAfter = 5 * reportEvery
 
 // Stats follows a run. It is safe for concurrent use.
 type Stats struct {
-	plan      *topology.Plan
-	processes []*processStats
+	plan    *topology.Plan
+	history atomic.Pointer[revision.History]
+
+	mu sync.Mutex
+	// processes are those that the run monitors, by name.
+	processes map[string]*processStats
 }
 
 type processStats struct {
 	Counters *shard.Counters
 
-	mu             sync.Mutex
-	hosted, joined bool
-	assigned       []int
-	shards         map[int]shard.Status
+	mu       sync.Mutex
+	joined   bool
+	assigned []int
+	shards   map[int]shard.Status
 }
 
 // NewStats starts at zero.
 func NewStats(plan *topology.Plan) *Stats {
-	stats := &Stats{plan: plan}
-	for range plan.Processes {
-		stats.processes = append(stats.processes, &processStats{Counters: shard.NewCounters(plan), shards: map[int]shard.Status{}})
-	}
-	return stats
+	return &Stats{plan: plan, processes: map[string]*processStats{}}
+}
+
+func (s *Stats) hosted() map[string]*processStats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return maps.Clone(s.processes)
 }
 
 // Totals are counts over all the monitors of a run.
@@ -43,11 +52,11 @@ type Totals struct{ Events, EventBytes, RingBytes, Rejects int64 }
 // Totals counts event bytes as keys and values, and ring bytes as the frames of every hop.
 func (s *Stats) Totals() Totals {
 	var totals Totals
-	for _, p := range s.processes {
+	for _, p := range s.hosted() {
 		totals.Events += p.Counters.Events.Load()
 		totals.EventBytes += p.Counters.EventBytes.Load()
 		totals.RingBytes += p.Counters.RingBytes.Load()
-		totals.Rejects += p.Counters.Rejects()
+		totals.Rejects += p.Counters.AllRejects()
 	}
 	return totals
 }
@@ -55,42 +64,42 @@ func (s *Stats) Totals() Totals {
 // Ready is nil once every monitor has joined its group and restored its shards,
 // and for as long as they reach the broker.
 func (s *Stats) Ready(now time.Time) error {
-	err := fmt.Errorf("%s is starting", s.plan.Name)
-	for i, p := range s.processes {
-		hosted, problem := p.problem(now)
-		if problem != "" {
-			return fmt.Errorf("the monitor of %s %s", s.plan.Processes[i].Name, problem)
-		}
-		if hosted {
-			err = nil
+	hosted := s.hosted()
+	if len(hosted) == 0 {
+		return fmt.Errorf("%s is starting", s.plan.Name)
+	}
+	for _, name := range slices.Sorted(maps.Keys(hosted)) {
+		if problem := hosted[name].problem(now); problem != "" {
+			return fmt.Errorf("the monitor of %s %s", name, problem)
 		}
 	}
-	return err
+	return nil
 }
 
-func (p *processStats) problem(now time.Time) (hosted bool, problem string) {
+func (p *processStats) problem(now time.Time) string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.hosted && !p.joined {
-		return true, "has not joined its group"
+	if !p.joined {
+		return "has not joined its group"
 	}
 	for _, index := range p.assigned {
 		switch status, ok := p.shards[index]; {
 		case !ok || status.Recovering:
-			return true, fmt.Sprintf("is restoring shard %d", index)
+			return fmt.Sprintf("is restoring shard %d", index)
 		case now.Sub(status.At) > staleAfter:
-			return true, fmt.Sprintf("has not reached the broker for shard %d since %s", index, status.At.Format(time.RFC3339))
+			return fmt.Sprintf("has not reached the broker for shard %d since %s", index, status.At.Format(time.RFC3339))
 		}
 	}
-	return p.hosted, ""
+	return ""
 }
 
-func (s *Stats) host(process int) *processStats {
-	p := s.processes[process]
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.hosted = true
-	return p
+func (s *Stats) host(process string) *processStats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.processes[process] == nil {
+		s.processes[process] = &processStats{Counters: &shard.Counters{}, shards: map[int]shard.Status{}}
+	}
+	return s.processes[process]
 }
 
 func (p *processStats) assign(shards []int) {
@@ -111,8 +120,8 @@ func (p *processStats) forget(index int) {
 	delete(p.shards, index)
 }
 
-func (p *processStats) statuses() (hosted bool, shards map[int]shard.Status) {
+func (p *processStats) statuses() map[int]shard.Status {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.hosted, maps.Clone(p.shards)
+	return maps.Clone(p.shards)
 }

@@ -40,7 +40,7 @@ func TestABacklogWithPartitionsDaysApartMakesNothingLate(t *testing.T) {
 }
 
 func TestBadEventsGoToTheRejectsTopicOnceAndMoveNoWatermark(t *testing.T) {
-	s := newShop(t, shopSpec(t, shipsInTime, "lateness: 10s"), 1)
+	s := newShop(t, shopSpec(t, shipsInTime, "lateness: 10s", "revise_within: 1m"), 1)
 	s.send("shipping", 0, event("tick", "clock", second(0)), event("shipped", "far", time.Now().AddDate(1, 0, 0)),
 		stream.Message{Key: []byte("raw"), Value: []byte(`{"type":`)}, event("shipped", "fine", second(3)), event("shipped", "open", second(99)))
 	s.send("payments", 0, event("paid", "fine", second(1)), event("paid", "forgotten", second(1)))

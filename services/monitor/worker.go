@@ -7,6 +7,9 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
+	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/shard"
 )
 
@@ -15,6 +18,8 @@ const (
 	tickEvery = 250 * time.Millisecond
 	// rivalPause gives the group time to tell a superseded worker whether it still has the shard.
 	rivalPause = time.Second
+	// throttleMemory is how long a status tells of a quota after it last held the monitor back.
+	throttleMemory = 10 * time.Second
 )
 
 // worker runs one shard for as long as the group leaves it here.
@@ -22,10 +27,30 @@ type worker struct {
 	*member
 	index int
 	log   *slog.Logger
-	// shard and feeds are nil while closed.
-	shard      *shard.Shard
-	feeds      *feeds
+	// shard and feeds are nil while closed. state is what the shard knows of the spec.
+	shard *shard.Shard
+	feeds *feeds
+	state *specState
+	// recordBytes is the size of the content of the shard's records, once known.
+	recordBytes int
+	// partials counts the partial verdicts of the verdict topic that the shard has been shown.
+	partials   int
 	reportedAt time.Time
+}
+
+// shardLog is a client as a shard.Log.
+type shardLog struct{ *stream.Client }
+
+func (l shardLog) AppendEach(ctx context.Context, partition int, writes []shard.Write) error {
+	write := func(w shard.Write) error {
+		_, _, err := l.Append(ctx, w.Topic, partition, w.Messages)
+		return err
+	}
+	var others errgroup.Group
+	for _, w := range writes[1:] {
+		others.Go(func() error { return write(w) })
+	}
+	return errors.Join(write(writes[0]), others.Wait())
 }
 
 // serve runs the shard for one term, and ends with a checkpoint in case it moves.
@@ -39,10 +64,15 @@ func (w *worker) serve(t term) error {
 			return nil
 		}
 		w.close()
+		// The loop's condition sees a pause that ends early.
 		switch {
 		case errors.Is(err, shard.ErrSuperseded):
 			w.log.Warn("another copy of this monitor wrote first; reloading from the last checkpoint")
-			_ = sleep(t.ending, rivalPause) // the loop's condition sees an early end
+			_ = sleep(t.ending, rivalPause)
+		case errors.Is(err, shard.ErrUnknownRevision) && w.specs.stored:
+			_ = sleep(t.ending, tickEvery)
+		case errors.Is(err, stream.ErrTooLarge) && w.shrinkRecords(t.working):
+			w.log.Info("a topic takes only small records; reloading from the last checkpoint", "bytes", w.recordBytes)
 		case t.ending.Err() == nil || !errors.Is(err, context.Canceled):
 			return err
 		}
@@ -50,14 +80,37 @@ func (w *worker) serve(t term) error {
 	return nil
 }
 
+// fitting is the content that a record of some topics can have, with room for the rest of a frame.
+func (w *worker) fitting(ctx context.Context, topics ...string) int {
+	return w.Client.MaxRecordBytes(ctx, topics...) / 2
+}
+
+// shrinkRecords asks every topic that the shard may write, and says whether that helps.
+func (w *worker) shrinkRecords(ctx context.Context) bool {
+	var topics []string
+	for _, topic := range w.specs.current.Load().history.Topics() {
+		if topic.Partitions%w.Plan.Shards == 0 && topic.Name != w.Plan.SpecTopic() {
+			topics = append(topics, topic.Name)
+		}
+	}
+	before := w.recordBytes
+	w.recordBytes = w.fitting(ctx, topics...)
+	return w.recordBytes < before && w.recordBytes >= leastRecordBytes
+}
+
 func (w *worker) open(t term) (err error) {
 	if w.shard != nil {
 		return nil
 	}
+	w.state, w.partials = w.specs.current.Load(), 0
+	if w.recordBytes == 0 {
+		stateTopic, _ := w.state.history.State(w.process, w.index)
+		w.recordBytes = w.fitting(t.ending, stateTopic, w.ringTopic)
+	}
 	w.shard, err = shard.Open(t.ending, shard.Config{
-		Plan: w.Plan, Process: w.process, Index: w.index, Log: w.Client, Logger: w.log, Counters: w.stats.Counters,
-		Writer: rand.Int32(), Published: w.published.has, EncodeVerdict: w.encoder.Encode,
-		MaxInstances: w.MaxInstances, PauseAt: w.MaxWaiting, AcceptGaps: w.AcceptGaps,
+		History: w.state.history, Process: w.process, Index: w.index, Log: shardLog{w.Client}, Logger: w.log, Counters: w.stats.Counters,
+		Writer: rand.Int32(), Published: w.published.has, EncodeVerdict: w.encodeVerdict, AcceptGaps: w.AcceptGaps, NoUpdates: w.noUpdates.Load(),
+		MaxInstances: w.MaxInstances, MaxDataBytes: w.MaxDataMemory, PauseAt: w.MaxWaiting, ReviseMemory: w.ReviseMemory, RecordBytes: w.recordBytes,
 	}, time.Now())
 	if err == nil {
 		w.feeds, w.reportedAt = startFeeds(t.working, w), time.Time{}
@@ -78,6 +131,9 @@ func (w *worker) loop(t term) error {
 	defer tick.Stop()
 	for {
 		ending, now := t.ending.Err() != nil, time.Now()
+		if err := w.update(t.working, now); err != nil {
+			return err
+		}
 		if err := w.shard.Step(t.working, now); err != nil {
 			return err
 		}
@@ -88,6 +144,20 @@ func (w *worker) loop(t term) error {
 			return err
 		}
 	}
+}
+
+// update tells the shard what the host has learnt from the specs and verdict topics.
+func (w *worker) update(ctx context.Context, now time.Time) error {
+	known := len(w.state.history)
+	if w.state = w.specs.current.Load(); len(w.state.history) > known {
+		if err := w.shard.Revise(ctx, w.state.history, now); err != nil {
+			return err
+		}
+		w.reportedAt = time.Time{}
+	}
+	w.shard.Allow(w.state.horizon)
+	w.partials = w.published.eachPartial(w.partials, w.shard.Track)
+	return nil
 }
 
 // report commits offsets, then saves a checkpoint if one is due, then says what the shard is doing.
@@ -111,15 +181,20 @@ func (w *worker) report(t term, now time.Time, ending bool) error {
 		}
 	}
 	status := w.shard.Status(time.Now())
-	status.Host, status.Stopped = w.name, ending && t.final()
+	status.Host, status.Stopped, status.Released = w.name, ending && t.final(), ending
+	status.Refuses = !w.allows(w.state, w.state.history.Latest(), w.process) && status.Reads < status.Revision
+	if throttling := w.Client.Throttling(); now.Sub(throttling.Until) < throttleMemory {
+		status.Quota = throttling.Quota
+	}
 	w.stats.set(w.index, status)
 	return w.shard.Announce(t.working, status)
 }
 
 func (w *worker) offsets() offsets {
-	own := offsets{w.Plan.RingTopic(w.process): {w.index: w.shard.RingOffset()}}
-	if w.Plan.Shards > 1 {
-		own.set(w.Plan.ObservedTopic(w.process), w.index, w.shard.ObservedOffset())
+	own := offsets{}
+	own.set(w.ringTopic, w.index, stream.Place{Offset: w.shard.RingOffset()})
+	if offset, ok := w.shard.ObservedOffset(); ok && w.Plan.Shards > 1 {
+		own.set(w.observedTopic, w.index, stream.Place{Offset: offset})
 	}
 	return own
 }

@@ -30,9 +30,11 @@ for which epochs, and its (index, value) pairs with the formulas they stand for.
 		if err != nil {
 			return err
 		}
-		receivers, err := chooseProcesses(plan, *names)
-		if err != nil {
-			return err
+		var receivers []int
+		if len(*names) > 0 {
+			if receivers, err = chooseProcesses(plan, *names); err != nil {
+				return err
+			}
 		}
 		client, err := dial(cmd.Context())
 		if err != nil {

@@ -21,7 +21,7 @@ var commandGroups = []struct {
 }{
 	{"Try it", []string{"demo", "broker", "publish"}},
 	{"Write rules", []string{"init", "check", "test", "replay", "explain"}},
-	{"Run on Kafka", []string{"provision", "run", "status", "verdicts", "alert", "redeliver", "console", "frames"}},
+	{"Run on Kafka", []string{"provision", "run", "apply", "status", "verdicts", "alert", "redeliver", "console", "frames", "remove"}},
 	{"Study the method", []string{"simulate", "benchmark"}},
 }
 
@@ -30,7 +30,7 @@ var sharedFlags = []struct {
 	title    string
 	prefixes []string
 }{
-	{"Kafka", []string{"brokers", "tls", "sasl", "oauth"}},
+	{"Kafka", []string{"brokers", "tls", "sasl", "oauth", "clusters"}},
 	{"Registry", []string{"registry"}},
 }
 

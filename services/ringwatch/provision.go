@@ -6,6 +6,8 @@ import (
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
+
+	"ringwatch/internal/live/revision"
 )
 
 func init() { commands = append(commands, newProvisionCommand) }
@@ -35,7 +37,14 @@ left alone.`,
 			return err
 		}
 		defer client.Close()
-		topics, err := client.ProvisionTopics(cmd.Context(), plan, *replicas)
+		history, err := revision.Of(cmd.Context(), client, plan)
+		if err != nil {
+			return err
+		}
+		if err := history.Admits(plan); err != nil {
+			return err
+		}
+		topics, err := client.Ensure(cmd.Context(), history.Topics(), *replicas)
 		if err != nil {
 			return err
 		}

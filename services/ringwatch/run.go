@@ -30,7 +30,9 @@ func newRunCommand() *cobra.Command {
 		Long: `Run the monitors of the named processes, or of all, and put verdicts on the
 verdict topic. It creates the spec's own topics if they are missing. A monitor
 resumes from its checkpoint in Kafka; with none it starts where --from says.
-More instances of one process share its shards, or stand by.
+More instances of one process share its shards, or stand by. They follow the
+revisions that ` + "`apply`" + ` stores, and take their own process's section from SPEC,
+which they watch.
 
 SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
 		Example: `  ringwatch run shop.yaml --brokers localhost:9092
@@ -46,8 +48,12 @@ SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
 	flags.DurationVar(&config.CheckpointEvery, "checkpoint-every", monitor.DefaultCheckpointEvery, "time between checkpoints")
 	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "silence after which an instance's work moves")
 	flags.StringVar(&config.InstanceID, "instance-id", "", "a `NAME` that this instance keeps over restarts, so that it gets its work back at once")
-	flags.IntVar(&config.MaxInstances, "max-instances", judge.DefaultMaxInstances, "stop when a shard would hold more than `N` instances")
-	flags.IntVar(&config.MaxWaiting, "max-waiting", shard.DefaultPauseAt, "pause a shard that has `N` facts waiting for slower partitions or processes")
+	flags.IntVar(&config.MaxInstances, "max-instances", judge.DefaultMaxInstances, "stop a rule whose ring would hold more than `N` instances in a shard")
+	flags.IntVar(&config.MaxWaiting, "max-waiting", shard.DefaultPauseAt, "leave facts on Kafka once `N` wait for a slower partition or process")
+	config.ReviseMemory = shard.DefaultReviseMemory
+	flags.Var((*byteSize)(&config.ReviseMemory), "revise-memory", "keep at most this much history in a shard for late events")
+	dataMemory := addDataMemoryFlag(cmd)
+	flags.BoolVar(&config.TrustApplied, "trust-applied", false, "read events as applied revisions say, whatever this file says")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if config.CheckpointEvery <= 0 || config.SessionTimeout <= 0 || config.MaxInstances <= 0 || config.MaxWaiting <= 0 {
@@ -59,8 +65,10 @@ SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
 		if config.Plan, err = loadPlan(args[0]); err != nil {
 			return err
 		}
-		if config.Processes, err = chooseProcesses(config.Plan, *names); err != nil {
-			return err
+		if config.Watch = args[0]; len(*names) > 0 {
+			if config.Processes, err = chooseProcesses(config.Plan, *names); err != nil {
+				return err
+			}
 		}
 		if config.From, err = parseStart(config.Plan, *from); err != nil {
 			return err
@@ -68,6 +76,7 @@ SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
 		if config.Registry, err = openRegistry(); err != nil {
 			return err
 		}
+		config.MaxDataMemory = int(*dataMemory)
 		config.Log, config.Stats = logger(cmd), monitor.NewStats(config.Plan)
 		for _, warning := range check.Warnings(config.Plan) {
 			config.Log.Warn(warning)
@@ -96,7 +105,7 @@ func runWithHTTP(ctx context.Context, config monitor.Config, address string) err
 	return tasks.Wait()
 }
 
-// chooseProcesses resolves --process, in ring order; no names means all.
+// chooseProcesses resolves --process, in ring order.
 func chooseProcesses(plan *topology.Plan, names []string) ([]int, error) {
 	for _, name := range names {
 		if _, err := plan.ProcessIndex(name); err != nil {
@@ -104,7 +113,7 @@ func chooseProcesses(plan *topology.Plan, names []string) ([]int, error) {
 		}
 	}
 	return slices.DeleteFunc(slices.Clone(plan.Ring), func(process int) bool {
-		return len(names) > 0 && !slices.Contains(names, plan.Processes[process].Name)
+		return !slices.Contains(names, plan.Processes[process].Name)
 	}), nil
 }
 

@@ -44,10 +44,10 @@ func (r *run) explainRead(round int64, l *local, verdict monitor.Verdict) {
 		})
 		parts = append(parts, fmt.Sprintf("sees {%s} in epoch %d", strings.Join(seen, ", "), round))
 	}
-	for _, origin := range r.layout.Order {
-		frontier := l.node.Frontiers()[origin]
+	for _, origin := range r.ringOrder {
+		frontier := l.frontiers[origin]
 		if r.Batch == 1 {
-			frontier = min(order.Frontier(r.layout.Order, l.process, origin, round), int64(len(r.trace)))
+			frontier = min(order.Frontier(r.ringOrder, l.process, origin, round), int64(len(r.trace)))
 		}
 		if origin != l.process && frontier > 0 {
 			known = append(known, fmt.Sprintf("%s to epoch %d", r.name(origin), frontier-1))
@@ -73,7 +73,7 @@ func span(first, count int64) string {
 	return fmt.Sprintf("epochs %d-%d", first, first+count-1)
 }
 
-func (r *run) explainFrame(from, to *local, frame schemas.Frame, entries []ring.Entry) {
+func (r *run) explainFrame(from, to *local, frame schemas.Frame, entries []ring.Item) {
 	if r.Explain == nil {
 		return
 	}

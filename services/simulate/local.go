@@ -22,8 +22,11 @@ const (
 type local struct {
 	*System
 	process int
-	node    *ring.Node
-	inbox   []schemas.Frame
+	// frontiers gives, for each process, the epoch below which all its facts are known.
+	frontiers []int64
+	// outbox holds the frames that the next message passes on.
+	outbox []schemas.Frame
+	inbox  []schemas.Frame
 	// state has read the epochs below judged, which are known in full.
 	state  monitor.State
 	judged int64
@@ -48,10 +51,8 @@ type completion struct {
 // glimpse is part of a letter.
 type glimpse struct{ letter, unknown uint64 }
 
-func (l *local) learn(d *ring.Delivery) {
-	if d == nil {
-		return
-	}
+func (l *local) learn(d ring.Entry) {
+	l.frontiers[d.Origin] = d.To
 	clear(l.extremes[:])
 	for epoch := max(d.From, l.judged); epoch < d.To; epoch++ {
 		l.at(epoch).unknown &^= l.masks[d.Origin]

@@ -72,9 +72,9 @@ func (s *System) Run(ctx context.Context, trace Trace, options Options) (Result,
 	options.Batch = max(options.Batch, 1)
 	r := &run{System: s, Options: options, trace: trace, codec: ring.NewCodec(s.layout)}
 	r.result = Result{Verdict: s.monitor.Foregone().String(), KnownBy: []string{}}
-	for _, process := range s.layout.Order {
+	for _, process := range s.ringOrder {
 		r.result.Ring = append(r.result.Ring, s.names[process])
-		l := &local{System: s, process: process, node: ring.NewNode(s.layout, process, 0)}
+		l := &local{System: s, process: process, frontiers: slices.Repeat([]int64{fact.Beginning}, len(s.ringOrder))}
 		if s.negation != nil {
 			l.negated = new(monitor.State)
 		}
@@ -120,13 +120,9 @@ func (r *run) read(round int64) error {
 		r.result.Rounds++
 		r.explainRound(round)
 	}
-	for _, l := range r.locals {
-		for _, frame := range l.inbox {
-			delivery, err := l.node.Receive(frame, 0)
-			if err != nil {
-				return err
-			}
-			l.learn(delivery)
+	for i, l := range r.locals {
+		if err := r.receive(l, r.ringOrder[(i+1)%len(r.locals)]); err != nil {
+			return err
 		}
 		if round < int64(len(r.trace)) {
 			l.see(round, r.trace[round])
@@ -156,6 +152,25 @@ func (r *run) read(round int64) error {
 	return nil
 }
 
+// receive reads last round's message. Frames stop one hop short of their origin.
+func (r *run) receive(l *local, successor int) error {
+	for rest := l.inbox; len(rest) > 0; {
+		parts := rest[:rest[0].Parts]
+		rest = rest[len(parts):]
+		entry, err := r.codec.Header(parts)
+		if err == nil {
+			entry.Facts, err = r.codec.Facts(nil, parts)
+		}
+		if err != nil {
+			return err
+		}
+		if l.learn(entry); entry.Origin != successor {
+			l.outbox = append(l.outbox, parts...)
+		}
+	}
+	return nil
+}
+
 // send reports whether there is anything left to read or to say.
 func (r *run) send(round int64) (talking bool, err error) {
 	epochs, batch := int64(len(r.trace)), int64(r.Batch)
@@ -171,15 +186,15 @@ func (r *run) send(round int64) (talking bool, err error) {
 					facts = append(facts, fact.Fact{Epoch: epoch, Bits: word, Word: uint16(l.process), Global: true})
 				}
 			}
-			l.node.Offer(round+1, facts, nil)
-		}
-		frames, successor := l.node.Outbox(), r.locals[(i+1)%len(r.locals)]
-		successor.inbox, talking = frames, talking || len(frames) > 0
-		for _, frame := range frames {
-			if _, err := l.node.Journal(frame, 0); err != nil {
-				return false, err
+			entry := ring.Entry{
+				Origin: l.process, Sequence: round/batch + 1, From: l.frontiers[l.process], To: round + 1, Floor: round + 1,
+				Since: fact.Beginning, Facts: facts,
 			}
+			l.outbox, l.frontiers[l.process] = append(l.outbox, r.codec.Frames(&entry, &ring.Stream{}, nil)...), entry.To
 		}
+		frames, successor := l.outbox, r.locals[(i+1)%len(r.locals)]
+		successor.inbox, talking = frames, talking || len(frames) > 0
+		l.outbox = nil
 		if len(frames) > 0 && r.foreseen == monitor.Undecided {
 			if err := r.count(l, successor, frames); err != nil {
 				return false, err
@@ -195,7 +210,7 @@ func (r *run) count(from, to *local, frames []schemas.Frame) error {
 	r.result.Messages++
 	table := r.layout.Table
 	for _, frame := range frames {
-		entries, err := r.codec.Entries(frame)
+		entries, err := r.codec.Items(frame)
 		if err != nil {
 			return err
 		}

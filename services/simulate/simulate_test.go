@@ -78,8 +78,8 @@ func TestTheRingAgreesWithACentralMonitor(t *testing.T) {
 		want, epoch := central(t, system, trace)
 		knewIn := map[int]int64{}
 		got := play(t, system, trace, Options{everyone: true, watch: func(round int64, l *local) {
-			for origin, frontier := range l.node.Frontiers() {
-				if byEquation := order.Frontier(system.layout.Order, l.process, origin, round); origin != l.process && max(frontier, 0) != min(byEquation, int64(len(trace))) {
+			for origin, frontier := range l.frontiers {
+				if byEquation := order.Frontier(system.ringOrder, l.process, origin, round); origin != l.process && max(frontier, 0) != min(byEquation, int64(len(trace))) {
 					t.Fatalf("round %d: %d has frontier %d for %d, and equation (1) gives %d", round, l.process, frontier, origin, byEquation)
 				}
 			}
@@ -130,7 +130,7 @@ func TestAMonitorDecidesAsSoonAsEveryCompletionAgrees(t *testing.T) {
 			var holes []hole
 			guess := slices.Clone(trace[:min(int(round)+1, len(trace))])
 			for origin, mask := range system.masks {
-				for epoch := int(order.Frontier(system.layout.Order, l.process, origin, round)); epoch < len(guess); epoch++ {
+				for epoch := int(order.Frontier(system.ringOrder, l.process, origin, round)); epoch < len(guess); epoch++ {
 					for rest := mask; rest != 0; rest &= rest - 1 {
 						holes = append(holes, hole{epoch, bits.TrailingZeros64(rest)})
 					}

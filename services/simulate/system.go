@@ -54,10 +54,12 @@ type System struct {
 	// implied is set if no processes were given, so that only the formula declares propositions.
 	implied bool
 	// groups holds each process's atoms, and masks their bits in a letter.
-	groups  [][]string
-	masks   []uint64
-	layout  ring.Layout
-	monitor *monitor.Monitor
+	groups [][]string
+	masks  []uint64
+	layout ring.Layout
+	// ringOrder lists the processes in the order in which messages travel.
+	ringOrder []int
+	monitor   *monitor.Monitor
 	// negation is set for a formula with bounds or past; it finds sure satisfaction as a sure violation.
 	negation *monitor.Monitor
 	solver   *tableau.Solver
@@ -88,7 +90,8 @@ func New(f *ltl.Formula, processes []Process, ringOrder string) (*System, error)
 		return nil, err
 	}
 	s.layout.Table = infer.NewTable(s.groups, []*ltl.Formula{f})
-	s.layout.Order, err = s.order(f, ringOrder)
+	s.layout.Processes = len(s.groups)
+	s.ringOrder, err = s.order(f, ringOrder)
 	return s, err
 }
 

@@ -17,6 +17,8 @@ type (
 	Monitor = status.Monitor
 	// Partition is an event partition as one shard sees it.
 	Partition = status.Partition
+	// Group is the ring of the rules that need the same processes.
+	Group = status.Group
 	// Hold is one reason why later epochs are not judged yet.
 	Hold = status.Hold
 	// State says whether a monitor is at work.
@@ -31,6 +33,7 @@ const (
 	Silent     = status.Silent
 	NotStarted = status.NotStarted
 	OtherSpec  = status.OtherSpec
+	Crashing   = status.Crashing
 )
 
 // Read reports on the plan's ring. It writes nothing.

@@ -60,6 +60,11 @@ func (c *Client) Commit(ctx context.Context, group string, offsets map[string]ma
 	return (&Generation{ID: -1, client: c, group: group}).Commit(ctx, offsets)
 }
 
+// CommitPlaces is Commit with notes.
+func (c *Client) CommitPlaces(ctx context.Context, group string, places map[string]map[int]Place) error {
+	return (&Generation{ID: -1, client: c, group: group}).CommitPlaces(ctx, places)
+}
+
 // Commit stores the group's offsets, by topic and partition, for any topic.
 // It works after Done too, until the group has formed its next generation;
 // from then on it gives ErrFenced.

@@ -71,7 +71,11 @@ func (c *Client) Provision(ctx context.Context, plan *topology.Plan) error {
 // broker's default), and lists the topics. It creates nothing unless all
 // that exist are right.
 func (c *Client) ProvisionTopics(ctx context.Context, plan *topology.Plan, replicas int) ([]Topic, error) {
-	topics := TopicsOf(plan)
+	return c.Ensure(ctx, TopicsOf(plan), replicas)
+}
+
+// Ensure is ProvisionTopics for topics that TopicsOf has described.
+func (c *Client) Ensure(ctx context.Context, topics []Topic, replicas int) ([]Topic, error) {
 	missing := make([]bool, len(topics))
 	err := inParallel(len(topics), func(i int) error {
 		err := c.verify(ctx, &topics[i])

@@ -46,6 +46,9 @@ func (s *Store) scan(ctx context.Context) ([][]byte, error) {
 			return nil, err
 		}
 		for _, record := range batch.Records {
+			if string(record.Key) == StatusKey {
+				s.LastStatus = record.Value
+			}
 			if string(record.Key) != chunkKey {
 				continue
 			}

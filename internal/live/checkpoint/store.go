@@ -9,7 +9,6 @@ import (
 	"cmp"
 	"context"
 	"io"
-	"log/slog"
 	"time"
 
 	"ringwatch/internal/kafka/stream"
@@ -17,6 +16,8 @@ import (
 )
 
 const (
+	// Version is the format version of the checkpoints that a Store writes.
+	Version = 2
 	// chunkBytes keeps a chunk well under Kafka's default limit of 1 MB a record.
 	chunkBytes = 512 << 10
 	// A new chain starts when the deltas outweigh the full checkpoint and
@@ -37,20 +38,22 @@ type Log interface {
 	Append(ctx context.Context, topic string, partition int, messages []stream.Message) (first, next int64, err error)
 	Fetch(ctx context.Context, topic string, partition int, offset int64, wait time.Duration) (stream.Batch, error)
 	Offsets(ctx context.Context, topic string) ([]stream.Range, error)
-	Trim(ctx context.Context, topic string, partition int, before int64) error
+	// TrimLater deletes records in the background, if it can.
+	TrimLater(topic string, partition int, before int64)
 }
 
 // Store reads and writes the checkpoints of one partition.
 type Store struct {
 	Log         Log
-	Logger      *slog.Logger
 	Topic       string
 	Partition   int
 	Fingerprint uint64
 	// Writer must differ between any two stores that ever write to one partition.
 	Writer int32
-	// ChunkBytes is zero except to test splitting.
+	// ChunkBytes is zero unless the topic takes only small records.
 	ChunkBytes int
+	// LastStatus is the latest status record that Load came across.
+	LastStatus []byte
 
 	chains int64
 	// sequence is that of the next checkpoint; 0 starts a new chain.
@@ -84,9 +87,7 @@ func (s *Store) Save(ctx context.Context, write func(full bool, w io.Writer) err
 		return nil
 	}
 	s.fullBytes = w.total
-	if err := s.Log.Trim(ctx, s.Topic, s.Partition, w.first); err != nil && ctx.Err() == nil {
-		s.Logger.Warn("cannot delete old checkpoints, so restarts will grow slower", "topic", s.Topic, "error", err)
-	}
+	s.Log.TrimLater(s.Topic, s.Partition, w.first)
 	return nil
 }
 
@@ -113,7 +114,7 @@ type chunkWriter struct {
 }
 
 func (w *chunkWriter) Write(data []byte) (int, error) {
-	size := cmp.Or(w.store.ChunkBytes, chunkBytes)
+	size := min(cmp.Or(w.store.ChunkBytes, chunkBytes), chunkBytes)
 	for rest := data; len(rest) > 0; {
 		if len(w.buffer) == size {
 			if err := w.flush(false); err != nil {
@@ -129,7 +130,7 @@ func (w *chunkWriter) Write(data []byte) (int, error) {
 
 func (w *chunkWriter) flush(last bool) error {
 	s := w.store
-	chunk := schemas.Chunk{Chain: int64(s.Writer)<<32 | s.chains, Sequence: w.sequence, Part: w.part, Last: last, Data: w.buffer}
+	chunk := schemas.Chunk{Version: Version, Chain: int64(s.Writer)<<32 | s.chains, Sequence: w.sequence, Part: w.part, Last: last, Data: w.buffer}
 	value, err := chunk.Encode(s.Fingerprint)
 	if err != nil {
 		return err

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"log/slog"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -33,7 +32,7 @@ func stores(t *testing.T) func() *Store {
 	var writer int32
 	return func() *Store {
 		writer++
-		return &Store{Log: client, Logger: slog.Default(), Topic: "state", Fingerprint: 42, Writer: writer}
+		return &Store{Log: client, Topic: "state", Fingerprint: 42, Writer: writer}
 	}
 }
 

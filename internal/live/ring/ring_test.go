@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"reflect"
 	"slices"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"ringwatch/ltl"
 	"ringwatch/ltl/infer"
 	"ringwatch/schemas"
+	"ringwatch/topology"
 )
 
 // testLayout has process 0 with a1 a2 a3, process 1 with two words, and process 2 with c.
@@ -22,25 +24,30 @@ func testLayout(t testing.TB) Layout {
 		t.Fatal(err)
 	}
 	table := infer.NewTable([][]string{{"a1", "a2", "a3"}, {"b1"}, {"b2"}, {"c"}}, []*ltl.Formula{formula})
-	return Layout{Table: table, Order: []int{0, 1, 2}, WordOwner: []int{0, 1, 1, 2}}
+	return Layout{Table: table, Revision: 1, Processes: 3, WordOwner: []int{0, 1, 1, 2}}
 }
 
-func offer(layout Layout, self int, writer int32, to int64, facts ...fact.Fact) []schemas.Frame {
-	node := NewNode(layout, self, writer)
-	node.Offer(to, facts, []int64{7, 9})
-	return node.Outbox()
+// offer is an origin's first entry, as one writer packs it.
+func offer(layout Layout, partBytes, origin int, writer int32, to int64, facts ...fact.Fact) []schemas.Frame {
+	codec := NewCodec(layout)
+	codec.Writer, codec.PartBytes = writer, partBytes
+	entry := Entry{Origin: origin, Sequence: 1, From: fact.Beginning, To: to, Floor: to, Since: fact.Beginning, Facts: facts, Positions: []byte{14, 18}}
+	return codec.Frames(&entry, &Stream{}, nil)
 }
 
-func receive(t *testing.T, node *Node, frames ...schemas.Frame) (facts []fact.Fact) {
+func receive(t *testing.T, follower *Follower, frames ...schemas.Frame) (facts []fact.Fact) {
 	t.Helper()
+	codec := NewCodec(testLayout(t))
 	for _, frame := range frames {
-		delivery, err := node.Receive(frame, 0)
+		parts, _, err := follower.Take(frame, 0)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if delivery != nil {
-			facts = append(facts, delivery.Facts...)
+		learnt, err := codec.Facts(nil, parts)
+		if err != nil {
+			t.Fatal(err)
 		}
+		facts = append(facts, learnt...)
 	}
 	return facts
 }
@@ -63,7 +70,7 @@ func TestTheReceiverLearnsExactlyWhatWasOffered(t *testing.T) {
 	layout := testLayout(t)
 	for seed := range uint64(2000) {
 		rng := rand.New(rand.NewPCG(seed, 0))
-		layout.PartBytes = []int{0, 100}[rng.IntN(2)]
+		partBytes := []int{0, 100}[rng.IntN(2)]
 		origin, epoch := rng.IntN(2), []int64{-5, 1661147539451}[rng.IntN(2)]
 		var facts []fact.Fact
 		for range rng.IntN(40) {
@@ -77,8 +84,8 @@ func TestTheReceiverLearnsExactlyWhatWasOffered(t *testing.T) {
 			}
 			facts = append(facts, f)
 		}
-		got := receive(t, NewNode(layout, 2, 0), offer(layout, origin, 1, epoch+1+rng.Int64N(3), facts...)...)
-		if !slices.IsSortedFunc(got, byEpoch) || !reflect.DeepEqual(union(got), union(facts)) {
+		got := receive(t, &Follower{}, offer(layout, partBytes, origin, 1, epoch+1+rng.Int64N(3), facts...)...)
+		if !slices.IsSortedFunc(got, fact.ByEpoch) || !reflect.DeepEqual(union(got), union(facts)) {
 			t.Fatalf("seed %d: offered\n%v\nlearnt\n%v", seed, facts, got)
 		}
 	}
@@ -90,58 +97,76 @@ func TestOnePairSpeaksForAConjunctionOverARunOfEpochs(t *testing.T) {
 	for epoch := range int64(1000) {
 		facts = append(facts, fact.Fact{Epoch: epoch, Bits: 0b111, Global: true})
 	}
-	entries, err := NewCodec(layout).Entries(offer(layout, 0, 1, 1<<40, facts...)[0])
+	entries, err := NewCodec(layout).Items(offer(layout, 0, 0, 1, 1<<40, facts...)[0])
 	if err != nil || len(entries) != 1 || entries[0].Run != 1000 || len(entries[0].Pairs) != 1 {
 		t.Errorf("got %+v, %v; want one entry with one pair for 1000 epochs", entries, err)
 	}
 }
 
-func TestFactsStopOneHopShortOfTheirOrigin(t *testing.T) {
-	layout := testLayout(t)
-	second, third := NewNode(layout, 1, 0), NewNode(layout, 2, 0)
-	sent := offer(layout, 0, 1, 10, fact.Fact{Epoch: 3, Key: "k", Bits: 1})
-	receive(t, second, sent[0], sent[0])
-	forwarded := second.Outbox()
-	if len(forwarded) != 1 || forwarded[0].Positions != nil {
-		t.Fatalf("forwarded %+v, want the frame once and without positions", forwarded)
+func TestFactsGoRoundTheirGroupsOnlyAndShareFirstHops(t *testing.T) {
+	plan, err := topology.Parse("groups.yaml", []byte(`
+version: 1
+name: groups
+epoch: 1s
+order: [a, b, c, d, e]
+processes:
+  a: {topic: a, key: key, propositions: {a1: event.x, a2: event.y}}
+  b: {topic: b, key: key, propositions: {b1: event.x}}
+  c: {topic: c, key: key, propositions: {c1: event.x}}
+  d: {topic: d, key: key, propositions: {d1: event.x}}
+  e: {topic: e, key: key, propositions: {e1: event.x}}
+properties:
+  r0: {formula: "G(a1 -> F(b1 & c1))"}
+  r1: {formula: "G(a2 -> F b1)"}
+  r2: {formula: "G(a2 -> F d1)"}
+`))
+	if err != nil {
+		t.Fatal(err)
 	}
-	if got := receive(t, third, forwarded...); len(got) != 1 || len(third.Outbox()) != 0 {
-		t.Errorf("the last monitor learnt %v, and must forward nothing", got)
+	journal := JournalOf(plan, plan.Groups(), 0)
+	var got []string
+	journal.Walk(func(s *Stream) {
+		shown := s.View.Append(nil, []fact.Fact{{Key: "k", Bits: 0b11}})
+		got = append(got, fmt.Sprintf("%v %v %02b", s.Route, s.Judged, shown[0].Bits))
+	})
+	if want := []string{"[1] [0 1] 11", "[1 2] [0] 01", "[3] [2] 10"}; !slices.Equal(got, want) || journal.Written.Receiver() != 1 {
+		t.Errorf("got %q with the journal at %d, want %q with it at b", got, journal.Written.Receiver(), want)
 	}
 }
 
-func TestTheFirstFrameForARangeIsFinal(t *testing.T) {
+func TestTheFirstEntryWithANumberIsFinal(t *testing.T) {
 	layout := testLayout(t)
-	winner, loser := fact.Fact{Epoch: 3, Key: "first", Bits: 1}, fact.Fact{Epoch: 4, Key: "second", Bits: 1}
-	tail := fact.Fact{Epoch: 12, Key: "tail", Bits: 2}
-	got := receive(t, NewNode(layout, 1, 0), offer(layout, 0, 1, 10, winner)[0], offer(layout, 0, 2, 15, loser, tail)[0])
-	if want := []fact.Fact{winner, tail}; !reflect.DeepEqual(got, want) {
+	winner, loser := fact.Fact{Epoch: 3, Key: "first", Bits: 1}, fact.Fact{Epoch: 12, Key: "second", Bits: 1}
+	got := receive(t, &Follower{}, offer(layout, 0, 0, 1, 10, winner)[0], offer(layout, 0, 0, 2, 15, loser)[0])
+	if want := []fact.Fact{winner}; !reflect.DeepEqual(got, want) {
 		t.Errorf("learnt %v, want %v", got, want)
 	}
 }
 
-func TestARangeCountsOnlyWithAllItsParts(t *testing.T) {
-	layout := testLayout(t)
-	layout.PartBytes = 1
-	node := NewNode(layout, 1, 0)
+func TestAnEntryCountsOnlyWithAllItsParts(t *testing.T) {
+	layout, follower := testLayout(t), &Follower{}
 	for writer := range int32(3 * maxAssemblies) {
 		key := fmt.Sprint("cut-off-", writer)
-		receive(t, node, offer(layout, 0, writer, 10, fact.Fact{Key: key, Bits: 1}, fact.Fact{Key: key, Bits: 2})[0])
+		receive(t, follower, offer(layout, 1, 0, writer, 10, fact.Fact{Key: key, Bits: 1}, fact.Fact{Key: key, Bits: 2})[0])
 	}
-	if node.Frontiers()[0] != fact.Beginning || len(node.assembler) != maxAssemblies {
-		t.Fatalf("frontier %d with %d half-read ranges", node.Frontiers()[0], len(node.assembler))
+	if follower.Sequence != 0 || len(follower.assemblies) != maxAssemblies {
+		t.Fatalf("entry %d with %d half-read ones", follower.Sequence, len(follower.assemblies))
 	}
 	whole := []fact.Fact{{Key: "x", Bits: 1}, {Key: "y", Bits: 1}}
-	parts := offer(layout, 0, -1, 10, whole...)
-	if got := receive(t, node, parts[0], parts[0], parts[1]); !reflect.DeepEqual(got, whole) || len(node.assembler) != 0 {
+	parts := offer(layout, 1, 0, -1, 10, whole...)
+	if got := receive(t, follower, parts[0], parts[0], parts[1]); !reflect.DeepEqual(got, whole) || len(follower.assemblies) != 0 {
 		t.Errorf("learnt %v, want %v", got, whole)
 	}
 }
 
 func TestAGapIsNeverReadAsFalse(t *testing.T) {
-	node := NewNode(testLayout(t), 1, 0)
-	if _, err := node.Receive(schemas.Frame{From: 5, To: 9, Parts: 1}, 0); !errors.Is(err, ErrGap) || node.Frontiers()[0] != fact.Beginning {
-		t.Errorf("got %v with frontier %d, want a gap", err, node.Frontiers()[0])
+	var follower Follower
+	if _, _, err := follower.Take(schemas.Frame{Sequence: 2, From: 5, To: 9, Parts: 1}, 0); !errors.Is(err, ErrGap) || follower.Sequence != 0 {
+		t.Errorf("got %v at entry %d, want a gap", err, follower.Sequence)
+	}
+	old := Version1{Frontier: fact.Beginning}
+	if _, err := old.Take(schemas.Frame{From: 5, To: 9, Parts: 1}); !errors.Is(err, ErrGap) || old.Frontier != fact.Beginning {
+		t.Errorf("got %v with frontier %d, want a gap", err, old.Frontier)
 	}
 }
 
@@ -153,29 +178,63 @@ var goldenFacts = []fact.Fact{
 
 func TestFrameFormatVersion1(t *testing.T) {
 	layout := testLayout(t)
-	encoded, err := offer(layout, 0, 1, 110, goldenFacts...)[0].Encode(42)
+	sent := offer(layout, 0, 0, 1, 110, goldenFacts...)[0]
+	sent.Sequence = 0
+	encoded, err := sent.Encode(42)
 	if err != nil {
 		t.Fatal(err)
 	}
 	testenv.Golden(t, "testdata/frame-v1.bin", encoded)
 	frame, err := schemas.DecodeFrame(42, encoded)
-	if got := receive(t, NewNode(layout, 1, 0), frame); err != nil || !reflect.DeepEqual(union(got), union(goldenFacts)) {
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, err := NewCodec(layout).Facts(nil, []schemas.Frame{frame}); err != nil || !reflect.DeepEqual(union(got), union(goldenFacts)) {
 		t.Errorf("decoded %v, %v", got, err)
 	}
 	if _, err := schemas.DecodeFrame(43, encoded); !errors.Is(err, schemas.ErrOtherSpec) {
 		t.Errorf("another fingerprint gave %v", err)
 	}
-	if _, err := schemas.DecodeFrame(42, append([]byte{4}, encoded[1:]...)); !errors.Is(err, schemas.ErrNewerFormat) {
-		t.Errorf("version 2 gave %v", err)
+	if _, err := schemas.DecodeFrame(42, append([]byte{6}, encoded[1:]...)); !errors.Is(err, schemas.ErrNewerFormat) {
+		t.Errorf("version 3 gave %v", err)
+	}
+}
+
+func TestFrameFormatVersion2(t *testing.T) {
+	codec := NewCodec(testLayout(t))
+	late := fact.Fact{Epoch: 40, Key: "shipment-3", Space: 1, Bits: 1, Data: "\x01\x02"}
+	sent := Entry{
+		Sequence: 7, From: 100, To: 110, Floor: 50, Since: 20, Reader: 2, Facts: append([]fact.Fact{late}, goldenFacts...), Positions: []byte{1},
+		Marks: []Mark{{Group: 0, Round: 3, Wanted: fact.Beginning}, {Group: 2, Wanted: 60}},
+	}
+	encoded, err := codec.Frames(&sent, &Stream{Route: []byte{2}}, []int{0, 2})[0].Encode(42)
+	if err != nil {
+		t.Fatal(err)
+	}
+	testenv.Golden(t, "testdata/frame-v2.bin", encoded)
+	frame, err := schemas.DecodeFrame(42, encoded)
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, err := codec.Header([]schemas.Frame{frame})
+	if err == nil {
+		got.Facts, err = codec.Facts(nil, []schemas.Frame{frame})
+	}
+	if err != nil || !reflect.DeepEqual(union(got.Facts), union(sent.Facts)) {
+		t.Fatalf("decoded %v, %v", got.Facts, err)
+	}
+	if gotLate, _ := got.Split(); !slices.Equal(gotLate, []fact.Fact{late}) {
+		t.Errorf("the late facts are %v", gotLate)
+	}
+	if got.Facts = sent.Facts; !reflect.DeepEqual(got, sent) {
+		t.Errorf("decoded %+v, want %+v", got, sent)
 	}
 }
 
 func FuzzFrame(f *testing.F) {
 	layout := testLayout(f)
-	for _, frames := range [][]schemas.Frame{
-		offer(layout, 0, 1, 110, goldenFacts...), offer(layout, 1, 1, 9, fact.Fact{Key: "k", Word: 2, Bits: 1}),
-	} {
-		encoded, err := frames[0].Encode(42)
+	for _, name := range []string{"testdata/frame-v1.bin", "testdata/frame-v2.bin"} {
+		encoded, err := os.ReadFile(name)
 		if err != nil {
 			f.Fatal(err)
 		}
@@ -186,12 +245,14 @@ func FuzzFrame(f *testing.F) {
 		if err != nil {
 			return
 		}
-		delivery, err := NewNode(layout, 2, 0).Receive(frame, 0)
-		if err != nil || delivery == nil {
+		codec, parts := NewCodec(layout), []schemas.Frame{frame}
+		entry, err := codec.Header(parts)
+		if err != nil {
 			return
 		}
-		for _, f := range delivery.Facts {
-			if f.Epoch < delivery.From || f.Epoch >= delivery.To || layout.WordOwner[f.Word] != delivery.Origin {
+		facts, _ := codec.Facts(nil, parts)
+		for _, f := range facts {
+			if f.Epoch >= entry.To || layout.WordOwner[f.Word] != entry.Origin {
 				t.Fatalf("%+v lies outside its frame %+v", f, frame)
 			}
 		}

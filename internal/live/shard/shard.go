@@ -1,11 +1,3 @@
-// Package shard runs one monitor's share of the keys: it joins the watermark,
-// the ring and the judge, and orders their writes so that a crash at any point
-// loses nothing. It reaches Kafka only through Log, starts no goroutine and is
-// told the time, so the fault simulator drives the code that runs live.
-//
-// A shard's state is a function of two logs: its ring topic, for the other
-// processes' facts, and its successor's ring topic (the journal), for its own.
-// A checkpoint is the judge's state and the offsets from which to read on.
 package shard
 
 import (
@@ -14,120 +6,142 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
+	"slices"
 	"time"
 
-	"ringwatch/internal/judge"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/checkpoint"
-	"ringwatch/internal/live/intake"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/ring"
-	"ringwatch/internal/live/watermark"
 	"ringwatch/schemas"
-	"ringwatch/topology"
 )
 
 const (
-	// DefaultPauseAt is the number of its own facts, open or not yet judged, at
-	// which a shard stops reading ahead. A fact takes about 50 bytes and its key.
-	DefaultPauseAt = 1 << 20
+	// DefaultPauseAt is the number of facts that may wait for slower partitions,
+	// and in each lane for slower processes. A fact takes about 60 bytes and its key.
+	DefaultPauseAt = 1 << 18
+	// DefaultReviseMemory is how many bytes of history a shard keeps for late events.
+	DefaultReviseMemory = 128 << 20
 )
 
 // ErrSuperseded means that another copy of this monitor closed some epochs
 // first. The shard must be dropped, and may be opened again.
 var ErrSuperseded = errors.New("another copy of this monitor wrote first")
 
+// ErrUnknownRevision means that the shard has run under a revision that its History lacks.
+var ErrUnknownRevision = errors.New("a revision of the spec is unknown here")
+
+// Write is the messages for one topic.
+type Write struct {
+	Topic    string
+	Messages []stream.Message
+}
+
 // Log is the part of Kafka that a shard uses. Its calls wait out outages.
 type Log interface {
 	checkpoint.Log
 	Publish(ctx context.Context, topic string, messages []stream.Message) error
+	// AppendEach writes to one partition of several topics, in no order among them.
+	AppendEach(ctx context.Context, partition int, writes []Write) error
 }
 
 // Config says which shard to run, and with what.
 type Config struct {
-	Plan           *topology.Plan
-	Process, Index int
-	Log            Log
-	Logger         *slog.Logger
-	Counters       *Counters
+	History revision.History
+	// Process is a name, as the numbers differ between revisions.
+	Process  string
+	Index    int
+	Log      Log
+	Logger   *slog.Logger
+	Counters *Counters
 	// Writer must differ between any two openings of a shard.
 	Writer int32
-	// Published says whether a verdict id is known to be on the verdict topic.
+	// Published says whether a verdict or an update with that id is known to be on its topic.
 	Published     func(id string) bool
 	EncodeVerdict func(schemas.Verdict) ([]byte, error)
-	MaxInstances  int
 	AcceptGaps    bool
-	// PauseAt is zero for the default; so is RecordBytes, except to test splitting.
-	PauseAt, RecordBytes int
+	// NoUpdates says that updates cannot be published, so that late events must not count.
+	NoUpdates bool
+	// These limits are zero for their defaults. RecordBytes bounds the content of a frame or a checkpoint's chunk.
+	MaxInstances, MaxDataBytes, PauseAt, ReviseMemory, RecordBytes int
 }
 
 // Shard serves one goroutine. After an error from any method it must be dropped.
 type Shard struct {
 	Config
-	aligner *intake.Collector
-	node    *ring.Node
-	judge   *judge.Judge
+	// layers ascend by revision. finished lists the revisions of those that have no work left.
+	layers   []*layer
+	finished []int
+	// topics has the shard's own ring topic first, then those that hold its journals.
+	topics  []*ringTopic
+	outbox  []Write
 	store   *checkpoint.Store
 	courier courier
-	origins []origin
+	// upgrade is set until the frames of format version 1 are in the journal.
+	upgrade *upgrade
+	// horizon is the first epoch that may not be judged yet.
+	horizon int64
+	// turn and observedTurn pick who reads next, among the taps and the layers that are behind.
+	turn, observedTurn int
+	// again says that the last Step left work for the next.
+	again bool
 
-	ringTopic, journalTopic string
-	ringNext, journalNext   int64
-	// journalEnd is where the journal ended when it was last seen.
-	journalEnd int64
-	// recovering: the journal may hold ranges of an earlier writer that are still unread.
-	recovering bool
-
-	moved   bool
+	tallies tallies
+	crashes []time.Time
 	unsaved int
 	savedAt time.Time
 }
 
 // Open restores a shard from its latest checkpoint, if it has one.
 func Open(ctx context.Context, config Config, now time.Time) (*Shard, error) {
-	plan := config.Plan
 	config.PauseAt = cmp.Or(config.PauseAt, DefaultPauseAt)
-	verdicts, err := judge.New(plan, judge.Options{MaxInstances: config.MaxInstances, NoGlobal: config.Index != 0})
+	config.ReviseMemory = cmp.Or(config.ReviseMemory, DefaultReviseMemory)
+	last := config.History.LatestWith(config.Process)
+	process, err := last.Plan.ProcessIndex(config.Process)
 	if err != nil {
 		return nil, err
 	}
-	layout := ring.LayoutOf(plan)
-	layout.PartBytes = config.RecordBytes
 	s := &Shard{
-		Config: config, judge: verdicts, savedAt: now,
-		node: ring.NewNode(layout, config.Process, config.Writer),
-		aligner: intake.NewCollector(intake.CollectorConfig{
-			Options: watermark.Options{Plan: plan, Process: config.Process, PauseAt: config.PauseAt, AcceptGaps: config.AcceptGaps},
-			Shard:   config.Index, Log: config.Log, Logger: config.Logger, Late: &config.Counters.Late,
-		}),
+		Config: config, horizon: math.MaxInt64, savedAt: now,
 		store: &checkpoint.Store{
-			Log: config.Log, Logger: config.Logger, Topic: plan.StateTopic(), Fingerprint: plan.Fingerprint,
-			Partition: plan.StatePartition(config.Process, config.Index), Writer: config.Writer, ChunkBytes: config.RecordBytes,
+			Log: config.Log, Fingerprint: config.History[0].Plan.Fingerprint,
+			Writer: config.Writer, ChunkBytes: config.RecordBytes,
 		},
-		origins:   make([]origin, len(plan.Processes)),
-		ringTopic: plan.RingTopic(config.Process), journalTopic: plan.RingTopic(plan.Successor(config.Process)),
 	}
-	for i := range s.origins {
-		s.origins[i].movedAt = now
-	}
-	if err := s.restore(ctx); err != nil {
+	s.store.Topic, s.store.Partition = config.History.State(config.Process, config.Index)
+	s.topic(last.Plan.RingTopic(process))
+	if err := s.restore(ctx, now); err != nil {
 		return nil, err
 	}
-	ranges, err := s.Log.Offsets(ctx, s.journalTopic)
-	if err != nil {
-		return nil, err
-	}
-	if s.Index >= len(ranges) {
-		return nil, fmt.Errorf("topic %s has no partition %d: it was made for other `shards`", s.journalTopic, s.Index)
-	}
-	s.journalEnd = ranges[s.Index].End
-	if s.journalEnd < s.journalNext {
-		return nil, LostLog(&stream.GapError{
-			Topic: s.journalTopic, Partition: s.Index, Wanted: s.journalNext, Earliest: ranges[s.Index].Earliest, End: s.journalEnd,
-		})
-	}
-	s.recovering = s.journalNext < s.journalEnd
 	return s, nil
 }
+
+// Revise takes up a longer history.
+func (s *Shard) Revise(ctx context.Context, history revision.History, now time.Time) error {
+	known := len(s.History)
+	s.History = history
+	for _, l := range s.layers {
+		l.revise()
+	}
+	for _, r := range history[known:] {
+		if !history.Involves(r.Number, s.Process) {
+			continue
+		}
+		l, err := s.addLayer(r, now)
+		if err == nil {
+			err = l.journal.findEnd(ctx)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Allow says that no revision which is still unknown has its cut-over below an epoch.
+// Nothing from there on is judged. Without a call there is no such limit.
+func (s *Shard) Allow(horizon int64) { s.horizon = horizon }
 
 // LostLog says what to do if err is a gap in one of ringwatch's own topics.
 func LostLog(err error) error {
@@ -139,30 +153,39 @@ func LostLog(err error) error {
 
 // Step does all that the input taken so far allows: it sends frames, judges, and publishes.
 func (s *Shard) Step(ctx context.Context, now time.Time) error {
-	if err := s.aligner.Report(ctx, now); err != nil {
+	if err := s.catchUp(ctx); err != nil {
 		return err
 	}
-	if err := s.exchange(ctx); err != nil {
+	if err := s.writeJournals(ctx, now); err != nil {
 		return err
 	}
-	s.watchOrigins(now)
-	return s.decide(ctx, now)
+	if err := s.sendOutbox(ctx); err != nil {
+		return err
+	}
+	if err := s.decide(ctx, now); err != nil {
+		return err
+	}
+	s.keepBudget()
+	s.retireRules()
+	s.again = slices.ContainsFunc(s.layers, func(l *layer) bool { return l.journal.due(now) })
+	return nil
 }
 
 // Busy says whether Step has work to do without further input.
-func (s *Shard) Busy() bool { return s.recovering && !s.ahead() }
+func (s *Shard) Busy() bool { return s.again || s.upgrade != nil || len(s.behind()) > 0 }
 
-// WantsEvents says whether the shard may be given events or observations now.
-func (s *Shard) WantsEvents() bool { return !s.recovering && !s.ahead() }
+// recovering says whether a journal may hold entries of an earlier writer that are still unread.
+func (s *Shard) recovering() bool {
+	return s.upgrade != nil || slices.ContainsFunc(s.layers, func(l *layer) bool { return l.journal.recovering() })
+}
 
-// ahead says whether this process's facts are piling up while another's are awaited.
-// Every monitor pauses its own events only, so the one that is furthest behind always reads.
-func (s *Shard) ahead() bool {
-	frontiers := s.node.Frontiers()
-	for _, frontier := range frontiers {
-		if frontier < frontiers[s.Process] {
-			return s.judge.Buffered(s.Process) >= s.PauseAt
+// lanes yields those that still have a rule.
+func (s *Shard) lanes(yield func(*lane) bool) {
+	for _, l := range s.layers {
+		for _, n := range l.lanes {
+			if !n.finished() && !yield(n) {
+				return
+			}
 		}
 	}
-	return false
 }

@@ -14,6 +14,8 @@ import (
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/fact"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
+	"ringwatch/internal/live/ring"
 	"ringwatch/internal/live/watermark"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -49,7 +51,14 @@ func (l memoryLog) Offsets(_ context.Context, topic string) ([]stream.Range, err
 	return []stream.Range{{Stable: int64(len(l[topic])), End: int64(len(l[topic]))}}, nil
 }
 
-func (memoryLog) Trim(context.Context, string, int, int64) error { return nil }
+func (memoryLog) TrimLater(string, int, int64) {}
+
+func (l memoryLog) AppendEach(ctx context.Context, _ int, writes []Write) error {
+	for _, w := range writes {
+		_ = l.Publish(ctx, w.Topic, w.Messages) // it never fails
+	}
+	return nil
+}
 
 func must(t testing.TB, err error) {
 	t.Helper()
@@ -70,7 +79,7 @@ properties:
 `))
 	must(t, err)
 	return Config{
-		Plan: plan, Log: log, Logger: slog.New(slog.DiscardHandler), Counters: NewCounters(plan), Writer: 1,
+		History: revision.First(plan), Process: "orders", Log: log, Logger: slog.New(slog.DiscardHandler), Counters: &Counters{}, Writer: 1,
 		Published:     func(string) bool { return false },
 		EncodeVerdict: func(v schemas.Verdict) ([]byte, error) { return []byte(*v.Key), nil },
 	}
@@ -91,21 +100,51 @@ func checkpointed(t testing.TB, log memoryLog) *Shard {
 	return s
 }
 
-func TestCheckpointAndStatusFormatVersion1(t *testing.T) {
+func TestCheckpointAndStatusFormatVersion2(t *testing.T) {
 	log := memoryLog{}
 	status, err := json.Marshal(checkpointed(t, log).Status(noon))
 	must(t, err)
-	testenv.Golden(t, "testdata/status-v1.json", status)
+	testenv.Golden(t, "testdata/status-v2.json", status)
+	testenv.Golden(t, "testdata/checkpoint-v2.bin", log["shop.state"][0].Value)
+	carryOn(t, log)
+}
 
-	log["shop.state"][0].Value, err = os.ReadFile("testdata/checkpoint-v1.bin")
+func TestCheckpointAndStatusFormatVersion1(t *testing.T) {
+	log := memoryLog{}
+	config := shopConfig(t, log)
+	text, err := os.ReadFile("testdata/status-v1.json")
 	must(t, err)
+	var status Status
+	must(t, json.Unmarshal(text, &status))
+	again, err := json.Marshal(status)
+	must(t, err)
+	testenv.Golden(t, "testdata/status-v1.json", again)
+
+	// The journal held one frame then, with the pending order.
+	plan := config.History.Latest().Plan
+	entry := ring.Entry{From: fact.Beginning, To: 12, Since: fact.Beginning, Facts: []fact.Fact{paid(0, 10, "pending").Fact}, Positions: []byte{4}}
+	frame, err := ring.NewCodec(ring.LayoutOf(plan, 1)).Frames(&entry, &ring.Stream{}, nil)[0].Encode(plan.Fingerprint)
+	must(t, err)
+	saved, err := os.ReadFile("testdata/checkpoint-v1.bin")
+	must(t, err)
+	log["shop.ring.orders"], log["shop.state"] = []record.Record{{Value: frame}}, []record.Record{{Key: []byte("checkpoint"), Value: saved}}
+	carryOn(t, log)
+}
+
+// carryOn opens what checkpointed has left, and wants both its orders judged.
+func carryOn(t *testing.T, log memoryLog) {
 	s, err := Open(t.Context(), shopConfig(t, log), noon)
 	must(t, err)
-	if resume := s.Resume().Partitions[0]; resume.Next != 1 || resume.Settled != 2 {
+	for !s.WantsEvents() {
+		must(t, s.Step(t.Context(), noon))
+	}
+	if resume := s.Resume(1, 1).Partitions[0]; resume.Next != 1 || resume.Settled != 2 {
 		t.Fatalf("resumes at %+v, want the open event's offset", resume)
 	}
 	must(t, s.TakeEvents(watermark.Batch{Topic: watermark.Topic{Partitions: 1}, From: 1, Next: 2, Frontier: 99, Observations: []watermark.Observation{paid(1, 12, "open")}}))
-	must(t, s.Step(t.Context(), noon))
+	for busy := true; busy; busy = s.Busy() {
+		must(t, s.Step(t.Context(), noon))
+	}
 	var keys []string
 	for _, rec := range log["shop.verdicts"] {
 		keys = append(keys, string(rec.Value))
@@ -119,11 +158,11 @@ func FuzzCheckpoint(f *testing.F) {
 	sound := memoryLog{}
 	config := checkpointed(f, sound).Config
 	f.Add(sound["shop.state"][0].Value)
-	chunk, err := schemas.DecodeChunk(config.Plan.Fingerprint, sound["shop.state"][0].Value)
+	chunk, err := schemas.DecodeChunk(config.History[0].Plan.Fingerprint, sound["shop.state"][0].Value)
 	must(f, err)
 	f.Add(chunk.Data)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		wrapped, err := schemas.Chunk{Last: true, Data: data}.Encode(config.Plan.Fingerprint)
+		wrapped, err := schemas.Chunk{Last: true, Data: data}.Encode(config.History[0].Plan.Fingerprint)
 		must(t, err)
 		for _, value := range [][]byte{data, wrapped} {
 			config.Log = memoryLog{

@@ -3,11 +3,11 @@ package status
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"ringwatch/internal/fact"
-	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/watermark"
 	"ringwatch/internal/report/plain"
 	"ringwatch/topology"
@@ -23,19 +23,21 @@ type Hold struct {
 	Why   string `json:"why"`
 }
 
-func findHolds(plan *topology.Plan, monitors []Monitor, ends [][]stream.Range, now time.Time) []Hold {
+func findHolds(plan *topology.Plan, report Report, ends []extents, now time.Time) []Hold {
 	holds := []Hold{}
 	var running []Monitor
-	for _, m := range monitors {
+	for _, m := range report.Monitors {
 		var reasons []string
 		if why := absence(plan, m, now); why != "" {
 			reasons = append(reasons, why)
 		}
-		if topic := ends[m.process]; topic != nil && len(topic) == 0 {
-			reasons = append(reasons, fmt.Sprintf("its topic %s does not exist", plan.Processes[m.process].Topic))
+		for _, topic := range slices.Sorted(maps.Keys(ends[m.process])) {
+			if len(ends[m.process][topic]) == 0 {
+				reasons = append(reasons, fmt.Sprintf("its topic %s does not exist", topic))
+			}
 		}
 		if reasons == nil {
-			running = append(running, m)
+			running, reasons = append(running, m), hindrances(m)
 		}
 		for _, why := range reasons {
 			if hold := (Hold{Process: m.Process, Fault: true, Why: why}); !slices.Contains(holds, hold) {
@@ -57,7 +59,7 @@ func findHolds(plan *topology.Plan, monitors []Monitor, ends [][]stream.Range, n
 	why, fault := wait(plan, partition)
 	return append(holds, Hold{
 		Process: last.Process, Partition: &partition.Partition, Fault: fault,
-		Why: fmt.Sprintf("partition %d of %s %s", partition.Partition, plan.Processes[last.process].Topic, why),
+		Why: fmt.Sprintf("partition %d of %s %s", partition.Partition, partition.Topic, why),
 	})
 }
 
@@ -83,9 +85,26 @@ func absence(plan *topology.Plan, m Monitor, now time.Time) string {
 	case Recovering:
 		return subject + " is catching up after a restart"
 	case OtherSpec:
-		return subject + " last ran a spec with another meaning; a changed spec needs a new `name`"
+		return subject + " runs a spec with another meaning than this file's; use the file that it runs"
+	case Crashing:
+		return fmt.Sprintf("%s has crashed %d times in two minutes, most recently on %s; see its log", subject, m.Crashes, plain.Text(m.Host))
 	}
 	return ""
+}
+
+// hindrances says what keeps a monitor that is at work from judging all its rules in time.
+func hindrances(m Monitor) (reasons []string) {
+	if m.Refuses {
+		reasons = append(reasons, fmt.Sprintf("its monitor's own file does not have the section that revision %d gives it, so its new and changed rules wait; "+
+			"update that file, or run it with --trust-applied", m.Revision))
+	}
+	if m.Quota != "" {
+		reasons = append(reasons, fmt.Sprintf("its monitor is throttled by Kafka's %s quota", plain.Text(m.Quota)))
+	}
+	for _, name := range slices.Sorted(maps.Keys(m.StoppedRules)) {
+		reasons = append(reasons, fmt.Sprintf("the rule %s has stopped: %s", plain.Text(name), plain.Text(m.StoppedRules[name])))
+	}
+	return reasons
 }
 
 func wait(plan *topology.Plan, p Partition) (why string, fault bool) {
@@ -97,6 +116,8 @@ func wait(plan *topology.Plan, p Partition) (why string, fault bool) {
 		return "has a backlog", false
 	case watermark.InTransaction.String():
 		return "is held by a producer's open transaction, which must commit, abort or time out", true
+	case watermark.Recovering.String():
+		return fmt.Sprintf("waits up to `recovery_grace` (%s) for producers that may still hold events", plan.RecoveryGrace), false
 	case watermark.Idle.String():
 		return fmt.Sprintf("is idle, and follows the wall clock %s behind", max(plan.IdleAfter, time.Duration(plan.Lateness))), false
 	case watermark.AtEnd.String():

@@ -3,18 +3,13 @@
 package status
 
 import (
-	"context"
-	"encoding/json"
-	"errors"
-	"fmt"
+	"cmp"
+	"slices"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"ringwatch/internal/fact"
 	"ringwatch/internal/judge/waits"
-	"ringwatch/internal/kafka/stream"
-	"ringwatch/internal/live/checkpoint"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/shard"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -23,10 +18,9 @@ import (
 const (
 	// silentAfter is five of a monitor's status records.
 	silentAfter = 10 * time.Second
-	// maxLookBack bounds the search for a status behind the chunks of a large checkpoint.
-	maxLookBack = 4096
-	// maxReaders bounds the partitions read at once.
-	maxReaders = 16
+	// A shard is in a crash loop after loopCrashes within loopWindow.
+	loopCrashes = 3
+	loopWindow  = 2 * time.Minute
 )
 
 // State says whether a monitor is at work.
@@ -40,6 +34,8 @@ const (
 	Silent     State = "silent"
 	NotStarted State = "not-started"
 	OtherSpec  State = "other-spec"
+	// Crashing is at work for now, and has lately been restarted again and again.
+	Crashing State = "crashing"
 )
 
 // Report is the state of a ring.
@@ -54,6 +50,19 @@ type Report struct {
 	RingBytes  int64 `json:"ring_bytes"`
 	// Waits are by property, for the rules that are deadlines. Each wait counts once.
 	Waits map[string]waits.Histogram `json:"waits,omitempty"`
+	// Revision is the latest of the spec. FileRevision is the one that the caller's file means, or zero if it was never applied.
+	Revision     int `json:"revision"`
+	FileRevision int `json:"file_revision"`
+	// Groups are the rings of the rules in force.
+	Groups []Group `json:"groups"`
+}
+
+// Group is the ring of the rules that need the same processes.
+type Group struct {
+	Ring       []string `json:"ring"`
+	Properties []string `json:"properties"`
+	// Judged is the epoch below which some member has judged all shards, or nil.
+	Judged *int64 `json:"judged"`
 }
 
 // Monitor is one shard of one process.
@@ -65,12 +74,12 @@ type Monitor struct {
 	// HeardAt is zero if it never started.
 	HeardAt time.Time `json:"heard_at,omitzero"`
 	// Watermark is the epoch below which its process's events are closed, and
-	// Judged the one below which it knows all processes'. They are nil until there is one.
+	// Judged the one below which it has judged all its rules. They are nil until there is one.
 	Watermark *int64 `json:"watermark"`
 	Judged    *int64 `json:"judged"`
 	// LagSeconds is how far Watermark trails the wall clock; nil also where epochs are steps.
 	LagSeconds *float64 `json:"lag_seconds"`
-	// Ahead: it has paused until the other processes catch up.
+	// Ahead: it leaves some facts on Kafka until other processes catch up.
 	Ahead      bool        `json:"ahead"`
 	Instances  int         `json:"instances"`
 	Rejects    int64       `json:"rejects"`
@@ -80,12 +89,31 @@ type Monitor struct {
 	RejectsBy map[schemas.Reason]int64 `json:"rejects_by,omitempty"`
 	// LastEventAt is the latest event time that it has read, or zero.
 	LastEventAt time.Time `json:"last_event_at,omitzero"`
+	// Revision is the latest that it has taken up, and Reads the latest under which it reads its events.
+	// Refuses says that its own file does not agree with Revision.
+	Revision int  `json:"revision"`
+	Reads    int  `json:"reads"`
+	Refuses  bool `json:"refuses"`
+	// Reach is how many epochs late an event may be and still count. Shortened says that memory limits it.
+	Reach     int64 `json:"reach"`
+	Shortened bool  `json:"shortened"`
+	// Crashes counts those of the last two minutes. Quota names a Kafka quota that holds it back.
+	Crashes int    `json:"crashes"`
+	Quota   string `json:"quota,omitempty"`
+	// StoppedRules gives the cause for each rule that has stopped at a limit.
+	StoppedRules map[string]string `json:"stopped_rules,omitempty"`
 
 	process int
 }
 
+// AtWork says whether the monitor is there, and of this spec.
+func (m Monitor) AtWork() bool {
+	return m.State == Running || m.State == Recovering || m.State == Crashing
+}
+
 // Partition is an event partition as one shard sees it.
 type Partition struct {
+	Topic     string `json:"topic"`
 	Partition int    `json:"partition"`
 	State     string `json:"state"`
 	Watermark *int64 `json:"watermark"`
@@ -94,92 +122,17 @@ type Partition struct {
 	Paused bool   `json:"paused"`
 }
 
-// Read reports on the plan's ring.
-func Read(ctx context.Context, client *stream.Client, plan *topology.Plan) (Report, error) {
-	ranges, err := client.Offsets(ctx, plan.StateTopic())
-	if err != nil && !errors.Is(err, stream.ErrNoTopic) {
-		return Report{}, err
-	}
-	statuses := make([]*shard.Status, len(plan.Processes)*plan.Shards)
-	if err == nil && len(ranges) != len(statuses) {
-		return Report{}, fmt.Errorf("topic %s has %d partitions where this spec needs %d: it was made for other processes or `shards`",
-			plan.StateTopic(), len(ranges), len(statuses))
-	}
-	readers, readersCtx := errgroup.WithContext(ctx)
-	readers.SetLimit(maxReaders)
-	for partition, extent := range ranges {
-		readers.Go(func() (err error) {
-			statuses[partition], err = latest(readersCtx, client, plan.StateTopic(), partition, extent)
-			return err
-		})
-	}
-	if err := readers.Wait(); err != nil {
-		return Report{}, err
-	}
-	ends := make([][]stream.Range, len(plan.Processes))
-	for i, process := range plan.Processes {
-		ends[i], err = client.Offsets(ctx, process.Topic)
-		switch {
-		case errors.Is(err, stream.ErrNoTopic):
-			ends[i] = []stream.Range{}
-		case err != nil && !errors.Is(err, stream.ErrDenied):
-			return Report{}, err
-		}
-	}
-	return assemble(plan, statuses, ends, time.Now()), nil
-}
-
-// latest looks back from the end, ever further, for the newest status record.
-func latest(ctx context.Context, client *stream.Client, topic string, partition int, extent stream.Range) (*shard.Status, error) {
-	for end, back := extent.End, int64(1); end > extent.Earliest && back <= maxLookBack; back *= 2 {
-		start := max(extent.Earliest, end-back)
-		var newest []byte
-		for offset := start; offset < end; {
-			batch, err := client.Fetch(ctx, topic, partition, offset, 0)
-			if gap := (*stream.GapError)(nil); errors.As(err, &gap) && gap.Earliest > offset {
-				return latest(ctx, client, topic, partition, stream.Range{Earliest: gap.Earliest, End: gap.End})
-			}
-			if err != nil {
-				return nil, err
-			}
-			for _, record := range batch.Records {
-				if string(record.Key) == checkpoint.StatusKey {
-					newest = record.Value
-				}
-			}
-			offset = batch.Next
-		}
-		if newest != nil {
-			return decode(topic, partition, newest)
-		}
-		end = start
-	}
-	return nil, nil
-}
-
-func decode(topic string, partition int, value []byte) (*shard.Status, error) {
-	var status shard.Status
-	err := json.Unmarshal(value, &status)
-	if status.Version > shard.StatusVersion {
-		err = fmt.Errorf("its format is version %d, and this release reads up to %d", status.Version, shard.StatusVersion)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s partition %d: unreadable status: %w", topic, partition, err)
-	}
-	return &status, nil
-}
-
-// assemble takes the statuses by state partition, and each event topic's
-// extents: empty where it does not exist, nil where it cannot be inspected.
-func assemble(plan *topology.Plan, statuses []*shard.Status, ends [][]stream.Range, now time.Time) Report {
-	report := Report{At: now.UTC()}
+// assemble takes the statuses by the latest plan's state partitions, and the extents by process.
+func assemble(history revision.History, statuses []*shard.Status, ends []extents, now time.Time) Report {
+	plan := history.Latest().Plan
+	report := Report{At: now.UTC(), Revision: len(history), FileRevision: len(history), Waits: sumWaits(plan, statuses)}
 	for _, process := range plan.Ring {
 		newest := map[string]*shard.Status{}
 		for index := range plan.Shards {
 			status := statuses[plan.StatePartition(process, index)]
 			monitor := Monitor{Process: plan.Processes[process].Name, Shard: index, State: NotStarted, process: process}
 			if status != nil {
-				monitor.fill(plan, status, ends[process], now)
+				monitor.fill(planOf(history, status), status, ends[process], now)
 				if other := newest[status.Host]; other == nil || status.At.After(other.At) {
 					newest[status.Host] = status
 				}
@@ -190,31 +143,103 @@ func assemble(plan *topology.Plan, statuses []*shard.Status, ends [][]stream.Ran
 			report.EventBytes, report.RingBytes = report.EventBytes+status.EventBytes, report.RingBytes+status.RingBytes
 		}
 	}
-	report.Holds = findHolds(plan, report.Monitors, ends, now)
+	report.Groups = findGroups(history, statuses)
+	report.Holds = findHolds(plan, report, ends, now)
 	return report
 }
 
-func (m *Monitor) fill(plan *topology.Plan, status *shard.Status, ends []stream.Range, now time.Time) {
-	m.Host, m.HeardAt = status.Host, status.At
-	switch {
-	case status.Fingerprint != shard.Fingerprint(plan) || len(status.Frontiers) != len(plan.Processes):
-		m.State = OtherSpec
+// planOf is the plan that numbers a status's lists, or nil if it is of another spec.
+func planOf(history revision.History, status *shard.Status) *topology.Plan {
+	plan := history.Plan(max(status.Revision, 1))
+	if plan == nil || status.Fingerprint != shard.Fingerprint(plan) || len(status.Frontiers) != len(plan.Processes) {
+		return nil
+	}
+	return plan
+}
+
+func sumWaits(plan *topology.Plan, statuses []*shard.Status) map[string]waits.Histogram {
+	sums := map[string]waits.Histogram{}
+	for _, property := range plan.Properties {
+		if _, ok := waits.RuleOf(property.Formula); !ok {
+			continue
+		}
+		var sum waits.Histogram
+		for _, status := range statuses {
+			if status != nil {
+				sum.Merge(status.Waits[property.Name])
+			}
+		}
+		sums[property.Name] = sum
+	}
+	return sums
+}
+
+func findGroups(history revision.History, statuses []*shard.Status) []Group {
+	groups, shards := []Group{}, history.Latest().Plan.Shards
+	for _, r := range history {
+		for number, of := range r.Groups {
+			var group Group
+			for _, index := range of.Properties {
+				if history.EndOf(revision.Rule{Revision: r, Index: index}) == nil {
+					group.Properties = append(group.Properties, r.Plan.Properties[index].Name)
+				}
+			}
+			if group.Properties == nil {
+				continue
+			}
+			for _, member := range of.Ring {
+				group.Ring = append(group.Ring, r.Plan.Processes[member].Name)
+			}
+			judged := slices.Repeat([]int64{fact.Beginning}, shards)
+			for i, status := range statuses {
+				judged[i%shards] = max(judged[i%shards], judgedBy(status, r.Number, number))
+			}
+			group.Judged = known(slices.Min(judged))
+			groups = append(groups, group)
+		}
+	}
+	return groups
+}
+
+func judgedBy(status *shard.Status, revision, number int) int64 {
+	if status != nil {
+		for _, group := range status.Groups {
+			if group.Revision == revision && group.Number == number {
+				return group.Judged
+			}
+		}
+	}
+	return fact.Beginning
+}
+
+func (m *Monitor) fill(plan *topology.Plan, status *shard.Status, ends extents, now time.Time) {
+	m.Host, m.HeardAt, m.Revision, m.State = status.Host, status.At, max(status.Revision, 1), OtherSpec
+	if plan == nil {
 		return
-	case status.Stopped:
+	}
+	self, err := plan.ProcessIndex(m.Process)
+	if err != nil {
+		// It was removed, and has been added again since it last spoke.
 		m.State = Stopped
-	case now.Sub(status.At) > silentAfter:
-		m.State = Silent
-	case status.Recovering:
-		m.State = Recovering
-	default:
-		m.State = Running
+		return
 	}
-	judged := status.Frontiers[m.process]
-	for _, frontier := range status.Frontiers {
-		judged = min(judged, frontier)
+	for _, at := range status.Crashes {
+		if now.Sub(at) < loopWindow {
+			m.Crashes++
+		}
 	}
-	m.Watermark, m.Judged, m.Ahead, m.Rejects = known(status.Frontiers[m.process]), known(judged), status.Ahead, status.Rejects
-	m.Events = status.Events
+	m.State = stateOf(status, m.Crashes, now)
+	judged := status.Frontiers[self]
+	if status.Version == 1 {
+		judged = slices.Min(status.Frontiers)
+	}
+	for _, group := range status.Groups {
+		judged = min(judged, group.Judged)
+	}
+	m.Watermark, m.Judged, m.Ahead, m.Rejects = known(status.Frontiers[self]), known(judged), status.Ahead, status.Rejects
+	m.Events, m.RejectsBy, m.LastEventAt = status.Events, status.RejectsBy, status.LastEventAt
+	m.Reads, m.Refuses, m.Reach, m.Shortened = status.Reads, status.Refuses, status.Reach, status.Shortened
+	m.Quota, m.StoppedRules = status.Quota, status.StoppedRules
 	if m.Watermark != nil && plan.Epoch > 0 {
 		// A monitor at work has moved on since it spoke.
 		at := now
@@ -223,16 +248,38 @@ func (m *Monitor) fill(plan *topology.Plan, status *shard.Status, ends []stream.
 		}
 		m.LagSeconds = new(at.Sub(plan.StartOf(*m.Watermark)).Seconds())
 	}
-	for _, count := range status.Instances {
+	held := status.Held
+	if status.Version == 1 {
+		held = status.Instances
+	}
+	for _, count := range held {
 		m.Instances += count
 	}
 	for i, p := range status.Partitions {
-		partition := Partition{Partition: i, State: p.State, Watermark: known(p.Frontier), Paused: p.Paused}
-		if i < len(ends) {
-			partition.Unread = new(max(0, ends[i].End-max(p.Next, ends[i].Earliest)))
+		partition := Partition{Topic: cmp.Or(p.Topic, plan.Processes[self].Topic), Partition: p.Number, State: p.State, Watermark: known(p.Frontier), Paused: p.Paused}
+		if status.Version == 1 {
+			partition.Partition = i
+		}
+		if ranges := ends[partition.Topic]; partition.Partition < len(ranges) {
+			extent := ranges[partition.Partition]
+			partition.Unread = new(max(0, extent.End-max(p.Next, extent.Earliest)))
 		}
 		m.Partitions = append(m.Partitions, partition)
 	}
+}
+
+func stateOf(status *shard.Status, crashes int, now time.Time) State {
+	switch {
+	case status.Stopped:
+		return Stopped
+	case now.Sub(status.At) > silentAfter:
+		return Silent
+	case crashes >= loopCrashes:
+		return Crashing
+	case status.Recovering:
+		return Recovering
+	}
+	return Running
 }
 
 func known(frontier int64) *int64 {
