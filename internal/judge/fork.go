@@ -2,11 +2,9 @@ package judge
 
 import (
 	"maps"
-	"math"
 	"slices"
 
-	"ringwatch/internal/fact"
-	"ringwatch/schemas"
+	"ringwatch/internal/judge/measure"
 )
 
 // Clone is a judge in the same state that goes its own way. It has no watcher, and its first snapshot is a full one.
@@ -40,7 +38,8 @@ func (p *property) copy(from *property) error {
 		if s.target == 0 {
 			continue
 		}
-		if err := p.copyKey(from, string(from.keys.text(from.keys.keyOf(s)))); err != nil {
+		key := string(from.keys.text(from.keys.keyOf(s)))
+		if err := p.install(key, from.stateOf(key)); err != nil {
 			return err
 		}
 	}
@@ -57,11 +56,41 @@ func (p *property) erase(key string) {
 	}
 }
 
-// copyKey replaces what is held for a key with what another property of the same rule holds.
-func (p *property) copyKey(from *property, key string) error {
+// keyState is a copy of all that a property holds for one key.
+type keyState struct {
+	// position is the first epoch that it has not read.
+	position int64
+	// instance is held unless there is nothing. Of its other fields, only those about the key's trace count.
+	instance
+	due      int64
+	measures measure.State
+}
+
+func (p *property) stateOf(key string) keyState {
+	s := keyState{position: p.position, due: never}
+	switch found := *p.keys.find(key, p.keys.hash(key)); {
+	case found.final():
+		s.instance = instance{held: true, begun: true, decided: true, since: never}
+	case found.target != 0:
+		i := id(found.target)
+		s.instance, s.due = *p.instances.at(i), p.timers.due(i)
+		s.state = *s.state.Clone()
+		if p.program != nil {
+			s.measures = p.measuresOf(i).Clone()
+		}
+	}
+	return s
+}
+
+func (s keyState) clone() keyState {
+	s.state, s.measures = *s.state.Clone(), s.measures.Clone()
+	return s
+}
+
+// install replaces what is held for a key with a state, which it takes over.
+func (p *property) install(key string, s keyState) error {
 	p.erase(key)
-	found := *from.keys.find(key, from.keys.hash(key))
-	if found.target == 0 {
+	if !s.held {
 		return nil
 	}
 	i, err := p.instanceOf(key)
@@ -69,66 +98,9 @@ func (p *property) copyKey(from *property, key string) error {
 		return err
 	}
 	in := p.instances.at(i)
-	if found.final() {
-		in.begun, in.decided = true, true
-		return p.keep(i, in, never)
-	}
-	source := from.instances.at(id(found.target))
-	in.state, in.last, in.since, in.begun, in.decided = *source.state.Clone(), source.last, source.since, source.begun, source.decided
+	in.state, in.last, in.since, in.begun, in.decided = s.state, s.last, s.since, s.begun, s.decided
 	if p.program != nil {
-		p.setMeasures(i, from.measuresOf(id(found.target)).Clone())
+		p.setMeasures(i, s.measures)
 	}
-	return p.keep(i, in, from.timers.due(id(found.target)))
-}
-
-// Course is what became of one key over some epochs.
-type Course struct {
-	Decisions []Decision
-	// Heard is what a Watcher would have been told of the key.
-	Heard []Heard
-}
-
-// Decision is a verdict, with its missed deadline if it may be one.
-type Decision struct {
-	Verdict schemas.Verdict
-	Miss    *Miss
-}
-
-// Heard is a letter that could meet a deadline late.
-type Heard struct {
-	Epoch  int64
-	Letter uint64
-}
-
-// rerun takes a key as another property of the same rule holds it, and judges it
-// below a limit with some facts, which it sorts. That leaves the key in the trial,
-// from which the caller must erase it.
-func (p *property) rerun(from *property, key string, start int64, facts []fact.Fact, limit int64) (course Course, err error) {
-	t := p.trial()
-	slices.SortStableFunc(facts, fact.ByEpoch)
-	t.span, t.position, t.own.facts = p.span, from.position, facts
-	t.readers[0].next, t.readers[0].previews = 0, nil
-	t.judge.start = start
-	t.judge.out.Verdict = func(_ int, v schemas.Verdict) { course.Decisions = append(course.Decisions, Decision{Verdict: v}) }
-	t.judge.watcher.Missed = func(_ int, _ *schemas.Verdict, miss *Miss) { course.Decisions[len(course.Decisions)-1].Miss = miss }
-	t.judge.watcher.Heard = func(_ int, _ []byte, epoch int64, letter uint64) {
-		course.Heard = append(course.Heard, Heard{epoch, letter})
-	}
-	if err = t.copyKey(from, key); err == nil {
-		err = t.advance(limit)
-	}
-	t.own.facts = nil
-	return course, err
-}
-
-// trial is where single keys are judged again: a property with no limits and no links, that reads only its own inbox.
-func (p *property) trial() *property {
-	if p.scratch == nil {
-		j := &Judge{options: Options{MaxInstances: maxKeys, MaxBytes: math.MaxInt}, watcher: &Watcher{}}
-		t := &property{rule: p.rule, judge: j}
-		t.readers = []*reader{newReader(t, &t.own, anyProcess)}
-		t.free()
-		p.scratch = t
-	}
-	return p.scratch
+	return p.keep(i, in, s.due)
 }

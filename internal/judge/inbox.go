@@ -59,6 +59,9 @@ func Merge(facts, more []fact.Fact) (merged []fact.Fact, unmoved int) {
 
 func (in *inbox) waiting() []fact.Fact { return in.facts[in.released:] }
 
+// maxSpare is the room for facts that an inbox keeps after an outage has made it large.
+const maxSpare = 1 << 17
+
 // release drops what has been read, once that is half: each fact moves about once.
 func (in *inbox) release() {
 	in.released = len(in.facts)
@@ -72,6 +75,9 @@ func (in *inbox) release() {
 		r.next -= in.released
 	}
 	in.facts, in.released = slices.Delete(in.facts, 0, in.released), 0
+	if cap(in.facts) > maxSpare+4*len(in.facts) {
+		in.facts = slices.Clone(in.facts)
+	}
 }
 
 // reader is one property's view of an inbox.

@@ -123,8 +123,10 @@ func (p *property) measure(measures *measure.State, epoch int64) (step, error) {
 	s, err := p.program.Step(measures, epoch)
 	growth := measures.Bytes() - before
 	p.measureBytes += growth
-	if err == nil && growth > 0 {
-		err = p.checkBytes()
+	p.unchecked += max(growth, 0)
+	// A check adds up all properties, so it waits for a thousandth of the limit.
+	if err == nil && p.unchecked > p.judge.options.MaxBytes>>10 {
+		p.unchecked, err = 0, p.checkBytes()
 	}
 	return s, err
 }

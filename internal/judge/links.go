@@ -85,7 +85,7 @@ func (w *web) include(key fact.Key) int {
 	if i, known := w.places[key]; known {
 		return i
 	}
-	linked := slices.DeleteFunc(w.past(nil, key.Text), func(f fact.Fact) bool { return !f.Linked() || !hasKey(&f, key) })
+	linked := slices.DeleteFunc(w.past(nil, key.Text, w.base.Position(), later(w.position, w.Wait)), func(f fact.Fact) bool { return !f.Linked() || !hasKey(&f, key) })
 	w.places[key], w.keys = len(w.keys), append(w.keys, webKey{Key: key, linked: linked})
 	return len(w.keys) - 1
 }
@@ -203,9 +203,13 @@ func (p *property) reviseLinks(base *property, past Past, late []fact.Fact, case
 			p.links.Copy(stage, key.Key)
 		}
 		// Late facts only ever add to what reaches a key.
-		if key.Space == p.Space && len(after[key.Text]) > len(before[key.Text]) {
+		if now, then := after[key.Text], before[key.Text]; key.Space == p.Space && len(now) > len(then) {
+			same := 0
+			for same < len(then) && now[same].Epoch == then[same].Epoch {
+				same++
+			}
 			c := cases.of(key.Text)
-			c.causes = append(c.causes, key.causes...)
+			c.from, c.causes = min(c.from, now[same].Epoch), append(c.causes, key.causes...)
 		}
 	}
 	for _, c := range cases.all {

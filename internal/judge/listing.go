@@ -39,13 +39,8 @@ func (p *property) deadline(key string) int64 {
 	if found := p.keys.find(key, p.keys.hash(key)); found.target == 0 || p.timers.due(id(found.target)) == never {
 		return never
 	}
-	run, err := p.rerun(p, key, p.judge.start, nil, never)
-	if err != nil {
-		// A rule that proves too hard on the way has no deadline to show.
-		p.scratch = nil
-		return never
-	}
-	p.trial().erase(key)
+	// A rule that proves too hard on the way has no deadline to show.
+	run, _, _ := p.rerun(retrial{key: key, from: p.stateOf(key), start: p.judge.start, tell: p.position, limit: never})
 	if len(run.Decisions) == 0 || run.Decisions[0].Verdict.Verdict != schemas.Violated {
 		return never
 	}

@@ -36,8 +36,9 @@ type holdings struct {
 	timers     timers
 	held, open int
 	// measures has the pages of the slab over again, for a rule with a program.
-	measures     []*[pageSize]measure.State
-	measureBytes int
+	measures []*[pageSize]measure.State
+	// measureBytes has grown by unchecked since it was last held against the limit.
+	measureBytes, unchecked int
 	// links is nil for a rule without.
 	links    *link.Stage
 	touches  []touch
@@ -45,7 +46,8 @@ type holdings struct {
 	lookout  *lookout
 	changes  changes
 	// scratch is the trial, once there is one.
-	scratch *property
+	scratch   *property
+	waypoints waypoints
 }
 
 // touch is what is true for an instance in the current epoch.

@@ -6,11 +6,11 @@ import (
 	"ringwatch/internal/fact"
 )
 
-// Past appends the facts of a key from the base's position on, in any order; those
-// of other keys may be among them. A global fact's key is empty, and a Linked one has each of its keys.
-type Past func(dst []fact.Fact, key string) []fact.Fact
+// Past appends the facts of a key in the epochs from one up to another, in any order.
+// Those of other keys may be among them. A global fact's key is empty, and a Linked one has each of its keys.
+type Past func(dst []fact.Fact, key string, from, until int64) []fact.Fact
 
-// Revision is how late facts change what became of one key since the base.
+// Revision is how late facts change what became of one key, from the first epoch that they bear on.
 type Revision struct {
 	Property int
 	Key      string
@@ -21,7 +21,9 @@ type Revision struct {
 
 // keyCase is a key to judge again, with the facts that it had and now has beyond its own past.
 type keyCase struct {
-	key           string
+	key string
+	// from is the first epoch in which the two differ.
+	from          int64
 	causes        []int
 	before, after []fact.Fact
 }
@@ -34,7 +36,7 @@ type caseList struct {
 
 func (l *caseList) of(key string) *keyCase {
 	if l.byKey[key] == nil {
-		c := &keyCase{key: key}
+		c := &keyCase{key: key, from: never}
 		l.all, l.byKey[key] = append(l.all, c), c
 	}
 	return l.byKey[key]
@@ -45,7 +47,7 @@ func (l *caseList) of(key string) *keyCase {
 // it, and not beyond any of the facts. The past must not have them yet. Those
 // that some property has yet to reach must be added afterwards.
 //
-// The cost follows the past of the keys concerned. A judge that is revised gives no deltas.
+// The cost follows the facts of the keys concerned. A judge that is revised gives no deltas.
 func (j *Judge) Revise(base *Judge, past Past, late []fact.Fact, report func(*Revision)) {
 	j.tracking = false
 	oldStart := j.start
@@ -73,7 +75,7 @@ func (p *property) revise(base *property, past Past, late []fact.Fact, oldStart 
 		movesStart := f.Global && f.Epoch < oldStart && p.needsStart()
 		if (letter != 0 || movesStart) && base.position <= f.Epoch && f.Epoch < p.position {
 			c := cases.of(key)
-			c.causes, c.after = append(c.causes, i), append(c.after, *f)
+			c.from, c.causes, c.after = min(c.from, f.Epoch), append(c.causes, i), append(c.after, *f)
 		}
 	}
 	if p.links != nil {
@@ -82,29 +84,39 @@ func (p *property) revise(base *property, past Past, late []fact.Fact, oldStart 
 		}
 	}
 	for _, c := range cases.all {
-		own := p.ownPast(past, c.key)
-		revision := Revision{Property: p.index, Key: c.key, Causes: c.causes}
-		var err error
-		if revision.Before, err = p.rerun(base, c.key, oldStart, append(c.before, own...), p.position); err != nil {
+		revision, err := p.reviseKey(base, past, c, oldStart)
+		if err != nil {
 			return err
 		}
-		if revision.After, err = p.rerun(base, c.key, p.judge.start, append(c.after, own...), p.position); err != nil {
-			return err
-		}
-		if err := p.copyKey(p.trial(), c.key); err != nil {
-			return err
-		}
-		p.trial().erase(c.key)
 		report(&revision)
 	}
+	p.waypoints.sweep(base.position)
 	return p.checkBytes()
 }
 
-// ownPast is the facts that the property has read for a key without any link.
-func (p *property) ownPast(past Past, key string) []fact.Fact {
-	return slices.DeleteFunc(past(nil, key), func(f fact.Fact) bool {
-		own, letter := p.trial().readers[0].letter(&f)
-		return letter == 0 || own != key || f.Epoch >= p.position
+func (p *property) reviseKey(base *property, past Past, c *keyCase, oldStart int64) (revision Revision, err error) {
+	revision = Revision{Property: p.index, Key: c.key, Causes: c.causes}
+	from := p.waypoints.before(c.key, c.from, base)
+	own := p.ownPast(past, c.key, from.position)
+	r := retrial{key: c.key, from: from.clone(), facts: append(c.before, own...), start: oldStart, tell: c.from, limit: p.position}
+	if revision.Before, _, err = p.rerun(r); err != nil {
+		return revision, err
+	}
+	r.from, r.facts, r.start = from, append(own, c.after...), p.judge.start
+	r.onTheWay = func(s keyState) { p.waypoints.add(c.key, s) }
+	var end keyState
+	if revision.After, end, err = p.rerun(r); err != nil {
+		return revision, err
+	}
+	return revision, p.install(c.key, end)
+}
+
+// ownPast is the facts from an epoch on that the property has read for a key without any link.
+func (p *property) ownPast(past Past, key string, from int64) []fact.Fact {
+	reader := p.trial().readers[0]
+	return slices.DeleteFunc(past(nil, key, from, p.position), func(f fact.Fact) bool {
+		own, letter := reader.letter(&f)
+		return letter == 0 || own != key
 	})
 }
 
@@ -116,7 +128,7 @@ func (j *Judge) Recall(base *Judge, past Past, index int, key string) []Decision
 	}
 	// The judge has been through these facts, so they bring no error.
 	linked, _ := p.linkedTo(from, past, key)
-	course, _ := p.rerun(from, key, j.start, append(linked, p.ownPast(past, key)...), p.position)
-	p.trial().erase(key)
+	facts := append(p.ownPast(past, key, from.position), linked...)
+	course, _, _ := p.rerun(retrial{key: key, from: from.stateOf(key), facts: facts, start: j.start, tell: from.position, limit: p.position})
 	return course.Decisions
 }

@@ -1,6 +1,8 @@
 package revise
 
 import (
+	"fmt"
+
 	"ringwatch/internal/fact"
 	"ringwatch/internal/judge"
 	"ringwatch/schemas"
@@ -43,4 +45,20 @@ type Output struct {
 	judge.Output
 	// Update gets an update, and its verdict without evidence or values.
 	Update func(property int, v schemas.Verdict, u schemas.Update)
+}
+
+// stopped adds what a stop means where state outlives the process.
+func (out *Output) stopped() func(property int, err error) {
+	report := out.Stopped
+	if report == nil {
+		return nil
+	}
+	return func(property int, err error) { report(property, forGood(err)) }
+}
+
+func forGood(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w; its state is gone, so it stays stopped until you apply it changed or renamed", err)
 }

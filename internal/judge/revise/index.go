@@ -3,6 +3,7 @@ package revise
 import (
 	"hash/maphash"
 	"math"
+	"slices"
 	"unsafe"
 
 	"ringwatch/internal/fact"
@@ -109,28 +110,34 @@ func (s *stream) updateIndex() {
 	x.chain(from)
 }
 
-// find appends each fact of a key once, the latest first, and now and then one whose key has the same hash.
-func (s *stream) find(dst []fact.Fact, key string) []fact.Fact {
+// find appends, in the order in which they were added, the facts of a key in the
+// epochs from one up to another, and now and then one whose key has the same hash.
+func (s *stream) find(dst []fact.Fact, key string, from, until int64) []fact.Fact {
 	s.updateIndex()
-	x, hash := &s.index, hashOf(key)
+	x, hash, given := &s.index, hashOf(key), len(dst)
 	if len(x.buckets) == 0 {
 		return dst
 	}
 	var previous *indexEntry
 	for number := x.buckets[int(hash)&(len(x.buckets)-1)] - 1; number >= x.first; {
 		entry := x.at(number)
-		if entry.ahead(s.first) < 0 {
+		i := entry.ahead(s.first)
+		if i < 0 || s.chunks[i].last < from {
 			break
 		}
 		// A Linked fact may have the same text in two spaces.
 		if entry.hash == hash && (previous == nil || previous.chunk != entry.chunk || previous.offset != entry.offset) {
-			dst, previous = append(dst, fact.Fact{}), entry
-			s.chunks[entry.ahead(s.first)].read(int(entry.offset), &dst[len(dst)-1])
+			var f fact.Fact
+			s.chunks[i].read(int(entry.offset), &f)
+			if from <= f.Epoch && f.Epoch < until {
+				dst, previous = append(dst, f), entry
+			}
 		}
 		if entry.back == 0 {
 			break
 		}
 		number -= int(entry.back)
 	}
+	slices.Reverse(dst[given:])
 	return dst
 }

@@ -219,11 +219,11 @@ func (j *Judge) Partial(out Output) {
 }
 
 // past is a judge.Past.
-func (j *Judge) past(dst []fact.Fact, key string) []fact.Fact {
+func (j *Judge) past(dst []fact.Fact, key string, from, until int64) []fact.Fact {
 	for _, o := range j.members {
-		dst = o.facts.find(dst, key)
+		dst = o.facts.find(dst, key, from, until)
 	}
-	return j.late.find(dst, key)
+	return j.late.find(dst, key, from, until)
 }
 
 // later adds a length that is not negative, without overflow.

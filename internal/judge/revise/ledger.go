@@ -124,7 +124,7 @@ func (l *ledger) each(yield func(*book) bool) {
 func (l *ledger) open(out Output) judge.Output {
 	l.out = out
 	leadOut := out.Output
-	leadOut.Verdict = l.publish
+	leadOut.Verdict, leadOut.Stopped = l.publish, out.stopped()
 	return leadOut
 }
 
@@ -325,7 +325,7 @@ func (b *book) sweep() {
 // settle follows each move of the lead, and each round.
 func (l *ledger) settle() {
 	for b := range l.each {
-		if l.lane.Stopped(b.property) != nil {
+		if l.lane.lead.Stopped(b.property) != nil {
 			l.clear(b.property)
 		}
 		b.limitWatches()

@@ -211,7 +211,7 @@ func (j *Judge) rebuild(out Output) error {
 		to = beginning
 	}
 	j.lead.Watch(nil)
-	err := j.moveLead(to, judge.Output{Stopped: out.Stopped})
+	err := j.moveLead(to, judge.Output{Stopped: out.stopped()})
 	if j.reached == j.resume.mark && !roundsMissing {
 		j.resume = nil
 	}

@@ -124,7 +124,7 @@ func (j *Judge) HeldBy(property int) int { return j.lead.HeldBy(property) }
 func (j *Judge) DataBytes() int { return j.lead.DataBytes() }
 
 // Stopped says why a property is no longer judged, or is nil.
-func (j *Judge) Stopped(property int) error { return j.lead.Stopped(property) }
+func (j *Judge) Stopped(property int) error { return forGood(j.lead.Stopped(property)) }
 
 // Standing says whether a key has an open instance, and whether it has had its
 // verdict: it is decided, waits to be repeated, or its last violation is a deadline

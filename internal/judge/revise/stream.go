@@ -29,7 +29,7 @@ const isGlobal, hasData = 1, 2
 type chunk struct {
 	// records only ever grows, within its capacity. So the facts that are read from it can share its bytes.
 	records []byte
-	// epoch is that of its first fact, and last the greatest.
+	// epoch is that of its first fact, and last the greatest in it or any chunk before.
 	epoch, last int64
 	// before is how many facts the earlier chunks had.
 	before int
@@ -50,7 +50,11 @@ func (s *stream) append(f *fact.Fact) (offset int) {
 	key := keyOf(f)
 	room := 5*binary.MaxVarintLen64 + len(key) + len(f.Data)
 	if last := len(s.chunks) - 1; last < 0 || len(s.chunks[last].records)+room > chunkBytes {
-		s.chunks = append(s.chunks, chunk{records: make([]byte, 0, max(room, chunkBytes)), epoch: f.Epoch, last: f.Epoch, before: s.count})
+		next := chunk{records: make([]byte, 0, max(room, chunkBytes)), epoch: f.Epoch, last: f.Epoch, before: s.count}
+		if last >= 0 {
+			next.last = s.chunks[last].last
+		}
+		s.chunks = append(s.chunks, next)
 		s.size += max(room, chunkBytes)
 	}
 	c, head := &s.chunks[len(s.chunks)-1], uint64(f.Word)<<2

@@ -134,8 +134,10 @@ func (b *book) examine(a *account, p *partial) {
 	if r := a.find(p.final, false); r != nil && r.sequence > 0 {
 		b.share(a, p, r)
 	}
-	if _, reported := j.keeper().Standing(b.property, a.key); reported && p.final == never && !satisfied && !j.plan.Properties[b.property].Repeat {
-		// The key was decided so long ago that nothing can change it.
+	_, reported := j.keeper().Standing(b.property, a.key)
+	decided := reported && !satisfied && !j.plan.Properties[b.property].Repeat
+	if p.final == never && (decided || p.epoch < j.Needed()) {
+		// Its final one is before the base, where nothing can change it.
 		b.dropPartials(a, func(other *partial) bool { return other == p })
 	}
 }

@@ -149,7 +149,7 @@ func randomJournals(r *rand.Rand, plan *topology.Plan, lateShare float64) (journ
 	if lateShare == 0 && r.IntN(2) == 0 {
 		reach = [3]int64{}
 	}
-	density := pick(r, 0.1, 0.25, 0.6)
+	density := pick(r, 0.1, 0.25, 0.6, 0.6, 1.5)
 	write := func(process int, to int64, lateShare float64) {
 		last := journalled{Entry: Entry{To: fact.Beginning, Floor: fact.Beginning}}
 		if len(journals[process]) > 0 {
