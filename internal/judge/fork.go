@@ -70,7 +70,7 @@ func (p *property) stateOf(key string) keyState {
 	s := keyState{position: p.position, due: never}
 	switch found := *p.keys.find(key, p.keys.hash(key)); {
 	case found.final():
-		s.instance = instance{held: true, begun: true, decided: true, since: never}
+		s.instance = instance{marks: counted, begun: true, decided: true, since: never}
 	case found.target != 0:
 		i := id(found.target)
 		s.instance, s.due = *p.instances.at(i), p.timers.due(i)
@@ -90,7 +90,7 @@ func (s keyState) clone() keyState {
 // install replaces what is held for a key with a state, which it takes over.
 func (p *property) install(key string, s keyState) error {
 	p.erase(key)
-	if !s.held {
+	if !s.held() {
 		return nil
 	}
 	i, err := p.instanceOf(key)

@@ -20,7 +20,7 @@ func (p *property) obtain(found *slot, key string, hash uint32) (id, error) {
 	in.hash, in.last, in.since = hash, p.position-1, never
 	if found.final() {
 		in.key, found.target = p.keys.keyOf(*found), uint32(i)
-		in.held, in.begun, in.decided, in.saving = true, true, true, in.saving|wasFinal
+		in.begun, in.decided, in.marks = true, true, in.marks|counted|wasFinal
 		return i, nil
 	}
 	var err error
@@ -199,8 +199,8 @@ func (p *property) forget(i id, in *instance, waitDue int64) error {
 
 // keep holds an instance until an epoch, or until its next fact.
 func (p *property) keep(i id, in *instance, due int64) error {
-	if !in.held {
-		in.held = true
+	if !in.held() {
+		in.marks |= counted
 		if err := p.admit(); err != nil {
 			return err
 		}
@@ -212,24 +212,24 @@ func (p *property) keep(i id, in *instance, due int64) error {
 		return nil
 	}
 	p.timers.set(i, due)
-	if p.judge.tracking && in.saving&listed == 0 {
-		in.saving |= listed
+	if p.judge.tracking && in.marks&listed == 0 {
+		in.marks |= listed
 		p.changes.instances = append(p.changes.instances, i)
 	}
 	return nil
 }
 
-// mayFinalize says whether the key is all that a decided instance needs. After a
-// missed deadline, measures are still needed to tell when its goal has come.
+// mayFinalize says whether the key is all that a decided instance needs. Its
+// measures stay if they open and end waits, or tell when a missed goal has come.
 func (p *property) mayFinalize(due int64) bool {
 	if p.program != nil {
-		return p.awaited == 0
+		return p.waits == nil && p.awaited&(p.conditionAtoms|p.promised) == 0
 	}
 	return due == never
 }
 
 func (p *property) finalize(i id, in *instance) {
-	if p.judge.tracking && in.saving&(wasFinal|inSnapshot) != wasFinal {
+	if p.judge.tracking && in.marks&(wasFinal|inSnapshot) != wasFinal {
 		p.changes.finals = append(p.changes.finals, in.key)
 	}
 	p.timers.set(i, never)
@@ -238,13 +238,13 @@ func (p *property) finalize(i id, in *instance) {
 }
 
 func (p *property) drop(i id, in *instance) {
-	if in.held {
+	if in.held() {
 		p.held--
 		p.judge.held--
 		p.setOpen(in, false)
 		p.timers.set(i, never)
 	}
-	if in.saving&inSnapshot != 0 && p.judge.tracking {
+	if in.marks&inSnapshot != 0 && p.judge.tracking {
 		p.changes.dropped = append(p.changes.dropped, string(p.keys.text(in.key)))
 	}
 	p.keys.remove(i, in)

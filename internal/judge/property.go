@@ -238,7 +238,7 @@ func (p *property) read(epoch int64) error {
 func (p *property) touch(key string, hash uint32, letter uint64) (id, error) {
 	found := p.keys.find(key, hash)
 	// What follows a missed deadline still ends waits, and may meet it late.
-	if found.final() && (p.awaited == 0 || p.program != nil) {
+	if found.final() && p.awaited == 0 {
 		return 0, nil
 	}
 	i, err := p.obtain(found, key, hash)

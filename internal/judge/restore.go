@@ -244,7 +244,7 @@ func (p *property) restoreInstance(d *decoder, key string, stored storedInstance
 	}
 	in, due := p.instances.at(i), never
 	in.last, in.since = p.position-stored.age, never
-	in.begun, in.decided, in.saving = stored.stage != unbegun, stored.stage == decided, in.saving|inSnapshot
+	in.begun, in.decided, in.marks = stored.stage != unbegun, stored.stage == decided, in.marks|inSnapshot
 	if stored.wait != -1 {
 		due = p.position + stored.wait
 	}

@@ -15,19 +15,21 @@ type instance struct {
 	hash  uint32
 	// touch is one more than the instance's index in the current epoch's touches, or zero.
 	touch uint32
-	// held says that it counts towards the limit, as it does once it outlives an epoch.
-	held bool
 	// begun is false while it is held only for its measures or its wait.
 	// One that has begun is open, disarmed, or decided.
 	begun, open, decided bool
-	saving               savingFlags
+	marks                marks
 }
 
-type savingFlags uint8
+func (in *instance) held() bool { return in.marks&counted != 0 }
+
+type marks uint8
 
 const (
+	// counted marks an instance that is held: it counts towards the limit, as it does once it outlives an epoch.
+	counted marks = 1 << iota
 	// inSnapshot marks an instance that the snapshots so far hold.
-	inSnapshot savingFlags = 1 << iota
+	inSnapshot
 	// listed marks a place in the slab that is on the list of changes. It outlives
 	// the instance, which keeps that list no longer than the slab.
 	listed
@@ -61,14 +63,14 @@ func (s *slab) take() id {
 func (s *slab) give(i id) {
 	in := s.at(i)
 	in.state.Reset()
-	in.held, in.begun, in.decided, in.saving = false, false, false, in.saving&listed
+	in.begun, in.decided, in.marks = false, false, in.marks&listed
 	s.free = append(s.free, i)
 }
 
 // all yields the instances that are held.
 func (s *slab) all(yield func(id, *instance) bool) {
 	for i := id(1); i <= s.last; i++ {
-		if in := s.at(i); in.held && !yield(i, in) {
+		if in := s.at(i); in.held() && !yield(i, in) {
 			return
 		}
 	}

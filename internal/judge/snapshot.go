@@ -128,9 +128,9 @@ func (p *property) snapshotKeys(e *encoder, full bool) {
 	saved := p.changes
 	p.changes = changes{}
 	for _, i := range saved.instances {
-		p.instances.at(i).saving &^= listed
+		p.instances.at(i).marks &^= listed
 	}
-	saved.instances = slices.DeleteFunc(saved.instances, func(i id) bool { return !p.instances.at(i).held })
+	saved.instances = slices.DeleteFunc(saved.instances, func(i id) bool { return !p.instances.at(i).held() })
 	if full {
 		saved = changes{finals: p.keys.finals()}
 		for i := range p.instances.all {
@@ -163,7 +163,7 @@ func (p *property) snapshotKeys(e *encoder, full bool) {
 
 func (p *property) saveInstance(e *encoder, i id) {
 	in, wait, waited, stage := p.instances.at(i), int64(-1), int64(-1), int64(unbegun)
-	in.saving |= inSnapshot
+	in.marks |= inSnapshot
 	if due := p.timers.due(i); due != never {
 		wait = due - p.position
 	}
