@@ -209,7 +209,7 @@ func (p *property) reviseLinks(base *property, past Past, late []fact.Fact, case
 				same++
 			}
 			c := cases.of(key.Text)
-			c.from, c.causes = min(c.from, now[same].Epoch), append(c.causes, key.causes...)
+			c.from, c.last, c.causes = min(c.from, now[same].Epoch), max(c.last, now[len(now)-1].Epoch), append(c.causes, key.causes...)
 		}
 	}
 	for _, c := range cases.all {

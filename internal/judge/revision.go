@@ -10,7 +10,8 @@ import (
 // Those of other keys may be among them. A global fact's key is empty, and a Linked one has each of its keys.
 type Past func(dst []fact.Fact, key string, from, until int64) []fact.Fact
 
-// Revision is how late facts change what became of one key, from the first epoch that they bear on.
+// Revision is how late facts change what became of one key, from the first epoch that they bear on
+// until it no longer matters.
 type Revision struct {
 	Property int
 	Key      string
@@ -22,8 +23,8 @@ type Revision struct {
 // keyCase is a key to judge again, with the facts that it had and now has beyond its own past.
 type keyCase struct {
 	key string
-	// from is the first epoch in which the two differ.
-	from          int64
+	// from and last are the first and the last epoch in which the two may differ.
+	from, last    int64
 	causes        []int
 	before, after []fact.Fact
 }
@@ -36,7 +37,7 @@ type caseList struct {
 
 func (l *caseList) of(key string) *keyCase {
 	if l.byKey[key] == nil {
-		c := &keyCase{key: key, from: never}
+		c := &keyCase{key: key, from: never, last: fact.Beginning}
 		l.all, l.byKey[key] = append(l.all, c), c
 	}
 	return l.byKey[key]
@@ -75,7 +76,8 @@ func (p *property) revise(base *property, past Past, late []fact.Fact, oldStart 
 		movesStart := f.Global && f.Epoch < oldStart && p.needsStart()
 		if (letter != 0 || movesStart) && base.position <= f.Epoch && f.Epoch < p.position {
 			c := cases.of(key)
-			c.from, c.causes, c.after = min(c.from, f.Epoch), append(c.causes, i), append(c.after, *f)
+			c.from, c.last = min(c.from, f.Epoch), max(c.last, f.Epoch)
+			c.causes, c.after = append(c.causes, i), append(c.after, *f)
 		}
 	}
 	if p.links != nil {
@@ -94,27 +96,51 @@ func (p *property) revise(base *property, past Past, late []fact.Fact, oldStart 
 	return p.checkBytes()
 }
 
-func (p *property) reviseKey(base *property, past Past, c *keyCase, oldStart int64) (revision Revision, err error) {
-	revision = Revision{Property: p.index, Key: c.key, Causes: c.causes}
-	from := p.waypoints.before(c.key, c.from, base)
-	own := p.ownPast(past, c.key, from.position)
-	r := retrial{key: c.key, from: from.clone(), facts: append(c.before, own...), start: oldStart, tell: c.from, limit: p.position}
-	if revision.Before, _, err = p.rerun(r); err != nil {
-		return revision, err
+func (p *property) reviseKey(base *property, past Past, c *keyCase, oldStart int64) (Revision, error) {
+	if goal := p.waypoints.after(c.key, c.last); goal != nil && oldStart == p.judge.start {
+		short, err := p.compare(base, past, c, oldStart, goal.position)
+		// A missed deadline needs all that was heard after it.
+		hasMiss := slices.ContainsFunc(short.After.Decisions, func(d Decision) bool { return d.Miss != nil })
+		if err == nil && !hasMiss && p.alike(&short.end, goal) {
+			p.waypoints.replace(c.key, short.from, goal.position, short.onTheWay)
+			return short.Revision, nil
+		}
 	}
-	r.from, r.facts, r.start = from, append(own, c.after...), p.judge.start
-	r.onTheWay = func(s keyState) { p.waypoints.add(c.key, s) }
-	var end keyState
-	if revision.After, end, err = p.rerun(r); err != nil {
-		return revision, err
+	whole, err := p.compare(base, past, c, oldStart, p.position)
+	if err != nil {
+		return Revision{}, err
 	}
-	return revision, p.install(c.key, end)
+	p.waypoints.replace(c.key, whole.from, never, whole.onTheWay)
+	return whole.Revision, p.install(c.key, whole.end)
 }
 
-// ownPast is the facts from an epoch on that the property has read for a key without any link.
-func (p *property) ownPast(past Past, key string, from int64) []fact.Fact {
+// comparison is a revision that began at a position, with the key's new states.
+type comparison struct {
+	Revision
+	from     int64
+	onTheWay []keyState
+	end      keyState
+}
+
+// compare judges a key below a limit, without and with its late facts. It changes nothing.
+func (p *property) compare(base *property, past Past, c *keyCase, oldStart, limit int64) (result comparison, err error) {
+	from := p.waypoints.before(c.key, c.from, base)
+	result.Revision, result.from = Revision{Property: p.index, Key: c.key, Causes: c.causes}, from.position
+	own := p.ownPast(past, c.key, from.position, limit)
+	r := retrial{key: c.key, from: from.clone(), facts: slices.Concat(own, c.before), start: oldStart, tell: c.from, limit: limit}
+	if result.Before, _, err = p.rerun(r); err != nil {
+		return result, err
+	}
+	r.from, r.facts, r.start = from, append(own, c.after...), p.judge.start
+	r.onTheWay = func(s keyState) { result.onTheWay = append(result.onTheWay, s) }
+	result.After, result.end, err = p.rerun(r)
+	return result, err
+}
+
+// ownPast is the facts of some epochs that the property has read for a key without any link.
+func (p *property) ownPast(past Past, key string, from, until int64) []fact.Fact {
 	reader := p.trial().readers[0]
-	return slices.DeleteFunc(past(nil, key, from, p.position), func(f fact.Fact) bool {
+	return slices.DeleteFunc(past(nil, key, from, until), func(f fact.Fact) bool {
 		own, letter := reader.letter(&f)
 		return letter == 0 || own != key
 	})
@@ -128,7 +154,7 @@ func (j *Judge) Recall(base *Judge, past Past, index int, key string) []Decision
 	}
 	// The judge has been through these facts, so they bring no error.
 	linked, _ := p.linkedTo(from, past, key)
-	facts := append(p.ownPast(past, key, from.position), linked...)
+	facts := append(p.ownPast(past, key, from.position, p.position), linked...)
 	course, _, _ := p.rerun(retrial{key: key, from: from.stateOf(key), facts: facts, start: j.start, tell: from.position, limit: p.position})
 	return course.Decisions
 }

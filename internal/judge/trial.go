@@ -3,8 +3,6 @@ package judge
 import (
 	"math"
 	"slices"
-	"sort"
-	"strings"
 
 	"ringwatch/internal/fact"
 	"ringwatch/schemas"
@@ -64,7 +62,7 @@ func (p *property) rerun(r retrial) (course Course, end keyState, err error) {
 	err = t.install(r.key, r.from)
 	// Large measures are copied less often, so that the copies take about 8 bytes a fact.
 	for next := waypointEvery; err == nil && r.onTheWay != nil && next < len(r.facts); next += max(waypointEvery, t.measureBytes/8) {
-		if epoch := r.facts[next].Epoch; epoch > t.position {
+		if epoch := r.facts[next].Epoch; t.position < epoch && epoch < r.limit {
 			if err = t.advance(epoch); err == nil {
 				r.onTheWay(t.stateOf(r.key))
 			}
@@ -92,49 +90,4 @@ func (p *property) trial() *property {
 		p.scratch = t
 	}
 	return p.scratch
-}
-
-// waypoints are the states of busy keys, such as a global one, at epochs between
-// the base and the lead. From one of them, judging such a key again costs its facts
-// since the late one, not all since the base. They are a cache, and change no result.
-type waypoints struct {
-	byKey map[string][]keyState
-	// added counts those since the last sweep.
-	added int
-}
-
-// before gives the key's latest state that has not read an epoch, and drops the later ones.
-func (w *waypoints) before(key string, epoch int64, base *property) keyState {
-	states := w.byKey[key]
-	states = states[:sort.Search(len(states), func(i int) bool { return states[i].position > epoch })]
-	if len(states) == 0 || states[len(states)-1].position <= base.position {
-		delete(w.byKey, key)
-		return base.stateOf(key)
-	}
-	w.byKey[key] = states
-	return states[len(states)-1].clone()
-}
-
-func (w *waypoints) add(key string, s keyState) {
-	if w.byKey == nil {
-		w.byKey = map[string][]keyState{}
-	}
-	w.byKey[strings.Clone(key)] = append(w.byKey[key], s)
-	w.added++
-}
-
-// sweep drops those that the base has passed, once that is worth a look at every key.
-func (w *waypoints) sweep(base int64) {
-	if w.added <= len(w.byKey)/2 {
-		return
-	}
-	w.added = 0
-	for key, states := range w.byKey {
-		passed := sort.Search(len(states), func(i int) bool { return states[i].position > base })
-		clear(states[:passed])
-		w.byKey[key] = states[passed:]
-		if passed == len(states) {
-			delete(w.byKey, key)
-		}
-	}
 }

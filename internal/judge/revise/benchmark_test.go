@@ -79,6 +79,7 @@ func BenchmarkLane(b *testing.B) {
 		{"nothing-late", load{reach: 1000}, -1},
 		{"1%-late", load{reach: 1000, lateEvery: 100}, -1},
 		{"1%-late-1000-keys", load{reach: 1000, lateEvery: 100, keys: 1000}, -1},
+		{"1%-late-100-keys", load{reach: 1000, lateEvery: 100, keys: 100}, -1},
 		{"1%-late-10-keys", load{reach: 1000, lateEvery: 100, keys: 10}, -1},
 		{"1%-late-global", load{reach: 1000, lateEvery: 100, global: true}, -1},
 		{"a-down", load{reach: 1000}, 0},

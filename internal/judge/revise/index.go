@@ -126,7 +126,7 @@ func (s *stream) find(dst []fact.Fact, key string, from, until int64) []fact.Fac
 			break
 		}
 		// A Linked fact may have the same text in two spaces.
-		if entry.hash == hash && (previous == nil || previous.chunk != entry.chunk || previous.offset != entry.offset) {
+		if entry.hash == hash && s.chunks[i].least < until && (previous == nil || previous.chunk != entry.chunk || previous.offset != entry.offset) {
 			var f fact.Fact
 			s.chunks[i].read(int(entry.offset), &f)
 			if from <= f.Epoch && f.Epoch < until {

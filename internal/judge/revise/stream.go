@@ -29,8 +29,8 @@ const isGlobal, hasData = 1, 2
 type chunk struct {
 	// records only ever grows, within its capacity. So the facts that are read from it can share its bytes.
 	records []byte
-	// epoch is that of its first fact, and last the greatest in it or any chunk before.
-	epoch, last int64
+	// epoch is that of its first fact, least the least in it, and last the greatest in it or any chunk before.
+	epoch, least, last int64
 	// before is how many facts the earlier chunks had.
 	before int
 }
@@ -50,7 +50,7 @@ func (s *stream) append(f *fact.Fact) (offset int) {
 	key := keyOf(f)
 	room := 5*binary.MaxVarintLen64 + len(key) + len(f.Data)
 	if last := len(s.chunks) - 1; last < 0 || len(s.chunks[last].records)+room > chunkBytes {
-		next := chunk{records: make([]byte, 0, max(room, chunkBytes)), epoch: f.Epoch, last: f.Epoch, before: s.count}
+		next := chunk{records: make([]byte, 0, max(room, chunkBytes)), epoch: f.Epoch, least: f.Epoch, last: f.Epoch, before: s.count}
 		if last >= 0 {
 			next.last = s.chunks[last].last
 		}
@@ -70,7 +70,7 @@ func (s *stream) append(f *fact.Fact) (offset int) {
 		record = append(binary.AppendUvarint(append(record, f.Space), uint64(len(f.Data))), f.Data...)
 	}
 	offset = len(c.records)
-	c.records, c.last = record, max(c.last, f.Epoch)
+	c.records, c.least, c.last = record, min(c.least, f.Epoch), max(c.last, f.Epoch)
 	s.count++
 	return offset
 }
