@@ -12,10 +12,9 @@ import (
 )
 
 const (
-	liveSettings    = "lateness: 1s\nidle_after: 1s\npartial_after: 2s"
+	// The grace is too short for most outages, so that verdicts get revised too.
+	liveSettings    = "lateness: 1s\nidle_after: 1s\npartial_after: 2s\nrecovery_grace: 1s"
 	eventPartitions = 4
-	// An event that the broker has this soon after its time is within lateness, and so never late.
-	punctual = 900 * time.Millisecond
 	// longAbsence is longer than idle_after and the session timeout.
 	longAbsence = 5 * time.Second
 )
@@ -32,6 +31,16 @@ func pick(short, long int) int {
 // little out of order. The function returned ends the load and flushes it.
 func (s *system) startLoad() (finish func()) {
 	s.createTopics(eventPartitions)
+	// What the broker never got is in neither the verdicts nor the replay.
+	end := s.startLoadOn(func(record *kgo.Record) { s.peer.Produce(s.t.Context(), record, nil) })
+	return func() {
+		end()
+		check(s.t, s.peer.Flush(patient(s.t)))
+	}
+}
+
+// startLoadOn is startLoad with other producers, which the caller flushes.
+func (s *system) startLoadOn(send func(*kgo.Record)) (end func()) {
 	ctx, cancel := context.WithCancel(s.t.Context())
 	random := rand.New(rand.NewPCG(5, 9))
 	const beat, horizon = 50 * time.Millisecond, 100
@@ -64,12 +73,7 @@ func (s *system) startLoad() (finish func()) {
 				at := time.Now().Add(-time.Duration(random.IntN(100)) * time.Millisecond)
 				record := event(at)
 				record.Partition = random.Int32N(eventPartitions)
-				// What the broker never got is in neither the verdicts nor the replay.
-				s.peer.Produce(s.t.Context(), record, func(r *kgo.Record, err error) {
-					if err == nil && time.Since(at) < punctual {
-						s.punctual.Store(place{r.Topic, int(r.Partition), r.Offset}, true)
-					}
-				})
+				send(record)
 			}
 			due[now%horizon] = nil
 		}
@@ -78,7 +82,6 @@ func (s *system) startLoad() (finish func()) {
 	return func() {
 		cancel()
 		load.Wait()
-		check(s.t, s.peer.Flush(patient(s.t)))
 	}
 }
 

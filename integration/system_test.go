@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -33,8 +32,6 @@ type system struct {
 	timing []string
 	// running monitors must not exit by themselves.
 	running map[*kafkatest.Process]bool
-	// punctual has the places of events that must not be rejected.
-	punctual sync.Map
 }
 
 func newSystem(t testing.TB, brokers []string, settings ...string) *system {
@@ -225,18 +222,16 @@ func parseVerdicts(t testing.TB, jsonLines string) (verdicts []schemas.Verdict) 
 	return verdicts
 }
 
-// replay judges the events that were not rejected, from files, and counts them.
-func (s *system) replay(rejects map[place]schemas.Reject, until time.Time) (verdicts []schemas.Verdict, accepted int) {
+// replay judges all events, from files, and counts them.
+func (s *system) replay(until time.Time) (verdicts []schemas.Verdict, events int) {
 	s.t.Helper()
 	args := []string{"replay", s.spec, "--json", "--until", until.UTC().Format(time.RFC3339)}
 	for _, process := range shopProcesses {
 		var lines bytes.Buffer
-		for partition, records := range readTopic(s.t, s.client, s.topic(process)) {
+		for _, records := range readTopic(s.t, s.client, s.topic(process)) {
 			for _, r := range records {
-				if _, rejected := rejects[place{s.topic(process), partition, r.Offset}]; !rejected {
-					fmt.Fprintf(&lines, "%s\n", r.Value)
-					accepted++
-				}
+				fmt.Fprintf(&lines, "%s\n", r.Value)
+				events++
 			}
 		}
 		args = append(args, process+"="+writeFile(s.t, process+".jsonl", lines.String()))
@@ -248,40 +243,56 @@ func (s *system) replay(rejects map[place]schemas.Reject, until time.Time) (verd
 	if status := kafkatest.StartCommand(s.t, cmd).Wait(); status != 1 {
 		s.t.Fatalf("replay: exit status %d", status)
 	}
-	return parseVerdicts(s.t, output.String()), accepted
+	return parseVerdicts(s.t, output.String()), events
 }
 
-// wantReplay is the promise: once time has passed the last event, the ids on
-// the verdict topic are those of a replay of the accepted events.
-func (s *system) wantReplay() {
+// latestUpdates has the update that wins for each verdict id.
+func (s *system) latestUpdates() map[string]schemas.Update {
 	s.t.Helper()
-	until := time.Now().Add(time.Minute)
-	var want []schemas.Verdict
-	accepted, rejected := 0, -1
-	compare := func() error {
-		if rejects := s.rejects(); len(rejects) != rejected {
-			rejected = len(rejects)
-			want, accepted = s.replay(rejects, until)
+	latest := map[string]schemas.Update{}
+	for _, value := range s.values(".updates") {
+		update, err := schemas.DecodeUpdate(value)
+		check(s.t, err)
+		if update.Sequence > latest[update.VerdictID].Sequence {
+			latest[update.VerdictID] = update
 		}
-		return sameVerdicts(s.verdicts(), want)
 	}
+	return latest
+}
+
+// standing are the verdicts that were published and are not retracted.
+func (s *system) standing() []schemas.Verdict {
+	s.t.Helper()
+	verdicts, updates := s.verdicts(), s.latestUpdates()
+	return slices.DeleteFunc(verdicts, func(v schemas.Verdict) bool { return updates[v.ID].Update == schemas.Retracted })
+}
+
+// awaitReplay is the promise: once time has passed the last event, the standing
+// verdicts are those of a replay of all events, which it returns. None is rejected.
+func (s *system) awaitReplay() []schemas.Verdict {
+	s.t.Helper()
+	want, events := s.replay(time.Now().Add(time.Minute))
 	s.eventually(func() error {
-		err := compare()
+		err := sameVerdicts(s.standing(), want)
 		if err != nil {
 			time.Sleep(time.Second)
 		}
 		return err
 	})
 	s.stopAll()
-	check(s.t, compare())
-	s.t.Logf("%d events accepted and %d rejected; %d verdict ids equal the replay's, in %d records", accepted, rejected, len(want), len(s.verdicts()))
-	// Or a monitor could agree with the replay by rejecting whatever it was slow to read.
-	for where, reject := range s.rejects() {
-		if _, ok := s.punctual.Load(where); ok {
-			s.t.Fatalf("an event that was on the topic in time is rejected: %+v", reject)
-		}
+	check(s.t, sameVerdicts(s.standing(), want))
+	for _, reject := range s.rejects() {
+		s.t.Fatalf("an event is rejected: %+v", reject)
 	}
-	if len(want) < 100 {
+	s.t.Logf("%d events; %d standing verdicts equal the replay's, from %d records and updates of %d",
+		events, len(want), len(s.verdicts()), len(s.latestUpdates()))
+	return want
+}
+
+// wantReplay is awaitReplay after a load.
+func (s *system) wantReplay() {
+	s.t.Helper()
+	if len(s.awaitReplay()) < 100 {
 		s.t.Error("too little was judged for the comparison to mean anything")
 	}
 }

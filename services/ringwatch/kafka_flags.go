@@ -34,7 +34,12 @@ const (
 
 // kafkaFlags reads each setting from its flag, or else from the environment:
 // --tls-ca is RINGWATCH_TLS_CA. Secrets have no flag, which `ps` would show.
-type kafkaFlags struct{ cmd *cobra.Command }
+type kafkaFlags struct {
+	cmd *cobra.Command
+	// Another cluster has its settings from the clusters file, and variables of its own.
+	cluster  string
+	settings map[string]string
+}
 
 // addKafkaFlags adds the connection flags, and returns the function that connects.
 func addKafkaFlags(cmd *cobra.Command) func(context.Context) (*stream.Client, error) {
@@ -54,8 +59,9 @@ func addKafkaFlags(cmd *cobra.Command) func(context.Context) (*stream.Client, er
 	flags.String("oauth-client-secret-file", "", "`FILE` with the OAuth client secret (or RINGWATCH_OAUTH_CLIENT_SECRET)")
 	flags.String("oauth-scope", "", "OAuth `SCOPES`, comma-separated")
 	flags.String("oauth-extensions", "", "SASL extensions as `NAME=VALUE`, comma-separated")
+	flags.String("clusters", "", "YAML `FILE` with the connection of each cluster that the spec names")
 	return func(ctx context.Context) (*stream.Client, error) {
-		config, err := kafkaFlags{cmd}.config()
+		config, err := kafkaFlags{cmd: cmd}.config()
 		if err != nil {
 			return nil, err
 		}
@@ -64,10 +70,16 @@ func addKafkaFlags(cmd *cobra.Command) func(context.Context) (*stream.Client, er
 }
 
 func (k kafkaFlags) variable(name string) string {
-	return "RINGWATCH_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
+	if k.cluster != "" {
+		name = "cluster-" + k.cluster + "-" + name
+	}
+	return "RINGWATCH_" + strings.ToUpper(strings.NewReplacer("-", "_", ".", "_").Replace(name))
 }
 
 func (k kafkaFlags) get(name string) string {
+	if k.cluster != "" {
+		return k.settings[name]
+	}
 	if flag := k.cmd.Flag(name); flag.Changed {
 		return flag.Value.String()
 	}
@@ -78,7 +90,15 @@ func (k kafkaFlags) list(name string) []string {
 	return strings.FieldsFunc(k.get(name), func(r rune) bool { return r == ',' || r == ' ' })
 }
 
-func (k kafkaFlags) config() (config stream.Config, err error) {
+func (k kafkaFlags) config() (stream.Config, error) {
+	config, err := k.connection()
+	if err == nil {
+		config.Cluster, err = k.clusters()
+	}
+	return config, err
+}
+
+func (k kafkaFlags) connection() (config stream.Config, err error) {
 	config = stream.Config{Brokers: k.list("brokers"), Log: logger(k.cmd)}
 	if len(config.Brokers) == 0 {
 		return config, errors.New("no Kafka broker: give --brokers HOST:PORT or set RINGWATCH_BROKERS (`ringwatch broker` starts one to try things on)")

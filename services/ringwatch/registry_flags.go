@@ -28,7 +28,7 @@ func addRegistryFlags(cmd *cobra.Command) func() (*decode.Registry, error) {
 	flags.String("registry-tls-cert", "", "PEM `FILE` of the client certificate for the registry")
 	flags.String("registry-tls-key", "", "PEM `FILE` of that certificate's key")
 	return func() (*decode.Registry, error) {
-		settings := kafkaFlags{cmd}
+		settings := kafkaFlags{cmd: cmd}
 		config := decode.RegistryConfig{URLs: settings.list("registry"), User: settings.get("registry-username"), Log: logger(cmd)}
 		if len(config.URLs) == 0 {
 			return nil, nil
