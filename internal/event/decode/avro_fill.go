@@ -37,6 +37,33 @@ type avroPlan struct {
 	// outline stands for a record that is not read whole. It has the fields' names, for suggesting one.
 	outline  field.Value
 	typeName *field.Path
+	list     *avroList
+}
+
+// avroList is the array that its plan met last.
+type avroList struct {
+	array *avroType
+	// start is a reader at the array's beginning.
+	start avroReader
+	items plans[*field.Path, avroPlan]
+}
+
+func (l *avroList) Decode() any {
+	r := l.start
+	return r.read(l.array, 0) // skip has found no fault in it
+}
+
+func (l *avroList) EachItem(item *field.Path, values []field.Value, visit func() bool) bool {
+	r, plan, more := l.start, l.items.of(item), true
+	plan.avroType, plan.path = l.array.members[0], item
+	r.blocks(func() {
+		item.Clear(values)
+		r.fill(plan, values, 0)
+		if more = visit(); !more {
+			r.fail(errShort) // which ends the blocks
+		}
+	})
+	return r.err == nil || !more
 }
 
 func (p *avroPlan) expand() {
@@ -75,6 +102,14 @@ func (r *avroReader) fill(p *avroPlan, values []field.Value, depth int) {
 		if index, ok := r.choose("union", len(p.members)); ok {
 			r.fill(&p.inner[index], values, depth)
 		}
+	case p.kind == "array":
+		if p.list == nil {
+			p.list = &avroList{array: p.avroType}
+		}
+		p.list.start = *r
+		r.skip(p.avroType, depth)
+		encoded := p.list.start.data[:len(p.list.start.data)-len(r.data)]
+		*v = field.Value{Kind: field.KindEncoded, Text: field.View(encoded), Tree: p.list}
 	case p.kind == "record" && !p.path.Used:
 		r.fillRecord(p, values, depth)
 	default:

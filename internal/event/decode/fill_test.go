@@ -43,12 +43,36 @@ func checkFill(t *testing.T, fields *field.Set, to *Target, read func(*Target) (
 		t.Fatalf("%v, though it decodes to %v", err, tree)
 	}
 	for _, f := range fields.All {
-		spell := func(v *field.Value) string { return fmt.Sprintf("%d %t %#v", v.Kind, v.Unset, v.Native()) }
-		if got, want := spell(&to.Values[f.Index]), spell(&want[f.Index]); f.Used && got != want {
+		if v := &to.Values[f.Index]; v.Kind == field.KindEncoded {
+			for _, member := range []string{"", "x", "f1", "list"} {
+				if got, want := spellItems(v, member), spellItems(&want[f.Index], member); got != want {
+					t.Fatalf("%s has %s as each %q, not %s", f, got, member, want)
+				}
+			}
+		}
+		if got, want := spellValue(&to.Values[f.Index]), spellValue(&want[f.Index]); f.Used && got != want {
 			t.Fatalf("%s is %s, not %s", f, got, want)
 		}
 	}
 	return true
+}
+
+func spellValue(v *field.Value) string {
+	native := v.Native()
+	return fmt.Sprintf("%d %t %#v", v.Kind, v.Unset, native)
+}
+
+// spellItems gives one member of each item of a list, or each item.
+func spellItems(list *field.Value, member string) (spelled string) {
+	fields, item := field.NewItemSet()
+	f := item
+	if member != "" {
+		f = fields.Add(item, member)
+	}
+	f.Used = true
+	values := make([]field.Value, len(fields.All))
+	isList := list.EachItem(item, values, func() bool { spelled += spellValue(&values[f.Index]); return true })
+	return fmt.Sprint(isList, spelled)
 }
 
 func TestAvroFillsWhatItDecodes(t *testing.T) {

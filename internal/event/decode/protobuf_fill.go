@@ -45,11 +45,13 @@ type plannedField struct {
 	// unset is the value where the field is not on the wire, and zeroIsUnset says that a zero there counts as that.
 	unset       field.Value
 	zeroIsUnset bool
-	// whole marks a field that the library decodes: a list, a map, or a message that is read as one value.
+	// whole marks a field that the library decodes: a list of numbers, a map, or a message that is read as one value.
 	whole       bool
 	isTimestamp bool
 	enum        map[int32]string
 	message     *protobufPlan
+	// list is set for a mentioned list of messages or texts.
+	list *protobufList
 }
 
 func (r *protobufReader) expand(p *protobufPlan) {
@@ -109,6 +111,8 @@ func (p *protobufPlan) want(f *plannedField) bool {
 	}
 	p.wanted = append(p.wanted, f)
 	switch {
+	case f.isList && (f.message != nil || f.kind == protoreflect.StringKind):
+		f.list = &protobufList{descriptor: d}
 	case d.Cardinality() == protoreflect.Repeated:
 		f.whole = true
 	case f.message != nil && d.Message().FullName() == "google.protobuf.Timestamp":
@@ -141,32 +145,37 @@ func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value
 	}
 	var oneofs uint64
 	var wholeFields []byte
+	var next wireField
 	for len(data) > 0 {
-		number, wire, tagSize := protowire.ConsumeTag(data)
-		if tagSize < 0 || number > protowire.MaxValidNumber {
-			return false
-		}
-		n, body, size := consumeValue(number, wire, data[tagSize:])
+		rest := data
+		size := next.consume(data)
 		if size < 0 {
 			return false
 		}
-		encoded := data[:tagSize+size]
-		if data = data[tagSize+size:]; int(number) >= len(p.byNumber) || p.byNumber[number] == nil {
+		if data = data[size:]; int(next.number) >= len(p.byNumber) || p.byNumber[next.number] == nil {
 			continue
 		}
-		f := p.byNumber[number]
-		if oneofs&f.oneof != 0 || wire != f.wire && (wire != protowire.BytesType || !f.isList) {
+		f := p.byNumber[next.number]
+		if oneofs&f.oneof != 0 || next.wire != f.wire && (next.wire != protowire.BytesType || !f.isList) {
 			return false
 		}
 		switch oneofs |= f.oneof; {
 		case f.whole:
-			wholeFields = append(wholeFields, encoded...)
+			wholeFields = append(wholeFields, rest[:size]...)
+		case f.list != nil:
+			if v := &values[f.path.Index]; v.Kind != field.KindEncoded {
+				f.list.start, f.list.data = *r, rest
+				*v = field.Value{Kind: field.KindEncoded, Text: field.View(rest), Tree: f.list}
+			}
+			if f.message != nil && !r.fill(f.message, next.body, values, depth+1) {
+				return false
+			}
 		case f.message != nil:
-			if !r.fillMessage(f, body, values, depth+1) {
+			if !r.fillMessage(f, next.body, values, depth+1) {
 				return false
 			}
 		case f.path != nil:
-			if !f.setScalar(n, body, values) {
+			if !f.setScalar(next.n, next.body, values) {
 				return false
 			}
 		}
@@ -183,25 +192,6 @@ func (p *protobufPlan) begin(values []field.Value) {
 	}
 }
 
-// consumeValue gives a field's number or its bytes, and its size or a negative error.
-func consumeValue(number protowire.Number, wire protowire.Type, data []byte) (n uint64, body []byte, size int) {
-	switch wire {
-	case protowire.VarintType:
-		n, size = protowire.ConsumeVarint(data)
-	case protowire.BytesType:
-		body, size = protowire.ConsumeBytes(data)
-	case protowire.Fixed64Type:
-		n, size = protowire.ConsumeFixed64(data)
-	case protowire.Fixed32Type:
-		var short uint32
-		short, size = protowire.ConsumeFixed32(data)
-		n = uint64(short)
-	default:
-		size = protowire.ConsumeFieldValue(number, wire, data)
-	}
-	return n, body, size
-}
-
 func (r *protobufReader) fillMessage(f *plannedField, body []byte, values []field.Value, depth int) bool {
 	// A message that comes twice is to be merged.
 	if f.path != nil && values[f.path.Index].Kind != field.KindNull {
@@ -211,16 +201,13 @@ func (r *protobufReader) fillMessage(f *plannedField, body []byte, values []fiel
 		return r.fill(f.message, body, values, depth)
 	}
 	var parts [3]uint64
+	var next wireField
 	for len(body) > 0 {
-		number, wire, tagSize := protowire.ConsumeTag(body)
-		if tagSize < 0 || number > 2 || wire != protowire.VarintType {
+		size := next.consume(body)
+		if size < 0 || next.number > 2 || next.wire != protowire.VarintType {
 			return false
 		}
-		n, size := protowire.ConsumeVarint(body[tagSize:])
-		if size < 0 {
-			return false
-		}
-		parts[number], body = n, body[tagSize+size:]
+		parts[next.number], body = next.n, body[size:]
 	}
 	values[f.path.Index] = field.Value{Kind: field.KindTree, Tree: time.Unix(int64(parts[1]), int64(int32(parts[2]))).UTC()}
 	return true

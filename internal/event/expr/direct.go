@@ -89,7 +89,7 @@ func (d *directCompiler) operand(e ast.Expr) operand {
 	if f := d.variables[e.AsIdent()]; f != nil && strings.HasPrefix(e.AsIdent(), fieldPrefix) {
 		return d.eventField(f)
 	}
-	return d.itemField(e).operand
+	return d.itemField(e).read()
 }
 
 func (d *directCompiler) eventField(f *field.Path) operand {
@@ -147,7 +147,7 @@ func (d *directCompiler) simpleTest(e ast.Expr) test {
 		}
 	case fnHasMember:
 		if item := d.itemMember(args[0], args[1], false); item.operand != nil {
-			return testPresence(item.operand)
+			return testPresence(item.read())
 		}
 	case operators.In:
 		if read := d.operand(args[0]); read != nil && args[1].Kind() == ast.ListKind {

@@ -100,6 +100,8 @@ func (d *directCompiler) call(e ast.Expr) computation {
 		return d.apply(e.AsList().Elements(), func(items ...ref.Val) ref.Val {
 			return types.NewRefValList(Adapter{}, slices.Clone(items))
 		})
+	case ast.ComprehensionKind:
+		return d.collect(e.AsComprehension())
 	case ast.CallKind:
 	default:
 		return constant(notDirect)

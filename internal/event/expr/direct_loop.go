@@ -34,6 +34,14 @@ type itemPath struct {
 	operand operand
 }
 
+// read is the operand, for a field whose own value is wanted.
+func (p itemPath) read() operand {
+	if p.path != nil {
+		p.path.Used = true
+	}
+	return p.operand
+}
+
 func (d *directCompiler) itemField(e ast.Expr) itemPath {
 	if isCall(e, fnMember) {
 		return d.itemMember(e.AsCall().Args()[0], e.AsCall().Args()[1], true)
@@ -69,22 +77,76 @@ func (d *directCompiler) itemMember(container, name ast.Expr, counted bool) item
 // counter says how many items of a list meet a condition, and how many do not. It stops at one whose outcome is decisive.
 type counter func(values []field.Value, decisive Outcome) (counts [2]int, result Outcome)
 
-// counter takes a macro's range and the user's condition. It is nil if the range is no field.
-func (d *directCompiler) counter(macro ast.ComprehensionExpr, itemHolds ast.Expr) counter {
-	if !isCall(macro.IterRange(), fnOpened) || !isCall(itemHolds, fnItemHolds) {
-		return nil
-	}
-	list := d.operand(macro.IterRange().AsCall().Args()[0])
+// counter compiles a macro's loop. body compiles what it does with each item.
+func (d *directCompiler) counter(macro ast.ComprehensionExpr, body func() test) counter {
+	list := d.operand(withoutCall(macro.IterRange(), fnOpened))
 	if list == nil {
-		return nil
+		list = unboxed(d.value(macro.IterRange()))
 	}
 	l := newLoop(macro.IterVar())
 	d.loops = append(d.loops, l)
-	condition := d.test(itemHolds.AsCall().Args()[0])
+	condition := body()
 	d.loops = d.loops[:len(d.loops)-1]
 	size := 0
-	ast.PostOrderVisit(itemHolds, ast.NewExprVisitor(func(ast.Expr) { size++ }))
+	ast.PostOrderVisit(macro.LoopStep(), ast.NewExprVisitor(func(ast.Expr) { size++ }))
 	return d.count(l, list, condition, size)
+}
+
+// matcher is a counter of the items that meet the user's condition.
+func (d *directCompiler) matcher(macro ast.ComprehensionExpr, condition ast.Expr) counter {
+	return d.counter(macro, func() test { return d.test(withoutCall(condition, fnItemHolds)) })
+}
+
+func withoutCall(e ast.Expr, function string) ast.Expr {
+	if isCall(e, function) {
+		return e.AsCall().Args()[0]
+	}
+	return e
+}
+
+// unboxed makes a computed list the range of a loop.
+func unboxed(compute computation) operand {
+	var list field.Value
+	return func(values []field.Value) *field.Value {
+		switch result := compute(values).(type) {
+		case traits.Lister:
+			list = field.Of(nativeOf(result))
+		default:
+			if list = field.Broken(nil); isMissing(result) {
+				list = field.Value{}
+			}
+		}
+		return &list
+	}
+}
+
+// collect compiles map and filter.
+func (d *directCompiler) collect(macro ast.ComprehensionExpr) computation {
+	var items []ref.Val
+	count := d.counter(macro, func() test {
+		step, wanted := macro.LoopStep(), test(func([]field.Value) Outcome { return Yes })
+		if args := step.AsCall().Args(); isCall(step, operators.Conditional) {
+			step, wanted = args[1], d.test(withoutCall(args[0], fnItemHolds))
+		}
+		compute := d.value(step.AsCall().Args()[1].AsList().Elements()[0])
+		return func(values []field.Value) Outcome {
+			outcome := wanted(values)
+			if outcome != Yes {
+				return outcome
+			}
+			if items = append(items, compute(values)); types.IsError(items[len(items)-1]) {
+				return Unusual
+			}
+			return Yes
+		}
+	})
+	return func(values []field.Value) ref.Val {
+		items = make([]ref.Val, 0, 4)
+		if failure := countOf(count(values, Unusual)); types.IsError(failure) {
+			return failure
+		}
+		return types.NewRefValList(Adapter{}, items)
+	}
 }
 
 // count is a counter whose result is Yes if the counts are good. size is that of the condition, in steps.
@@ -129,11 +191,11 @@ func (d *directCompiler) quantifier(macro ast.ComprehensionExpr) test {
 	decisive, truth := Unusual, func(counts [2]int) bool { return counts[Yes] == 1 }
 	switch function := step.FunctionName(); {
 	case function == operators.LogicalOr:
-		count, decisive = d.counter(macro, step.Args()[1]), Yes
+		count, decisive = d.matcher(macro, step.Args()[1]), Yes
 	case function == operators.LogicalAnd:
-		count, decisive, truth = d.counter(macro, step.Args()[1]), No, func(counts [2]int) bool { return counts[No] == 0 }
+		count, decisive, truth = d.matcher(macro, step.Args()[1]), No, func(counts [2]int) bool { return counts[No] == 0 }
 	case function == operators.Conditional && isLiteral(macro.AccuInit()):
-		count = d.counter(macro, step.Args()[0])
+		count = d.matcher(macro, step.Args()[0])
 	}
 	if count == nil {
 		return nil
@@ -154,6 +216,7 @@ func (d *directCompiler) textAmongItems(text string, in ast.Expr) test {
 		return nil
 	}
 	l, operator := newLoop(""), d.call(in)
+	l.item.Used = true
 	item := func([]field.Value) *field.Value { return &l.values[l.item.Index] }
 	count := d.count(l, list, testTextOrder(item, text, [3]Outcome{No, Yes, No}), 1)
 	return func(values []field.Value) Outcome {
@@ -169,7 +232,7 @@ func (d *directCompiler) size(e ast.Expr) computation {
 	if list := d.operand(e); list != nil {
 		count := d.count(newLoop(""), list, func([]field.Value) Outcome { return Yes }, 1)
 		return func(values []field.Value) ref.Val {
-			if v := list(values); v.Kind == field.KindJSON && v.Text[0] == '[' {
+			if v := list(values); v.Kind == field.KindEncoded || v.Kind == field.KindJSON && v.Text[0] == '[' {
 				return countOf(count(values, Unusual))
 			}
 			if sizer, ok := sized(d.box(list(values))).(traits.Sizer); ok {
@@ -188,10 +251,7 @@ func (d *directCompiler) size(e ast.Expr) computation {
 	if step.FunctionName() != operators.Conditional || !keepsItem(step.Args()[1], macro.IterVar()) {
 		return nil
 	}
-	count := d.counter(macro, step.Args()[0])
-	if count == nil {
-		return nil
-	}
+	count := d.matcher(macro, step.Args()[0])
 	return func(values []field.Value) ref.Val { return countOf(count(values, Unusual)) }
 }
 

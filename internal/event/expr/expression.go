@@ -56,10 +56,15 @@ func (e *Expression) Holds(values []field.Value) (bool, error) {
 func (e *Expression) Value(values []field.Value) (*field.Value, error) {
 	if e.Field != nil {
 		v := &values[e.Field.Index]
-		if v.Kind < field.KindJSON || !v.IsObject() {
+		if v.Kind < field.KindJSON || v.Kind != field.KindEncoded && !v.IsObject() {
 			return v, nil
 		}
-		e.computed = field.Of(field.Unwrap(v.Native()))
+		native := v.Native()
+		if err, failed := native.(error); failed {
+			e.computed = field.Broken(err)
+		} else {
+			e.computed = field.Of(field.Unwrap(native))
+		}
 		return &e.computed, nil
 	}
 	var err error

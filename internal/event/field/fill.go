@@ -106,6 +106,9 @@ func (f *Path) Fail(err error, values []Value) {
 
 // EachItem fills item from each of a list's items in turn, until visit returns false. It says whether v is a list.
 func (v *Value) EachItem(item *Path, values []Value, visit func() bool) bool {
+	if v.Kind == KindEncoded {
+		return v.Tree.(EncodedList).EachItem(item, values, visit)
+	}
 	if list, ok := v.Tree.([]any); ok && v.Kind == KindTree {
 		for _, tree := range list {
 			item.Clear(values)

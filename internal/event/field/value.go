@@ -29,6 +29,14 @@ const (
 // Defaulted is a decoded field that was not in the record, and reads as a default.
 type Defaulted interface{ DefaultValue() any }
 
+// EncodedList is a list of Avro or Protobuf that is decoded only as far as it is needed.
+type EncodedList interface {
+	// Decode gives all the items, or an error.
+	Decode() any
+	// EachItem is as for a Value, but false for an error.
+	EachItem(item *Path, values []Value, visit func() bool) bool
+}
+
 // Kind says what a Value holds, and where.
 type Kind uint8
 
@@ -46,6 +54,7 @@ const (
 	KindCell    // untyped text in Text; N is 1 where commas are decimal points
 	KindEmpty   // an empty cell, or one whose Text stands for null
 	KindJSON    // an object or array, still as text in Text
+	KindEncoded // a list, still as bytes in Text, which the EncodedList in Tree reads
 	KindTree    // anything else, in Tree
 	KindBroken  // the error in Tree, reported only if an expression uses the field
 )
@@ -164,6 +173,12 @@ func (v *Value) Native() any {
 			return err
 		}
 		v.Kind, v.Tree = KindTree, tree
+		return tree
+	case KindEncoded:
+		tree := v.Tree.(EncodedList).Decode()
+		if _, failed := tree.(error); !failed {
+			*v = Value{Kind: KindTree, Tree: tree}
+		}
 		return tree
 	case KindTree, KindBroken:
 		return v.Tree

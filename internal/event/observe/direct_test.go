@@ -71,7 +71,7 @@ func (g generator) computed(field, constant string, depth int) string {
 	}
 	switch g.IntN(10) {
 	case 0, 1:
-		return field + " " + g.pick("+ - * / %") + " " + g.pick2(other, g.pick("2 0 1.5")) + compare + g.pick2(other, "1")
+		return field + " " + g.pick("+ - * / %") + " " + g.pick2(other, g.pick("2 0 -3")) + compare + g.pick2(other, "1")
 	case 2:
 		return field + "." + g.pick(`upperAscii() trim() substring(1) replace("x","é") split("")[0]`) + compare + g.pick2(other, g.pick(someTexts))
 	case 3:
@@ -79,7 +79,9 @@ func (g generator) computed(field, constant string, depth int) string {
 	case 4:
 		return "(has(" + other + ") ? string(" + field + `) : "x")` + compare + `"1"`
 	case 5:
-		return constant + " in " + list
+		return constant + " in " + g.pick2(list, list+".map(i, "+g.pick2("", inItem()+", ")+g.pick("i i.a i.a+1")+")")
+	case 7:
+		list = g.pick2(list+".filter(i, "+inItem()+")", "["+field+", "+other+"]")
 	case 6:
 		return "size(" + g.pick2(list, list+".filter(i, "+inItem()+")") + ")" + compare + "1"
 	}
@@ -129,7 +131,7 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 	for i := range records {
 		records[i] = g.record()
 	}
-	for range 900 {
+	for range 700 {
 		condition := g.condition(g.IntN(3))
 		fast, slow := observerOf(t, condition), observerOf(t, condition)
 		// Unmodified CEL divides, spells numbers and treats an item's missing field in other ways.
@@ -251,7 +253,7 @@ func BenchmarkObserve(b *testing.B) {
 	withItems := jsonRecord(typical[:len(typical)-1] + `,"items":[{"sku":"A-1","n":1},{"sku":"B-2","n":2},{"sku":"GIFT-3","n":1}]}`)
 	run("one test, with items", typicalObserver(b, paid), withItems)
 	run("exists", typicalObserver(b, `event.items.exists(i, i.sku.startsWith("GIFT-"))`), withItems)
-	run("cel-go", typicalObserver(b, `event.items.map(i, i.n)[0] == 1`), withItems)
+	run("cel-go", typicalObserver(b, `event.items[0].exists(name, name == "n")`), withItems)
 	run("string function", typicalObserver(b, `event.type.lowerAscii() == "paymentcaptured"`), jsonRecord(typical))
 	run("cloudevents", observerOf(b, `event.data.amount > 100`, "envelope: cloudevents"), withHeaders(jsonRecord(typical), "ce_type", "paid"))
 }

@@ -1,0 +1,115 @@
+package decode
+
+import (
+	"errors"
+	"fmt"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"ringwatch/internal/event/field"
+)
+
+// wireField is one field as it is on the wire. Its content is a number in n, or bytes in body.
+type wireField struct {
+	number protowire.Number
+	wire   protowire.Type
+	n      uint64
+	body   []byte
+}
+
+// consume reads the field at the start of data. It gives its size, which is negative for an error.
+func (f *wireField) consume(data []byte) int {
+	f.n, f.body = 0, nil
+	// Most fields have one byte for the tag, and one for the number or the length.
+	if len(data) >= 2 && data[0]|data[1] < 0x80 && data[0] >= 1<<3 {
+		f.number, f.wire = protowire.DecodeTag(uint64(data[0]))
+		if end := 2 + int(data[1]); f.wire == protowire.BytesType && end <= len(data) {
+			f.body = data[2:end]
+			return end
+		} else if f.wire == protowire.VarintType {
+			f.n = uint64(data[1])
+			return 2
+		}
+	}
+	var tagSize, size int
+	if f.number, f.wire, tagSize = protowire.ConsumeTag(data); tagSize < 0 || f.number > protowire.MaxValidNumber {
+		return -1
+	}
+	switch data = data[tagSize:]; f.wire {
+	case protowire.VarintType:
+		f.n, size = protowire.ConsumeVarint(data)
+	case protowire.BytesType:
+		f.body, size = protowire.ConsumeBytes(data)
+	case protowire.Fixed64Type:
+		f.n, size = protowire.ConsumeFixed64(data)
+	case protowire.Fixed32Type:
+		var short uint32
+		short, size = protowire.ConsumeFixed32(data)
+		f.n = uint64(short)
+	default:
+		size = protowire.ConsumeFieldValue(f.number, f.wire, data)
+	}
+	if size < 0 {
+		return size
+	}
+	return tagSize + size
+}
+
+// protobufList is the repeated field of messages or texts that its plan met last.
+type protobufList struct {
+	descriptor protoreflect.FieldDescriptor
+	// data is the enclosing message from the first item on, which fill has checked, and start the reader there.
+	data  []byte
+	start protobufReader
+	items plans[*field.Path, protobufPlan]
+}
+
+// bodies gives each item's bytes.
+func (l *protobufList) bodies(yield func([]byte) bool) {
+	var next wireField
+	for data, number := l.data, l.descriptor.Number(); len(data) > 0; {
+		if data = data[next.consume(data):]; next.number == number && !yield(next.body) {
+			return
+		}
+	}
+}
+
+func (l *protobufList) item(r *protobufReader, body []byte) any {
+	if r.budget--; r.budget < 0 {
+		r.err = errTooManyValues
+	}
+	if l.descriptor.Message() != nil {
+		return r.read(l.descriptor.Message(), body, 1)
+	}
+	if !utf8.Valid(body) {
+		r.err = errors.New("a text is not UTF-8")
+	}
+	return field.View(body)
+}
+
+func (l *protobufList) Decode() any {
+	r, items := l.start, []any{}
+	for body := range l.bodies {
+		if items = append(items, l.item(&r, body)); r.err != nil {
+			return fmt.Errorf("bad Protobuf in %s: %w", l.descriptor.FullName(), r.err)
+		}
+	}
+	return items
+}
+
+func (l *protobufList) EachItem(item *field.Path, values []field.Value, visit func() bool) bool {
+	r, plan := l.start, l.items.of(item)
+	plan.descriptor, plan.path = l.descriptor.Message(), item
+	for body := range l.bodies {
+		if item.Clear(values); plan.descriptor == nil || !r.fill(plan, body, values, 1) {
+			item.Clear(values)
+			item.Fill(l.item(&r, body), values)
+		}
+		if r.err != nil || !visit() {
+			break
+		}
+	}
+	return r.err == nil
+}
