@@ -97,9 +97,7 @@ func (d *directCompiler) call(e ast.Expr) computation {
 	case ast.LiteralKind:
 		return constant(e.AsLiteral())
 	case ast.ListKind:
-		return d.apply(e.AsList().Elements(), func(items ...ref.Val) ref.Val {
-			return types.NewRefValList(Adapter{}, slices.Clone(items))
-		})
+		return d.apply(e.AsList().Elements(), makeList)
 	case ast.ComprehensionKind:
 		return d.collect(e.AsComprehension())
 	case ast.CallKind:
@@ -125,7 +123,7 @@ func (d *directCompiler) call(e ast.Expr) computation {
 		container, member := d.value(args[0]), d.value(args[1])
 		return func(values []field.Value) ref.Val { return hasMember(container(values), member(values)) }
 	}
-	function := d.binding(name, len(args))
+	function := d.binding(name)
 	if function == nil {
 		return constant(notDirect)
 	}
@@ -138,52 +136,79 @@ func choose(condition test, then, otherwise computation) computation {
 }
 
 // apply calls a function, unless an argument is an error. With constant arguments it calls it once, now.
-func (d *directCompiler) apply(operands []ast.Expr, function celfunctions.FunctionOp) computation {
+func (d *directCompiler) apply(operands []ast.Expr, function *celfunctions.Overload) computation {
 	d.spends = true
-	computations, args := make([]computation, len(operands)), make([]ref.Val, len(operands))
+	computations := make([]computation, len(operands))
 	for i, operand := range operands {
 		computations[i] = d.value(operand)
 	}
-	run := func(values []field.Value) ref.Val {
-		var failure ref.Val
-		for i, compute := range computations {
-			args[i] = compute(values)
-			if _, failed := args[i].(*types.Err); failed && failure == nil {
-				failure = args[i]
-			}
-		}
-		if failure != nil {
-			return failure
-		}
-		return d.charged(function(args...))
-	}
+	run := d.caller(function, computations)
 	if !slices.ContainsFunc(operands, func(e ast.Expr) bool { return !isLiteral(e) }) {
 		return constant(guard(d, run, notDirect)(nil))
 	}
 	return run
 }
 
-// binding is the function that cel-go calls for a name when it does not know the arguments' types, or nil.
-func (d *directCompiler) binding(name string, arity int) celfunctions.FunctionOp {
-	overloads, _ := d.functions[name].Bindings()
-	i := slices.IndexFunc(overloads, func(o *celfunctions.Overload) bool { return o.Operator == name })
-	if i < 0 || overloads[i].NonStrict || arity == 0 {
-		return nil
-	}
-	o, function := overloads[i], overloads[i].Function
-	switch {
-	case arity == 1 && o.Unary != nil:
-		function = func(args ...ref.Val) ref.Val { return o.Unary(args[0]) }
-	case arity == 2 && o.Binary != nil:
-		function = func(args ...ref.Val) ref.Val { return o.Binary(args[0], args[1]) }
-	}
-	if function == nil || o.OperandTrait == 0 {
-		return function
-	}
-	return func(args ...ref.Val) ref.Val {
-		if !args[0].Type().HasTrait(o.OperandTrait) {
+func (d *directCompiler) caller(function *celfunctions.Overload, operands []computation) computation {
+	// failure is what comes of a call that cannot be made with this first argument, or else nil.
+	failure := func(first ref.Val) ref.Val {
+		if isError(first) {
+			return first
+		}
+		if function.OperandTrait != 0 && !first.Type().HasTrait(function.OperandTrait) {
 			return notDirect
 		}
-		return function(args...)
+		return nil
 	}
+	switch {
+	case len(operands) == 1 && function.Unary != nil:
+		return func(values []field.Value) ref.Val {
+			a := operands[0](values)
+			if failed := failure(a); failed != nil {
+				return failed
+			}
+			return d.charged(function.Unary(a))
+		}
+	case len(operands) == 2 && function.Binary != nil:
+		return func(values []field.Value) ref.Val {
+			a, b := operands[0](values), operands[1](values)
+			if failed := failure(a); failed != nil {
+				return failed
+			} else if isError(b) {
+				return b
+			}
+			return d.charged(function.Binary(a, b))
+		}
+	case function.Function == nil:
+		return constant(notDirect)
+	}
+	args := make([]ref.Val, len(operands))
+	return func(values []field.Value) ref.Val {
+		for i, compute := range operands {
+			args[i] = compute(values)
+		}
+		if i := slices.IndexFunc(args, isError); i >= 0 {
+			return args[i]
+		}
+		if len(args) > 0 && failure(args[0]) != nil {
+			return notDirect
+		}
+		return d.charged(function.Function(args...))
+	}
+}
+
+func isError(v ref.Val) bool { _, failed := v.(*types.Err); return failed }
+
+var makeList = &celfunctions.Overload{Function: func(items ...ref.Val) ref.Val {
+	return types.NewRefValList(Adapter{}, slices.Clone(items))
+}}
+
+// binding is the function that cel-go calls for a name when it does not know the arguments' types, or nil.
+func (d *directCompiler) binding(name string) *celfunctions.Overload {
+	overloads, _ := d.functions[name].Bindings()
+	i := slices.IndexFunc(overloads, func(o *celfunctions.Overload) bool { return o.Operator == name })
+	if i < 0 || overloads[i].NonStrict {
+		return nil
+	}
+	return overloads[i]
 }

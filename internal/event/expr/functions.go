@@ -4,7 +4,6 @@ import (
 	"errors"
 
 	"cel.dev/cel-go/cel"
-	"cel.dev/cel-go/common/decls"
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
@@ -37,15 +36,12 @@ const (
 	ours = "@@"
 )
 
-// anyTypes spares the check of each argument against dyn, which cannot fail.
-var anyTypes = decls.DisableTypeGuards(true)
-
-func unary(name string, result *cel.Type, f func(ref.Val) ref.Val, options ...cel.OverloadOpt) cel.EnvOption {
-	return cel.Function(name, cel.Overload(name, []*cel.Type{cel.DynType}, result, append(options, cel.UnaryBinding(f))...), anyTypes)
+func unary(name string, result *cel.Type, f func(ref.Val) ref.Val) cel.EnvOption {
+	return cel.Function(name, cel.Overload(name, dynamic(1), result), cel.SingletonUnaryBinding(f))
 }
 
-func binaryOperator(name string, result *cel.Type, f func(a, b ref.Val) ref.Val, options ...cel.OverloadOpt) cel.EnvOption {
-	return cel.Function(name, cel.Overload(name, []*cel.Type{cel.DynType, cel.DynType}, result, append(options, cel.BinaryBinding(f))...), anyTypes)
+func binaryOperator(name string, result *cel.Type, f func(a, b ref.Val) ref.Val) cel.EnvOption {
+	return cel.Function(name, cel.Overload(name, dynamic(2), result), cel.SingletonBinaryBinding(f))
 }
 
 // functions binds those names. c reads the times inside expressions, and
@@ -57,15 +53,16 @@ func functions(c semantics, members map[string]*Member) []cel.EnvOption {
 			stats.Sought, stats.Seen = true, stats.Seen || found
 		}
 	}
+	// A function that is not strict takes errors as its operands.
 	nonStrict := cel.OverloadIsNonStrict()
 	options := []cel.EnvOption{
-		binaryOperator(fnHasMember, cel.BoolType, hasMember, nonStrict),
+		cel.Function(fnHasMember, cel.Overload(fnHasMember, dynamic(2), cel.BoolType, nonStrict, cel.BinaryBinding(hasMember))),
+		cel.Function(fnItemHolds, cel.Overload(fnItemHolds, dynamic(1), cel.BoolType, nonStrict, cel.UnaryBinding(itemHolds))),
 		binaryOperator(fnMember, cel.DynType, func(container, name ref.Val) ref.Val {
 			found := member(container, name)
 			note(name, !isMissing(found))
 			return found
 		}),
-		unary(fnItemHolds, cel.BoolType, itemHolds, nonStrict),
 		unary(fnIsNull, cel.BoolType, func(v ref.Val) ref.Val { return types.Bool(isAbsent(v)) }),
 		unary(fnPlain, cel.DynType, plain),
 		unary(fnText, cel.DynType, func(v ref.Val) ref.Val {

@@ -120,6 +120,9 @@ func (v *Value) Number() (Number, bool) {
 			return Number{Whole: true, Int: n, Float: float64(n)}, true
 		}
 		numeral := v.Text
+		if short, ok := shortDecimal(numeral); ok && v.Kind == KindNumeral {
+			return Number{Float: short}, true
+		}
 		if v.Kind == KindCell {
 			var ok bool
 			if numeral, ok = CellNumeral(v.Text, v.N == 1); !ok {
@@ -134,6 +137,22 @@ func (v *Value) Number() (Number, bool) {
 		return Number{}, false
 	}
 	return Number{Float: f}, math.Abs(f) < 1<<62
+}
+
+// shortDecimal reads the likes of 149.99. Up to fifteen digits and their power of ten are exact as doubles, so one division rounds rightly.
+func shortDecimal(s string) (float64, bool) {
+	var digits, scale int64
+	for i := 0; i < len(s) && len(s) <= 16; i++ {
+		switch digit := s[i] - '0'; {
+		case digit <= 9:
+			digits, scale = digits*10+int64(digit), scale*10
+		case s[i] == '.' && scale == 0:
+			scale = 1
+		default:
+			return 0, false
+		}
+	}
+	return float64(digits) / float64(scale), scale > 0
 }
 
 // NonFinite reads the names that JSON writers and tables give to infinities and to NaN.

@@ -79,7 +79,7 @@ func (g generator) computed(field, constant string, depth int) string {
 	case 4:
 		return "(has(" + other + ") ? string(" + field + `) : "x")` + compare + `"1"`
 	case 5:
-		return constant + " in " + g.pick2(list, list+".map(i, "+g.pick2("", inItem()+", ")+g.pick("i i.a i.a+1")+")")
+		return constant + " in " + g.pick2(list, list+".map(i, "+g.pick2("", inItem()+", ")+g.pick("i i.a i.a+i.b")+")")
 	case 7:
 		list = g.pick2(list+".filter(i, "+inItem()+")", "["+field+", "+other+"]")
 	case 6:

@@ -192,6 +192,9 @@ func (s *source) isJSON(rec *record.Record) bool {
 }
 
 func isJSONType(contentType []byte) bool {
+	if len(contentType) == 0 {
+		return false
+	}
 	media, _, _ := strings.Cut(foldCase(field.View(contentType)), ";")
 	return strings.HasSuffix(strings.TrimSpace(media), "json")
 }
