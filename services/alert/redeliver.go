@@ -94,15 +94,17 @@ func (r *redeliverer) run(ctx context.Context) error {
 				return err
 			}
 			records := slices.DeleteFunc(batch.Records, func(letter record.Record) bool { return letter.Offset >= held.Stable })
-			taken, err := r.sendSome(ctx, records)
-			if err != nil {
-				return err
-			}
-			if committed[partition] = min(batch.Next, held.Stable); taken < len(records) {
-				committed[partition] = records[taken].Offset
-			}
-			if err := generation.Commit(ctx, map[string]map[int]int64{topic: committed}); err != nil {
-				return err
+			for end := min(batch.Next, held.Stable); committed[partition] < end; {
+				if records, err = r.sendSome(ctx, records); err != nil {
+					return err
+				}
+				committed[partition] = end
+				if len(records) > 0 {
+					committed[partition] = records[0].Offset
+				}
+				if err := generation.Commit(ctx, map[string]map[int]int64{topic: committed}); err != nil {
+					return err
+				}
 			}
 		}
 	}
@@ -128,24 +130,24 @@ func (r *redeliverer) copyOffsets(ctx context.Context, group, topic string, comm
 }
 
 // sendSome deals with as many of the records as one request holds.
-func (r *redeliverer) sendSome(ctx context.Context, records []record.Record) (taken int, err error) {
+func (r *redeliverer) sendSome(ctx context.Context, records []record.Record) (rest []record.Record, err error) {
 	var notices []notice
-	for ; taken < len(records) && len(notices) < r.room(); taken++ {
-		if n, isOwed := r.noticeIn(records[taken].Value); isOwed {
+	for rest = records; len(rest) > 0 && len(notices) < r.room(); rest = rest[1:] {
+		if n, isOwed := r.noticeIn(rest[0].Value); isOwed {
 			notices = append(notices, n)
 		}
 	}
 	for pauses := newPauses(); len(notices) > 0; {
 		switch result, err := r.deliver(ctx, notices, pauses); {
 		case err != nil:
-			return 0, err
+			return nil, err
 		case result == accepted:
 			r.counts.Delivered, notices = r.counts.Delivered+len(notices), nil
 		case result == refused:
 			r.counts.Refused, notices = r.counts.Refused+len(notices), nil
 		}
 	}
-	return taken, nil
+	return rest, nil
 }
 
 func (r *redeliverer) noticeIn(value []byte) (n notice, isOwed bool) {

@@ -18,8 +18,9 @@ const (
 	// rememberedRecords is how far back on each topic a repeated id or an
 	// incident is recognised. A start reads that many again, in a few seconds.
 	rememberedRecords = 500_000
-	// rememberedBytes bounds the verdicts that are kept to word their updates.
-	rememberedBytes = 64 << 20
+	// keptIncidents and keptBytes bound the verdicts that are kept to word their updates.
+	keptIncidents = 200_000
+	keptBytes     = 64 << 20
 	// maxQueued bounds the verdicts read ahead, and those of one chat message; one fetch may go past it.
 	maxQueued = 20_000
 	// alertsPerPost is Prometheus's own batch size for Alertmanager.
@@ -89,7 +90,7 @@ func newSession(w *worker, generation *stream.Generation) *session {
 	s := &session{
 		worker: w, generation: generation, began: time.Now(), admitted: map[int]int64{}, place: newPlace(),
 		book: incident.NewBook[told](w.Plan, incident.Limits{
-			Incidents: rememberedRecords, Bytes: rememberedBytes, Repeats: rememberedRecords, Updates: rememberedRecords,
+			Incidents: keptIncidents, Bytes: keptBytes, Repeats: rememberedRecords, Updates: rememberedRecords,
 		}),
 	}
 	s.updates = tail.Tail{

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"ringwatch/internal/fact"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/replay"
 	"ringwatch/internal/report/plain"
@@ -70,11 +71,12 @@ func (c *console) lookUp(ctx context.Context, e entry) lookup {
 	plan := c.planOf(e)
 	v, update := e.Records()
 	looked := lookup{trail: trail{around: v.Epoch}, at: time.Now()}
-	if v.Key == nil {
+	key, keyed := keyOf(plan, v)
+	if !keyed {
 		return looked
 	}
 	options := replay.Options{SkipBad: true, Registry: c.Registry, OnEvent: func(event replay.Event) {
-		if event.HasKey && schemas.KeyText(string(event.Key)) == *v.Key {
+		if slices.ContainsFunc(event.Keys, func(own fact.Key) bool { return spelled(own) == key }) {
 			looked.add(sightingOf(plan, event))
 		}
 	}}

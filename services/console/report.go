@@ -65,12 +65,12 @@ func (r *Report) Add(v schemas.Verdict) error {
 // AddEvent is for a replay's OnEvent. It lets timelines show their keys' other
 // events. Many go to a temporary file, so call Close.
 func (r *Report) AddEvent(e replay.Event) {
-	if e.HasKey {
-		r.events.add(string(e.Key), sightingOf(r.store.plan, e))
+	for _, key := range e.Keys {
+		r.events.add(key, sightingOf(r.store.plan, e))
 	}
 }
 
-// Summarize adds what the replay read, skipped and warned of.
+// Summarize adds what the replay read, skipped and warned of, and its waits.
 func (r *Report) Summarize(summary replay.Summary) { r.summary = &summary }
 
 // Close deletes what AddEvent has written.
@@ -115,12 +115,10 @@ func (r *Report) trails(entries []entry) (map[int64]*trail, error) {
 				continue
 			}
 			v, _ := e.Records()
-			if v.Key == nil {
-				continue
-			}
-			if key := r.events.hash(*v.Key); len(byKey[key]) < maxTrailsOfKey {
+			key, keyed := keyOf(r.store.plan, v)
+			if hash := r.events.hash(key); keyed && len(byKey[hash]) < maxTrailsOfKey {
 				byNumber[e.Number] = &trail{around: v.Epoch}
-				byKey[key] = append(byKey[key], byNumber[e.Number])
+				byKey[hash] = append(byKey[hash], byNumber[e.Number])
 			}
 		}
 	}
@@ -143,8 +141,12 @@ func (r *Report) overview() overview {
 			o.Input.From, o.Input.To = plain.Stamp(plan, summary.First), plain.Stamp(plan, summary.Last)
 		}
 	}
-	for _, property := range o.Properties {
+	for i, property := range o.Properties {
 		rule := newRuleView(plan, r.store.violations(property.Name), covered)
+		if index, err := plan.PropertyIndex(property.Name); err == nil && summary != nil && index < len(summary.Waits) && summary.Waits[index] != nil {
+			rule.Waits = newWaitsView(plan, property.Name, *summary.Waits[index])
+			o.Properties[i].addWaits(*summary.Waits[index])
+		}
 		o.Rules[property.Name] = rule
 	}
 	return o

@@ -59,7 +59,7 @@ func newRuleView(plan *topology.Plan, violations []int64, covered *period) ruleV
 	width := barWidth(plan, uint64(whole.last-whole.first))
 	start := whole.first - (whole.first%width+width)%width
 	start = min(start, whole.first)
-	view := ruleView{Each: span(plan, width), Violations: make([]bar, uint64(whole.last-start)/uint64(width)+1)}
+	view := ruleView{Each: plain.Length(plan.Epoch, width), Violations: make([]bar, uint64(whole.last-start)/uint64(width)+1)}
 	clock := plain.NewClock(plan, whole.first, whole.last)
 	view.From, view.To = clock.At(start), clock.At(whole.last)
 	for i := range view.Violations {
@@ -101,7 +101,7 @@ func newWaitsView(plan *topology.Plan, name string, counted waits.Histogram) *wa
 	}
 	rounded := func(epochs float64) string { return roughSpan(plan, math.Min(epochs, float64(rule.Deadline))) }
 	view := &waitsView{
-		Met: counted.Met, Missed: counted.Missed, Deadline: span(plan, rule.Deadline), Halfway: rounded(float64(rule.Deadline) / 2),
+		Met: counted.Met, Missed: counted.Missed, Deadline: plain.Length(plan.Epoch, rule.Deadline), Halfway: rounded(float64(rule.Deadline) / 2),
 		Median: rounded(counted.Quantile(0.5)), P99: rounded(counted.Quantile(0.99)),
 		Spread: make([]bar, max(1, min(waitBars, rule.Deadline))),
 	}
@@ -119,7 +119,7 @@ func newWaitsView(plan *topology.Plan, name string, counted waits.Histogram) *wa
 // roughSpan is a length to two or three figures: "1.2s", "14m30s".
 func roughSpan(plan *topology.Plan, epochs float64) string {
 	if plan.Epoch == 0 {
-		return span(plan, int64(math.Round(epochs)))
+		return plain.Length(plan.Epoch, int64(math.Round(epochs)))
 	}
 	length := time.Duration(epochs * float64(plan.Epoch))
 	switch {

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"ringwatch/internal/fact"
 	"ringwatch/internal/replay"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -37,6 +38,20 @@ type sighting struct {
 func sightingOf(plan *topology.Plan, e replay.Event) sighting {
 	process := &plan.Processes[e.Process]
 	return sighting{process.Name, cmp.Or(strings.Join(process.Names(e.Bits), ", "), unnamedEvent), plan.EpochOf(e.Time)}
+}
+
+// keyOf is the key that a verdict's events have. It is false for a global verdict, or a rule that is gone.
+func keyOf(plan *topology.Plan, v schemas.Verdict) (fact.Key, bool) {
+	index, err := plan.PropertyIndex(v.Property)
+	if err != nil || v.Key == nil {
+		return fact.Key{}, false
+	}
+	return fact.Key{Space: plan.Properties[index].Space, Text: *v.Key}, true
+}
+
+// spelled is a key as a verdict's record has it.
+func spelled(key fact.Key) fact.Key {
+	return fact.Key{Space: key.Space, Text: schemas.KeyText(key.Text)}
 }
 
 // trail is a key's events nearest to one of its verdicts.
@@ -69,7 +84,7 @@ type spool struct {
 
 func newSpool() *spool { return &spool{seed: maphash.MakeSeed(), numbers: map[sighting]uint32{}} }
 
-func (s *spool) add(key string, seen sighting) {
+func (s *spool) add(key fact.Key, seen sighting) {
 	label := sighting{process: seen.process, label: seen.label}
 	if _, known := s.numbers[label]; !known && len(s.labels) >= maxSpooledLabels {
 		label.label = unnamedEvent
@@ -92,7 +107,7 @@ func (s *spool) add(key string, seen sighting) {
 	s.buffer = s.buffer[:0]
 }
 
-func (s *spool) hash(key string) uint64 { return maphash.String(s.seed, schemas.KeyText(key)) }
+func (s *spool) hash(key fact.Key) uint64 { return maphash.Comparable(s.seed, spelled(key)) }
 
 // fill gives each trail, listed by the hash of its key, that key's events.
 func (s *spool) fill(trails map[uint64][]*trail) error {

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"ringwatch/internal/judge/waits"
 	"ringwatch/internal/report/incident"
@@ -34,10 +33,12 @@ type overview struct {
 }
 
 type propertyView struct {
-	Name        string   `json:"name"`
-	Formula     string   `json:"formula"`
-	Description string   `json:"description"`
-	Processes   []string `json:"processes"`
+	Name        string `json:"name"`
+	Formula     string `json:"formula"`
+	Description string `json:"description"`
+	// Reading restates the formula in English.
+	Reading   string   `json:"reading"`
+	Processes []string `json:"processes"`
 	tally
 	// Met and Missed count a deadline's waits.
 	Met    int64 `json:"met"`
@@ -60,6 +61,7 @@ func (s *store) overview() overview {
 		if index, err := s.plan.PropertyIndex(name); err == nil {
 			property := &s.plan.Properties[index]
 			view.Formula, view.Description = strings.TrimSpace(property.Text), property.Description
+			view.Reading = plain.Rule(s.plan, property)
 			for _, process := range property.Processes {
 				view.Processes = append(view.Processes, s.plan.Processes[process].Name)
 			}
@@ -175,7 +177,7 @@ func timeline(plan *topology.Plan, v schemas.Verdict, others []sighting) (decide
 	add := func(process, label string, epoch int64, to *float64) {
 		m := mark{Process: process, Label: label, At: clock.At(epoch), From: float64(epoch - v.Epoch), To: to}
 		if epoch < v.Epoch {
-			m.Before = span(plan, v.Epoch-epoch)
+			m.Before = plain.Length(plan.Epoch, v.Epoch-epoch)
 		}
 		marks = append(marks, m)
 	}
@@ -191,11 +193,4 @@ func timeline(plan *topology.Plan, v schemas.Verdict, others []sighting) (decide
 	}
 	slices.SortStableFunc(marks, func(a, b mark) int { return cmp.Compare(a.From, b.From) })
 	return clock.At(v.Epoch), marks
-}
-
-func span(plan *topology.Plan, epochs int64) string {
-	if plan.Epoch == 0 {
-		return plain.Count(int(epochs), "step")
-	}
-	return ltl.FormatDuration(time.Duration(epochs) * plan.Epoch)
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	"ringwatch/internal/fact"
 	"ringwatch/internal/judge/waits"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/replay"
@@ -111,6 +112,9 @@ func browseAReplay(t *testing.T, b browser) {
 	b.click(".row:last-child")
 	b.shows(".lane", "cancelled 00:10:00|paid 00:00:00|no shippedshipped 00:40:00")
 	b.shows(".mark.other b", "cancelled|shipped")
+	b.click(".property[name=ships]")
+	b.shows(".property .share, .figure b", "66.6% met|66.6%|1|10s|28m56s")
+	b.await(`[...document.querySelectorAll(".bar")].map(e => e.title).filter(t => !t.endsWith(": 0"))`, "up to 1m30s: 1,up to 30m: 1,missed: 1,from 00:30:00: 1")
 }
 
 func watchEvents(t *testing.T, b browser) {
@@ -133,10 +137,10 @@ func TestASpoolGivesEachKeyItsNearestEvents(t *testing.T) {
 	defer s.close()
 	const events = 2 * spoolBytes / spooledBytes
 	for i := range int64(events) {
-		s.add(fmt.Sprint(i%1000), sighting{"orders", "placed", i})
+		s.add(fact.Key{Text: fmt.Sprint(i % 1000)}, sighting{"orders", "placed", i})
 	}
 	first, last := &trail{around: 0}, &trail{around: events}
-	must(0, s.fill(map[uint64][]*trail{s.hash("7"): {first, last}}))
+	must(0, s.fill(map[uint64][]*trail{s.hash(fact.Key{Text: "7"}): {first, last}}))
 	if s.file == nil || first.nearest[1] != (sighting{"orders", "placed", 1007}) || last.nearest[0].epoch != events/1000*1000+7 ||
 		len(last.nearest)+last.omitted != events/1000+1 {
 		t.Errorf("got %+v and %+v", first, last)

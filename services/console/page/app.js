@@ -48,7 +48,8 @@ function drawHeader() {
   const warnings = input?.warnings ?? [];
   byId("warnings").hidden = !warnings.length;
   draw("warnings", warnings, () => [
-    html("summary", {}, counted(warnings.length, "warning", "warnings")), html("ul", {}, warnings.map((text) => html("li", {}, withCode(text))))]);
+    html("summary", {}, html("b", {}, `${counted(warnings.length, "warning", "warnings")}: `), html("span", {}, withCode(warnings[0] ?? ""))),
+    html("ul", {}, warnings.slice(1).map((text) => html("li", {}, withCode(text))))]);
   byId("input-card").hidden = !input;
   if (input) draw("input", input, () => inputDrawing(input));
 }
@@ -249,6 +250,7 @@ addEventListener("keydown", (event) => {
   }
 });
 
+document.body.classList.toggle("report", !source.live);
 // On a small screen, what a link names comes before all else.
 document.body.classList.toggle("linked", location.hash.length > 1);
 update(loadOverview, loadChosen, loadRule, loadList).then(() => source.live && setTimeout(keepCurrent, refreshEvery));

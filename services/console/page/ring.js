@@ -44,7 +44,7 @@ function ringPicture({ monitors, groups }) {
     return svg("g", { class: `monitor ${monitor.state}` },
       svg("title", {}, monitorTitle(monitor)),
       svg("circle", { cx: x, cy: y, r: size }),
-      svg("text", { class: "lag", x, y }, monitor.lag || String(i + 1)),
+      svg("text", { class: "lag", x, y }, monitor.lag),
       label(monitor.process, angle));
   }
 

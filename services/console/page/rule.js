@@ -26,9 +26,9 @@ function waitsDrawing({ met, missed, deadline, halfway, median, p99, spread }) {
   const bars = [...spread.map((bar) => ({ ...bar, tone: "satisfied" })), { label: "missed", count: missed, tone: "violated", apart: true }];
   return [
     html("div", { class: "figures" },
-      figure(share(met, missed), `met: ${grouped(met)} of ${grouped(met + missed)}`, missed ? "" : "satisfied"),
+      figure(share(met, missed), `of ${compact(met + missed)} met`, missed ? "" : "satisfied"),
       figure(grouped(missed), "missed", missed ? "violated" : ""),
-      met > 0 && [figure(median, "median met wait"), figure(p99, "99th percentile")]),
+      met > 0 && [figure(median, "median wait"), figure(p99, "99th percentile")]),
     html("div", {}, html("h3", {}, "Waits against the deadline"),
       barChart("How many waits had each length", bars, [
         html("span", { class: "scaled" }, html("span", {}, "0"), html("span", {}, halfway), html("b", {}, deadline)),
@@ -44,9 +44,9 @@ function ruleDrawing(property, rule) {
   ];
   return [
     html("div", {}, html("h2", {}, property.name), property.description && html("p", { class: "quiet" }, property.description)),
-    property.formula && html("code", { class: "formula" }, property.formula),
+    property.formula && html("div", {}, html("code", { class: "formula" }, property.formula), html("p", { class: "quiet" }, property.reading)),
     rule?.waits && waitsDrawing(rule.waits),
-    rule && html("div", {}, html("h3", {}, "Violations over time ", rule.each && html("span", { class: "quiet" }, `for each ${rule.each}`)),
+    rule && html("div", {}, html("h3", {}, "Violations over time ", rule.each && html("span", { class: "quiet" }, `${rule.each} a bar`)),
       rule.violations
         ? barChart("Violations in each period", rule.violations.map((bar) => ({ ...bar, tone: "violated" })),
           html("span", { class: "scaled" }, html("span", {}, rule.from), html("span", {}, rule.to)))
