@@ -24,6 +24,8 @@ func addRegistryFlags(cmd *cobra.Command) func() (*decode.Registry, error) {
 	flags.String("registry-username", "", "user `NAME` for the registry's basic authentication")
 	flags.String("registry-password-file", "", "`FILE` with that user's password (or set RINGWATCH_REGISTRY_PASSWORD)")
 	flags.String("registry-token-file", "", "`FILE` with a bearer token for the registry (or set RINGWATCH_REGISTRY_TOKEN)")
+	flags.String("registry-cluster", "", "the registry's `ID` in Confluent Cloud, such as lsrc-abc123, which a bearer token needs there")
+	flags.String("registry-identity-pool", "", "`ID` of that token's identity pool, such as pool-Ab1")
 	flags.String("registry-tls-ca", "", "PEM `FILE` of the authorities to trust for the registry")
 	flags.String("registry-tls-cert", "", "PEM `FILE` of the client certificate for the registry")
 	flags.String("registry-tls-key", "", "PEM `FILE` of that certificate's key")
@@ -33,6 +35,7 @@ func addRegistryFlags(cmd *cobra.Command) func() (*decode.Registry, error) {
 		if len(config.URLs) == 0 {
 			return nil, nil
 		}
+		config.Cluster, config.IdentityPool = settings.get("registry-cluster"), settings.get("registry-identity-pool")
 		if cmd.Name() != "run" {
 			config.Patience = registryPatience
 		}
