@@ -17,6 +17,7 @@ import (
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/event/record"
+	"ringwatch/internal/fact/value"
 	"ringwatch/internal/replay"
 	"ringwatch/internal/replay/spill"
 	"ringwatch/topology"
@@ -169,18 +170,18 @@ func setValue(out, from *record.Record) (isJSON bool, err error) {
 
 // withFiniteNumbers changes to null the numbers that JSON cannot spell. Where the spec would notice, verify fails.
 func withFiniteNumbers(tree any) any {
-	switch value := tree.(type) {
+	switch node := tree.(type) {
 	case float64:
-		if math.IsNaN(value) || math.IsInf(value, 0) {
+		if math.IsNaN(node) || math.IsInf(node, 0) {
 			return nil
 		}
 	case []any:
-		for i, item := range value {
-			value[i] = withFiniteNumbers(item)
+		for i, item := range node {
+			node[i] = withFiniteNumbers(item)
 		}
 	case map[string]any:
-		for name, member := range value {
-			value[name] = withFiniteNumbers(member)
+		for name, member := range node {
+			node[name] = withFiniteNumbers(member)
 		}
 	}
 	return tree
@@ -238,5 +239,5 @@ func (c *converter) compare(ctx context.Context, rec *record.Record, item int, e
 
 func sameFacts(a, b *observe.Event) bool {
 	return slices.Equal(a.Keys, b.Keys) && slices.Equal(a.Bits, b.Bits) && a.ID == b.ID &&
-		slices.Equal(a.Values, b.Values) && slices.Equal(a.Promises, b.Promises)
+		slices.EqualFunc(a.Values, b.Values, func(x, y value.Value) bool { return x.Identity() == y.Identity() }) && slices.Equal(a.Promises, b.Promises)
 }

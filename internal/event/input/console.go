@@ -17,7 +17,7 @@ var (
 		`% [A-Z]|%\d\||` + // kcat, and librdkafka's log
 		`ERR: topic |` + // rpk
 		`Processed a total of \d+ messages|The consumer rebalance protocol |(?:Warning: |Option )--[a-z.-]+ is deprecated|SLF4J[:(]|log4j:|` +
-		`\[(?:[\d :,-]{23}|main|[\w |-]*consumer[\w |-]*)\] (?:INFO|WARN|ERROR) .*\b(?:org\.apache\.kafka|kafka\.tools|kafka\.utils|io\.confluent)\.[^{]*$|` +
+		`\[(?:[\d :,-]{23}|main|[\w |-]*consumer[\w |-]*)\] (?:INFO|WARN|ERROR) [^{]*\b(?:org\.apache\.kafka|kafka\.tools|kafka\.utils|io\.confluent)\.[^{]*$|` +
 		`org\.apache\.kafka\.[\w.]+Exception|at (?:org\.apache\.kafka|kafka\.tools)\.)`)
 	failureLine = regexp.MustCompile(`^(?:% ERROR|%[0-3]\||ERR: |org\.apache\.kafka\.)`)
 )

@@ -66,13 +66,17 @@ func TestLogLines(t *testing.T) {
 	const at = "2026-01-01T10:00:00.5Z "
 	checkAll(t, [][]string{
 		{"[2026-01-01 10:00:00,000] INFO {\"a\":1}\n", `1 [2026-01-01 10:00:00,000] INFO {"a":1}`},
+		{`[2026-01-01 10:00:00,000] INFO {"in":"org.apache.kafka.X"}`, "1 [2026-01-01 10:00:00,000] INFO {..."},
 		{"starting\n10:00 {\"a\":1}\n", "1 starting", `2 10:00 {"a":1}`},
 		{"order_id\tdata\n1\t{\"a\":1}\n", `2 1|{"a":1}`},
 		{at + "stdout P {\"a\":\n" + at + "stderr F {}\n" + at + "stdout F 1}\n" + at + "stdout P {\n",
 			"2 " + at + "stderr F {}", "1 " + at + `stdout F {"a":1}`, "4! the line is marked P..."},
 		{"at=1 id=2\n", ":1: this looks like logfmt..."},
 	})
-	checkAllWith(t, Options{Spec: Spec{Format: "text"}}, [][]string{{"a,b\n\n# c\n<13> d\n", "1 a,b", "3 # c", "4 <13> d"}})
+	checkAllWith(t, Options{Spec: Spec{Format: "text"}}, [][]string{
+		{"a,b\n\n# c\n<13> d\n", "1 a,b", "3 # c", "4 <13> d"},
+		{"[2026-01-01 10:00:00,000] INFO up (org.apache.kafka.X)", "1 [2026-..."},
+	})
 }
 
 func TestQuotesInTables(t *testing.T) {

@@ -71,11 +71,9 @@ func guessFormat(name string, sample []byte, options Options) string {
 	namedTable := extension == ".csv" || extension == ".tsv"
 	first := afterPreamble(sample)
 	switch {
-	case len(first) == 0:
-		return "json"
 	case options.Spec.isText() && !namedTable && !holdsRecords(first, options.Spec):
 		return "text"
-	case first[0] == '{':
+	case len(first) == 0 || first[0] == '{':
 		return "json"
 	case first[0] == '<' && !namedTable && !hasPrefixedJSON(first, 1):
 		return "xes"

@@ -146,6 +146,10 @@ func (s *survey) checkRivals(chosen route, fieldCount int) error {
 		if shared == len(chosen) || shared == len(p.route) {
 			continue
 		}
+		// Kafka Connect's schema lists the fields, with a name and a type for each.
+		if chosen[shared].name == "payload" && p.route[shared].name == "schema" {
+			continue
+		}
 		if isList := slices.Contains(p.route[shared:], everyItem); len(p.found) >= fieldCount || (isList && 2*len(p.found) > fieldCount) {
 			return fmt.Errorf("both %s and %s have fields that the spec reads; name the events' list with `split`, or spell out the fields' whole paths",
 				chosen, p.route)

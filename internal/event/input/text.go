@@ -10,9 +10,9 @@ import (
 	"ringwatch/internal/event/record"
 )
 
-// startText reads lines in the format of their process, such as logfmt.
+// startText reads lines in the format of their process, such as logfmt. Any line may be an event.
 func (f *File) startText(sample []byte) {
-	f.next, f.parse = f.lineSource(afterPreamble(sample), isStatus), parseText
+	f.next, f.parse = f.lineSource(sample, func([]byte) bool { return false }), parseText
 }
 
 func parseText(b *Batch, found *item, rec *record.Record) (err error) {

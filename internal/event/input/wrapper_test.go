@@ -40,7 +40,7 @@ func TestWrappedEvents(t *testing.T) {
 		{`{"status":"success","data":{"result":[{"stream":{},"values":[["1",` + quoted(b) + `]]},{"values":[["2",` + quoted(a) + `,{}]]}]}}`, "1 " + b, "1 " + a},
 		{`{"data":[{"id":"t","spans":[` + a + `],"processes":{}},{"id":"u"},{"spans":null},{"spans":[` + b + `]}]}`, "1 " + a, "1 " + b},
 		{"[\n{\"page\":[]},\n{\"page\":[" + a + "]}]", "3 " + a},
-		{`{"schema":{"fields":[{"id":1}]},"payload":` + a + "}\n" + `{"payload":null}` + "\n" + `{"payload":{"at` + "\noops\n" + `{"payload":}` + "\n" + b + "\n" + `{"payload":` + b + "}",
+		{`{"schema":{"fields":[{"id":1,"status":2}]},"payload":` + a + "}\n" + `{"payload":null}` + "\n" + `{"payload":{"at` + "\noops\n" + `{"payload":}` + "\n" + b + "\n" + `{"payload":` + b + "}",
 			"1 " + a, "2 null", `3 {"payload":{"at`, "4 oops", "5! the wrapper around the events is not valid JSON...", "6 " + b, "7 " + b},
 		{`{"log":` + quoted(b+"\n") + `,"at":0}`, "1 " + b + "\n"},
 		// These are events, with lists of their own.

@@ -3,6 +3,7 @@ package input
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -86,11 +87,12 @@ func (w *workbook) chooseSheets(f *File, fields fieldSet) ([]string, error) {
 		found, err := findLayout(sample, ",", fields)
 		switch visible, _ := w.GetSheetVisible(name); {
 		case len(bytes.TrimSpace(sample)) == 0:
-		case err != nil && firstErr == nil:
-			firstErr = fmt.Errorf("no sheet has a header that names a field of the spec: %q has %.200q", name, strings.Join(found.columns, ","))
-		case err == nil && !visible:
+		case err != nil:
+			f.notes.add(0, fmt.Sprintf("sheet %q has no header that names a field of the spec, and was left out", name))
+			firstErr = cmp.Or(firstErr, fmt.Errorf("no sheet has a header that names a field of the spec: %q has %.200q", name, strings.Join(found.columns, ",")))
+		case !visible:
 			f.notes.add(0, fmt.Sprintf("sheet %q is hidden, and was left out", name))
-		case err == nil:
+		default:
 			matches[name] = max(found.matches, 1)
 			best = max(best, matches[name])
 		}

@@ -15,6 +15,8 @@ import (
 const (
 	// A sheet's million rows come to some tens of megabytes stored, and some hundreds unpacked.
 	maxWorkbookBytes, maxUnpackedBytes = 128 << 20, 2 << 30
+	// Real workbooks unpack to thirty times their size at most, and XML is slow to read.
+	maxWorkbookExpansion, freeWorkbookBytes = 200, 32 << 20
 	// A sheet or a table of texts beyond inMemorySheet is read from a temporary file.
 	inMemorySheet = 8 << 20
 	// maxHeldBytes bounds the parts that are held in memory.
@@ -42,9 +44,10 @@ func checkWorkbook(stored *io.SectionReader) error {
 			held += size
 		}
 	}
-	if stored.Size() > maxWorkbookBytes || unpacked > maxUnpackedBytes || held > maxHeldBytes || isBomb(unpacked, stored.Size()) {
+	if stored.Size() > maxWorkbookBytes || unpacked > maxUnpackedBytes || held > maxHeldBytes ||
+		unpacked > max(freeWorkbookBytes, maxWorkbookExpansion*stored.Size()) {
 		return fmt.Errorf("the workbook is over a limit: %d MiB stored, %d MiB unpacked, %d MiB beside its large sheets, or growing %d times; save the sheet as CSV",
-			maxWorkbookBytes>>20, maxUnpackedBytes>>20, maxHeldBytes>>20, maxExpansion)
+			maxWorkbookBytes>>20, maxUnpackedBytes>>20, maxHeldBytes>>20, maxWorkbookExpansion)
 	}
 	var check workbookCheck
 	for _, part := range archive.File {

@@ -29,7 +29,7 @@ func TestWorkbooks(t *testing.T) {
 		err = f.Fill(&batch)
 	}
 	check(t, "places", append(f.Warnings(), batch.Name()),
-		"standard input:8: a row of totals was left out", `standard input: sheet "Old" is hidden, and was left out`, "standard input[Feb]")
+		"standard input:8: a row of totals was left out", `standard input: sheet "About" has no header...`, `standard input: sheet "Old" is hidden, and was left out`, "standard input[Feb]")
 }
 
 // withPart is a workbook with one part replaced by pieces, of which the middle one is repeated.
@@ -64,12 +64,14 @@ func TestWorkbookBombsAndDamage(t *testing.T) {
 	refusedCheaply(t, "a long cell", withPart(t, sheetPart, sheetStart+"<c><v>", "1", MaxRecordBytes, ""), "the limit")
 	refusedCheaply(t, "deep", withPart(t, "xl/styles.xml", "", "<a>", 1<<16, ""), "the limit")
 
-	var huge bytes.Buffer
-	writer := zip.NewWriter(&huge)
-	if _, err := writer.CreateRaw(&zip.FileHeader{Name: "xl/workbook.xml", UncompressedSize64: 1 << 40}); err != nil || writer.Close() != nil {
-		t.Fatal(err)
+	for _, size := range []uint64{100 << 20, 1 << 40} {
+		var huge bytes.Buffer
+		writer := zip.NewWriter(&huge)
+		if _, err := writer.CreateRaw(&zip.FileHeader{Name: "xl/workbook.xml", UncompressedSize64: size}); err != nil || writer.Close() != nil {
+			t.Fatal(err)
+		}
+		refusedCheaply(t, "a huge part", huge.Bytes(), "over a limit")
 	}
-	refusedCheaply(t, "a terabyte", huge.Bytes(), "over a limit")
 }
 
 func FuzzSheet(f *testing.F) {
