@@ -17,6 +17,8 @@ import (
 const (
 	// stepFacts is how many facts the judge gets at a time, so that they stay in cache.
 	stepFacts = 2048
+	// itemFacts is how many facts may share an item, if their events come in order.
+	itemFacts = 64
 	// crowdedEpoch is the number of facts in one epoch from which repeats are
 	// dropped, so that memory follows the epoch's keys rather than its events.
 	crowdedEpoch = 64 << 10
@@ -52,18 +54,19 @@ func packersOf(plan *topology.Plan) []fact.Packer {
 }
 
 // collector keeps what one worker's events tell the properties. An item is a
-// process, and the packed facts of one of its events.
+// process, and packed facts of one epoch. It must be flushed at the end.
 type collector struct {
 	sorter  *spill.Sorter
 	extent  extent
 	makers  []*observe.FactMaker
 	packers []fact.Packer
-	facts   []fact.Fact
-	item    []byte
+	// facts has, for each process, those of one epoch that are not yet in the sorter.
+	facts [][]fact.Fact
+	item  []byte
 }
 
 func newCollector(plan *topology.Plan) *collector {
-	c := &collector{sorter: spill.NewSorter(spill.ByRank), packers: packersOf(plan)}
+	c := &collector{sorter: spill.NewSorter(spill.ByRank), packers: packersOf(plan), facts: make([][]fact.Fact, len(plan.Processes))}
 	for process := range plan.Processes {
 		c.makers = append(c.makers, observe.NewFactMaker(plan, process))
 	}
@@ -74,17 +77,29 @@ func (c *collector) add(reading *Reading) error {
 	for i := range reading.Events {
 		event := &reading.Events[i]
 		c.extent.merge(extent{any: true, first: event.Epoch, last: event.Epoch, firstProcess: event.Process})
-		c.facts = c.makers[event.Process].Append(c.facts[:0], &event.Event)
-		// The extent stands for every fact that only marks a presence.
-		if c.facts = slices.DeleteFunc(c.facts, func(f fact.Fact) bool { return f.Global && f.Bits == 0 }); len(c.facts) == 0 {
-			continue
+		facts := &c.facts[event.Process]
+		if len(*facts) >= itemFacts || len(*facts) > 0 && (*facts)[0].Epoch != event.Epoch {
+			if err := c.flush(event.Process); err != nil {
+				return err
+			}
 		}
-		c.item = c.packers[event.Process].Pack(binary.AppendUvarint(c.item[:0], uint64(event.Process)), event.Epoch, c.facts)
-		if err := c.sorter.Add(event.Epoch, c.item); err != nil {
-			return err
+		*facts = c.makers[event.Process].Append(*facts, &event.Event)
+		// The extent stands for the facts that only mark a presence, which come last.
+		if last := len(*facts) - 1; last >= 0 && (*facts)[last].Global && (*facts)[last].Bits == 0 {
+			*facts = (*facts)[:last]
 		}
 	}
 	return nil
+}
+
+func (c *collector) flush(process int) error {
+	facts := c.facts[process]
+	if len(facts) == 0 {
+		return nil
+	}
+	c.item = c.packers[process].Pack(binary.AppendUvarint(c.item[:0], uint64(process)), facts[0].Epoch, facts)
+	c.facts[process] = facts[:0]
+	return c.sorter.Add(facts[0].Epoch, c.item)
 }
 
 // feeder turns sorted items into facts, and moves all frontiers together.

@@ -5,6 +5,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -52,7 +53,7 @@ type Options struct {
 	OnStep func(property int, key string, epoch int64, letter uint64)
 	// Progress hears how many bytes or offsets have been read; total is -1 if unknown.
 	Progress func(done, total int64)
-	// Judging hears, after that, how many of the events that matter have been judged.
+	// Judging hears, after that, how much of what matters has been judged.
 	Judging func(done, total int64)
 }
 
@@ -103,6 +104,9 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 		defer c.sorter.Close()
 		sorters = append(sorters, c.sorter)
 		events.merge(c.extent)
+		for process := range plan.Processes {
+			err = cmp.Or(err, c.flush(process))
+		}
 	}
 	if err != nil {
 		return summary, err

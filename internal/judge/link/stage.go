@@ -71,6 +71,8 @@ type queue struct {
 	facts    []fact.Fact
 	next     int
 	unsorted bool
+	// warm counts down the facts whose nodes have been fetched.
+	warm int
 }
 
 func (q *queue) unread() []fact.Fact {
@@ -112,7 +114,7 @@ func (s *Stage) Fork() *Stage {
 	fork.tables, fork.queues = nil, make([]queue, len(s.plan.Processes))
 	fork.tracking, fork.route, fork.reached = false, fact.Route{}, nil
 	for _, index := range s.property.Links {
-		fork.tables = append(fork.tables, table{Link: s.plan.Links[index], nodes: map[string]*node{}})
+		fork.tables = append(fork.tables, table{Link: s.plan.Links[index], nodes: newIndex()})
 	}
 	return &fork
 }
@@ -209,6 +211,7 @@ func (s *Stage) resolve(epoch int64, out Output) error {
 	for i := range s.queues {
 		facts := s.queues[i].of(epoch)
 		for j := range facts {
+			s.warm(&s.queues[i], j)
 			if facts[j].Bits != 0 {
 				continue
 			}
@@ -230,6 +233,18 @@ func (s *Stage) resolve(epoch int64, out Output) error {
 		s.queues[process].next += len(facts)
 	}
 	return nil
+}
+
+// warm readies the cache for the facts of a queue from its unread one number j on.
+func (s *Stage) warm(q *queue, j int) {
+	if q.warm--; q.warm > 0 {
+		return
+	}
+	facts := q.facts[q.next+j:]
+	q.warm = min(len(facts), warmBatch)
+	for i := range s.tables {
+		s.tables[i].nodes.warm(facts[:q.warm])
+	}
 }
 
 func (s *Stage) owns(key string) bool { return s.shards == 1 || fact.ShardOf(key, s.shards) == s.shard }
@@ -255,9 +270,8 @@ func (s *Stage) tie(f *fact.Fact) error {
 				wanted := t.To != s.property.Space || s.owns(to.Text)
 				// The shard that would call an event unlinked must know that its key has ties elsewhere.
 				if n == nil && (wanted || s.anyStart || s.owns(from.Text)) {
-					n = t.create(from.Text, f.Epoch)
-				}
-				if wanted && t.tie(n, to.Text) > s.maxFanOut {
+					n = t.create(from.Text, to.Text, wanted, f.Epoch)
+				} else if wanted && t.tie(n, to.Text) > s.maxFanOut {
 					return s.tooLarge(t, from.Text)
 				}
 			}

@@ -3,7 +3,6 @@ package link
 import (
 	"cmp"
 	"encoding/binary"
-	"maps"
 	"slices"
 	"strings"
 
@@ -15,7 +14,7 @@ import (
 func (s *Stage) Keys() int {
 	count := 0
 	for i := range s.tables {
-		count += len(s.tables[i].nodes)
+		count += s.tables[i].nodes.count
 	}
 	return count
 }
@@ -68,7 +67,7 @@ func (s *Stage) Copy(source *Stage, key Key) {
 		if t.From != key.Space {
 			continue
 		}
-		switch own, n := t.nodes[key.Text], source.tables[i].find(key.Text, source.position); {
+		switch own, n := t.nodes.get(key.Text), source.tables[i].find(key.Text, source.position); {
 		case n != nil && own != nil && own.tied == n.tied:
 			t.hear(own, n.last, s.tracking)
 		case n != nil:
@@ -84,7 +83,7 @@ func (s *Stage) Copy(source *Stage, key Key) {
 func (s *Stage) Clone() *Stage {
 	clone := s.Fork()
 	for i := range s.tables {
-		for _, n := range s.tables[i].nodes {
+		for n := range s.tables[i].nodes.all() {
 			clone.tables[i].set(n.key, n.tied, n.last)
 		}
 		clone.tables[i].orderSweeps()
@@ -115,7 +114,7 @@ func (s *Stage) Save(dst []byte, full bool) []byte {
 			n.listed = false
 		}
 		if full || !s.tracking {
-			nodes = slices.SortedFunc(maps.Values(t.nodes), func(a, b *node) int { return strings.Compare(a.key, b.key) })
+			nodes = slices.SortedFunc(t.nodes.all(), func(a, b *node) int { return strings.Compare(a.key, b.key) })
 			nodes = slices.DeleteFunc(nodes, func(n *node) bool { return t.retired(n, s.position) })
 		}
 		dst = binary.AppendUvarint(wire.AppendText(dst, s.nameOf(t)), uint64(len(nodes)))
@@ -147,9 +146,9 @@ func (s *Stage) Load(r *wire.Reader) error {
 		t := &s.tables[i]
 		for range r.Below(r.Left()) {
 			if key, age, tied := r.Text(), r.Uint(), r.Text(); age == 0 {
-				t.remove(t.nodes[key])
+				t.remove(t.nodes.get(key))
 			} else {
-				t.set(key, strings.Clone(tied), s.position-int64(age))
+				t.set(key, tied, s.position-int64(age))
 			}
 		}
 		t.orderSweeps()

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"unsafe"
 
 	"ringwatch/internal/fact/wire"
 	"ringwatch/topology"
@@ -12,7 +13,7 @@ import (
 // table holds the ties of one link.
 type table struct {
 	topology.Link
-	nodes map[string]*node
+	nodes index
 	bytes int
 	// sweeps has each node, about in the order in which they could retire.
 	sweeps []sweep
@@ -24,19 +25,21 @@ type table struct {
 	// made when first asked for, and dropped once many of them have gone.
 	tiedTo map[string][]*node
 	gone   int
+	packed []byte
 }
 
 // node is a `from` key with ties. In a shard that owns none of their keys, its list is empty.
 type node struct {
 	key string
-	// tied packs the `to` keys end to end. It is replaced and never changed, so copies share it.
+	// tied packs the `to` keys end to end.
 	tied string
 	// last is the epoch in which the key was last heard.
 	last            int64
+	hash            uint32
 	listed, removed bool
 }
 
-// nodeBytes is about what a node takes, with its place in the map and in sweeps, besides its text.
+// nodeBytes is about what a node takes, with its place in the index and in sweeps, besides its text.
 const nodeBytes = 112
 
 type sweep struct {
@@ -63,18 +66,27 @@ func (t *table) retired(n *node, epoch int64) bool {
 
 // find is the node of a key in an epoch, or nil. What has retired never shows, whether or not it has been swept.
 func (t *table) find(key string, epoch int64) *node {
-	if n := t.nodes[key]; n != nil && !t.retired(n, epoch) {
+	if n := t.nodes.get(key); n != nil && !t.retired(n, epoch) {
 		return n
 	}
 	return nil
 }
 
-// create replaces any node of the key with one that has no ties.
-func (t *table) create(key string, epoch int64) *node {
-	t.remove(t.nodes[key])
-	n := &node{key: strings.Clone(key), last: epoch}
-	t.nodes[n.key] = n
-	t.bytes += nodeBytes + len(key)
+// set replaces any node of a key with one that has these ties. It copies both texts, side by side.
+func (t *table) set(key, tied string, epoch int64) *node {
+	t.remove(t.nodes.get(key))
+	var both strings.Builder
+	both.Grow(len(key) + len(tied))
+	both.WriteString(key)
+	both.WriteString(tied)
+	n := &node{key: both.String()[:len(key)], tied: both.String()[len(key):], last: epoch, hash: hashOf(key)}
+	t.nodes.put(n)
+	t.bytes += nodeBytes + both.Len()
+	if t.tiedTo != nil {
+		for to := range n.keys() {
+			t.index(n, to)
+		}
+	}
 	if t.RetireAfter != 0 {
 		t.sweeps = append(t.sweeps, sweep{n, plus(epoch, t.RetireAfter)})
 	}
@@ -85,10 +97,10 @@ func (t *table) remove(n *node) {
 	if n == nil || n.removed {
 		return
 	}
-	delete(t.nodes, n.key)
+	t.nodes.remove(n)
 	t.bytes -= nodeBytes + len(n.key) + len(n.tied)
 	n.removed, n.tied = true, ""
-	if t.gone++; t.gone > len(t.nodes) {
+	if t.gone++; t.gone > t.nodes.count {
 		t.tiedTo = nil
 	}
 }
@@ -101,27 +113,21 @@ func (t *table) tie(n *node, to string) (count int) {
 		}
 		count++
 	}
-	var buffer [128]byte
-	packed := wire.AppendText(buffer[:0], to)
-	n.tied += string(packed)
-	t.bytes += len(packed)
+	t.packed = wire.AppendText(t.packed[:0], to)
+	n.tied += string(t.packed)
+	t.bytes += len(t.packed)
 	if t.tiedTo != nil {
 		t.index(n, n.tied[len(n.tied)-len(to):])
 	}
 	return count + 1
 }
 
-// set gives a key the ties and last epoch of another table's node, or of a stored one.
-func (t *table) set(key, tied string, last int64) *node {
-	n := t.create(key, last)
-	n.tied = tied
-	t.bytes += len(tied)
-	if t.tiedTo != nil {
-		for to := range n.keys() {
-			t.index(n, to)
-		}
+// create gives a key a node with its first tie, or with none.
+func (t *table) create(key, to string, hasTie bool, epoch int64) *node {
+	if t.packed = t.packed[:0]; hasTie {
+		t.packed = wire.AppendText(t.packed, to)
 	}
-	return n
+	return t.set(key, unsafe.String(unsafe.SliceData(t.packed), len(t.packed)), epoch)
 }
 
 func (t *table) index(n *node, to string) {
@@ -132,7 +138,7 @@ func (t *table) index(n *node, to string) {
 func (t *table) nodesTiedTo(to string) []*node {
 	if t.tiedTo == nil {
 		t.tiedTo, t.gone = map[string][]*node{}, 0
-		for _, n := range t.nodes {
+		for n := range t.nodes.all() {
 			for to := range n.keys() {
 				t.index(n, to)
 			}
@@ -154,7 +160,14 @@ func (t *table) list(n *node, tracking bool) {
 
 // sweep frees the nodes that have retired by an epoch. One that was heard again may stay up to twice as long.
 func (t *table) sweep(epoch int64) {
-	for len(t.sweeps) > 0 && t.sweeps[0].due < epoch {
+	for swept := 0; len(t.sweeps) > 0 && t.sweeps[0].due < epoch; swept++ {
+		if swept%warmBatch == 0 {
+			for _, next := range t.sweeps[:min(len(t.sweeps), warmBatch)] {
+				if next.due < epoch {
+					t.nodes.warmed += t.nodes.slots[next.node.hash&t.nodes.mask()].hash
+				}
+			}
+		}
 		n := t.sweeps[0].node
 		t.sweeps[0], t.sweeps = sweep{}, t.sweeps[1:]
 		if t.retired(n, epoch) {

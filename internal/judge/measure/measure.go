@@ -22,6 +22,7 @@ import (
 
 	"ringwatch/internal/fact"
 	"ringwatch/internal/fact/value"
+	"ringwatch/internal/judge/condition"
 	"ringwatch/ltl/monitor"
 	"ringwatch/topology"
 )
@@ -46,6 +47,9 @@ type Program struct {
 	sources []uint64
 	// measured are the propositions inside conditions, and held the measures of held conditions.
 	measured, held uint64
+	// initially has the truth bits of the conditions that hold before any event.
+	initially uint64
+	windowed  bool
 	// promised are the bits of a letter whose propositions have an `at`.
 	promised   uint64
 	maxEntries int
@@ -53,6 +57,8 @@ type Program struct {
 	// added holds the facts of the epoch being gathered, chained for each state. Of them, open are not yet stepped.
 	added []event
 	open  int
+	// warmed keeps the compiler from removing the loads that only fill the cache.
+	warmed int64
 	// The rest is scratch memory of Step.
 	events  []event
 	details []fact.Detail
@@ -105,10 +111,14 @@ func New(plan *topology.Plan, index int) *Program {
 	for i := range property.Measures {
 		p.sources = append(p.sources, 1<<slices.Index(property.Reads, property.Measures[i].Proposition))
 		p.measured |= p.sources[i]
+		p.windowed = p.windowed || property.Measures[i].Window != condition.NoWindow
 	}
 	for i, atom := range property.Atoms {
 		if c := property.Conditions[atom.Name]; c != nil {
 			p.conditions = append(p.conditions, conditionBits{c, bitOf(followed, atom.Name), bitOf(followed, atom.Returned()), 1 << i})
+			if c.Initially {
+				p.initially |= 1 << i
+			}
 			for _, measure := range c.Measures {
 				if c.Held {
 					p.held |= 1 << measure
@@ -149,6 +159,10 @@ func (p *Program) Add(s *State, f *fact.Fact) {
 		p.added = append(p.added, event{reads: reads, data: f.Data, before: s.latest})
 		s.latest = int32(len(p.added))
 		p.open++
+		// The judge adds all of an epoch's facts before it steps, so these loads overlap.
+		for i := range s.cells {
+			p.warmed += s.cells[i].count
+		}
 	}
 }
 
@@ -169,6 +183,10 @@ type Result struct {
 // Step ends an epoch for a state. Epochs must ascend, and none may be beyond the
 // Wake of the step before. After an error s is of no use.
 func (p *Program) Step(s *State, epoch int64) (Result, error) {
+	if s.latest == 0 && epoch < s.Due() && (s.cells == nil || !p.windowed) {
+		// Nothing can have changed, so the cells are not even fetched.
+		return Result{Truth: p.initially ^ s.departed, Wake: s.Due()}, nil
+	}
 	r := Result{Wake: Never}
 	if err := p.gather(s, epoch); err != nil {
 		return r, err
@@ -183,6 +201,7 @@ func (p *Program) Step(s *State, epoch int64) (Result, error) {
 	if s.cells == nil && r.reads&p.measured != 0 {
 		s.cells = make([]cell, len(p.sources))
 	}
+	empty := true
 	for i := range s.cells {
 		m, c := &p.property.Measures[i], &s.cells[i]
 		c.expire(m, epoch)
@@ -193,20 +212,25 @@ func (p *Program) Step(s *State, epoch int64) (Result, error) {
 			return r, fmt.Errorf("%w: %s needs more than %d entries; give it a shorter window, or the rule a narrower key", ErrTooLarge, m.Text, p.maxEntries)
 		}
 		r.Wake = min(r.Wake, c.wake(m, p.held>>i&1 != 0))
+		empty = empty && c.empty()
 	}
-	if !slices.ContainsFunc(s.cells, func(c cell) bool { return !c.empty() }) {
+	if empty {
 		s.cells = nil
 	}
+	s.weigh()
 	p.evaluate(s, &r)
 	r.Wake = min(r.Wake, s.Due())
 	return r, nil
 }
 
+// noEvents stands in for the cells of a state that has none. It is never changed.
+var noEvents cell
+
 func (p *Program) load(s *State) {
 	for i := range p.values {
-		var c cell
+		c := &noEvents
 		if s.cells != nil {
-			c = s.cells[i]
+			c = &s.cells[i]
 		}
 		p.values[i] = c.result(&p.property.Measures[i])
 	}
@@ -219,14 +243,16 @@ func (p *Program) evaluate(s *State, r *Result) {
 		if holds {
 			r.Truth |= c.truth
 		}
-		departed, wasDeparted := holds != c.Initially, s.departed&c.truth != 0
+		departed := holds != c.Initially
+		changed := departed != (s.departed&c.truth != 0)
+		if changed {
+			s.departed ^= c.truth
+		}
 		switch {
-		case !c.Held && holds && r.Heard:
+		case !c.Held && holds && r.Heard, c.Held && changed && departed:
 			r.Letter |= c.letter
-		case c.Held && departed && !wasDeparted:
-			r.Letter, s.departed = r.Letter|c.letter, s.departed|c.truth
-		case c.Held && !departed && wasDeparted:
-			r.Letter, s.departed = r.Letter|c.returned, s.departed&^c.truth
+		case c.Held && changed:
+			r.Letter |= c.returned
 		}
 	}
 }

@@ -20,8 +20,9 @@ type State struct {
 	cells []cell
 	// delayed is nil unless some propositions wait for their `at`.
 	delayed *delayed
-	// departed has the truth bits of the held conditions that are not as they were initially.
+	// departed has the truth bits of the conditions that are not as they were initially.
 	departed uint64
+	bytes    int
 	// latest is one more than the index in Program.added of the last fact added, or zero.
 	latest int32
 }
@@ -40,8 +41,10 @@ func (s *State) Due() int64 {
 	return s.delayed.heap[0].due
 }
 
-// Bytes is about the memory that the state takes beyond its fixed size. It costs a few steps for each measure.
-func (s *State) Bytes() int {
+// Bytes is about the memory that the state takes beyond its fixed size.
+func (s *State) Bytes() int { return s.bytes }
+
+func (s *State) weigh() {
 	size := 0
 	for i := range s.cells {
 		size += s.cells[i].bytes()
@@ -49,12 +52,12 @@ func (s *State) Bytes() int {
 	if s.delayed != nil {
 		size += len(s.delayed.heap)*int(unsafe.Sizeof(later{})) + s.delayed.extra
 	}
-	return size
+	s.bytes = size
 }
 
 // Clone is a state that changes apart from s. Facts that are added and not yet stepped stay with s.
 func (s *State) Clone() State {
-	clone := State{cells: slices.Clone(s.cells), departed: s.departed}
+	clone := State{cells: slices.Clone(s.cells), departed: s.departed, bytes: s.bytes}
 	for i := range clone.cells {
 		if l := clone.cells[i].list; l != nil {
 			clone.cells[i].list = &list{entries: slices.Clone(l.entries), seen: maps.Clone(l.seen), extra: l.extra}
@@ -168,5 +171,6 @@ func (p *Program) Load(s *State, r *wire.Reader) error {
 		}
 		s.postpone(l)
 	}
+	s.weigh()
 	return r.Err()
 }
