@@ -21,6 +21,7 @@ func init() {
 }
 
 // dataSpec is the shop's spec for two rules over data. Shipping names an order by the key shippedBy.
+// Keys are held a little longer than the slowest order takes, much as the deadlines hold them.
 func dataSpec(shippedBy, per, first, second string) string {
 	return fmt.Sprintf(`version: 1
 name: bench
@@ -37,9 +38,9 @@ processes:
      keys: {%s: event.order_id, region: event.region}}
 links: [%s]
 properties:
-  paid-in-time: {per: %s, retire_after: 1m, rule: "%s"}
-  shipped-in-time: {per: %[4]s, retire_after: 1m, rule: "%[6]s"}
-`, replayEpoch, shippedBy, map[string]string{"parcel": "{from: parcel, to: order, retire_after: 1m}"}[shippedBy], per, first, second)
+  paid-in-time: {per: %s, retire_after: 10s, rule: "%s"}
+  shipped-in-time: {per: %[4]s, retire_after: 30s, rule: "%[6]s"}
+`, replayEpoch, shippedBy, map[string]string{"parcel": "{from: parcel, to: order, retire_after: 30s}"}[shippedBy], per, first, second)
 }
 
 func runData(ctx context.Context, b *bench) error {
@@ -47,15 +48,17 @@ func runData(ctx context.Context, b *bench) error {
 	if err != nil {
 		return err
 	}
+	sums := dataSpec("order", "order", "whenever paid require {sum(paid.amount) <= sum(placed.amount)}",
+		"whenever shipped require {sum(shipped.amount) <= sum(paid.amount)}")
 	cases := []struct {
 		name, spec string
 		want       []violation
 		hasTarget  bool
 	}{
 		{"count", dataSpec("order", "order", "whenever paid require {count(paid) <= count(placed)}", "at most 1 shipped within 20s"), nil, true},
-		{"sum", dataSpec("order", "order", "whenever paid require {sum(paid.amount) <= sum(placed.amount)}",
-			"whenever shipped require {sum(shipped.amount) <= sum(paid.amount)}"), nil, true},
+		{"sum", sums, nil, true},
 		{"link", dataSpec("parcel", "order", "after placed expect paid within 5s", "after paid expect shipped within 20s"), data.violations, true},
+		{"sum, holding every key for good", strings.NewReplacer("10s", "never", "30s", "never").Replace(sums), nil, false},
 		{"deadlines on conditions", dataSpec("order", "order", "after placed expect {count(paid) >= 1} within 5s",
 			"after paid expect {count(shipped) >= 1} within 20s"), data.violations, false},
 		{"distinct and mean in windows of one hot key", dataSpec("order", "region", "always {distinct(placed.amount, 1m) <= 50000}",

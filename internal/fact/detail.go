@@ -79,7 +79,7 @@ func (d *Detail) Append(dst []byte) []byte {
 // Unpack reads the Data of a fact that is not Linked, reusing d's memory. Text
 // shares the memory of data. Empty data is the zero Detail.
 func (d *Detail) Unpack(data string) error {
-	*d = Detail{Values: d.Values[:0]}
+	d.Offset, d.ID, d.Delay, d.Values = 0, 0, 0, d.Values[:0]
 	if data == "" {
 		return nil
 	}
@@ -96,7 +96,9 @@ func (d *Detail) Unpack(data string) error {
 		d.Delay = int64(r.Uint())
 	}
 	for flags&hasValues != 0 && r.More() {
-		d.Values = append(d.Values, IndexedValue{r.Below(1 << 16), value.Read(&r)})
+		d.Values = append(d.Values, IndexedValue{})
+		last := &d.Values[len(d.Values)-1]
+		last.Index, last.Value = r.Below(1<<16), value.Read(&r)
 	}
 	if flags >= hasValues<<1 || r.More() || d.Delay < 0 {
 		r.Fail()

@@ -27,7 +27,40 @@ type textPlace struct{ key, dataStart, dataEnd int32 }
 
 // Unpack appends the facts of a list. They share no memory with it.
 func (p *Packer) Unpack(facts []Fact, base int64, packed []byte) ([]Fact, error) {
+	if !p.Dense && p.Pairs == nil && p.Words == 1 {
+		if all, ok := p.unpackSimple(facts, base, packed); ok {
+			return all, nil
+		}
+	}
 	return p.UnpackItems(facts, base, packed, nil)
+}
+
+// unpackSimple reads a list of keyed facts of the epoch base, each with its whole key, or
+// else gives up. A replay's lists are such, and their text needs only one copy of the list.
+func (p *Packer) unpackSimple(facts []Fact, base int64, packed []byte) ([]Fact, bool) {
+	if len(packed) == 0 || packed[0] != 0 {
+		return facts, false
+	}
+	r := wire.NewTextReader(string(packed))
+	for r.More() {
+		step, head, flags := r.Uint(), r.Uint(), uint64(0)
+		if head&keyKindMask == extras {
+			flags, head = head>>flagShift, r.Uint()
+		}
+		form, shared := r.Below(len(packed)<<formBits), r.Uint()
+		if step != 0 || head != newKey || flags&^(hasSpace|hasData) != 0 || form&(1<<formBits-1) != textForm || shared != 0 {
+			return facts, false
+		}
+		facts = append(facts, Fact{Epoch: base, Key: r.TextOf(form >> formBits), Bits: r.Uint(), Word: uint16(p.FirstWord)})
+		f := &facts[len(facts)-1]
+		if flags&hasSpace != 0 {
+			f.Space = uint8(r.Below(math.MaxUint8 + 1))
+		}
+		if flags&hasData != 0 {
+			f.Data = r.Text()
+		}
+	}
+	return facts, r.Err() == nil
 }
 
 // UnpackItems is Unpack, and also tells sent of each item.
@@ -44,7 +77,9 @@ func (p *Packer) UnpackItems(facts []Fact, base int64, packed []byte, sent func(
 			step = -step
 		}
 		epoch += step
-		f, place, run := p.readItem(&r, head, flags)
+		facts = append(facts, Fact{Epoch: epoch})
+		f := &facts[len(facts)-1]
+		place, run := p.readItem(&r, f, head, flags)
 		if unfolded += run - 1; unfolded > maxUnfolded || flags > allFlags {
 			r.Fail()
 		}
@@ -58,11 +93,12 @@ func (p *Packer) UnpackItems(facts []Fact, base int64, packed []byte, sent func(
 			}
 		}
 		if sent != nil {
-			sent(Item{Index: len(facts), Run: run, Bitmap: p.Pairs == nil || flags&isBitmap != 0})
+			sent(Item{Index: len(facts) - 1, Run: run, Bitmap: p.Pairs == nil || flags&isBitmap != 0})
 		}
-		for i := range run {
-			f.Epoch = epoch + int64(i)
-			facts, p.places = append(facts, f), append(p.places, place)
+		p.places = append(p.places, place)
+		for range run - 1 {
+			facts, p.places = append(facts, facts[len(facts)-1]), append(p.places, place)
+			facts[len(facts)-1].Epoch++
 		}
 	}
 	p.keys.finish()
@@ -77,7 +113,7 @@ func (p *Packer) UnpackItems(facts []Fact, base int64, packed []byte, sent func(
 }
 
 // readItem reads what follows an item's head, and leaves its pairs in p.pairs.
-func (p *Packer) readItem(r *wire.Reader, head, flags int) (f Fact, place textPlace, run int) {
+func (p *Packer) readItem(r *wire.Reader, f *Fact, head, flags int) (place textPlace, run int) {
 	switch head & keyKindMask {
 	case globalKey:
 		f.Global, place.key = true, -1
@@ -110,5 +146,5 @@ func (p *Packer) readItem(r *wire.Reader, head, flags int) (f Fact, place textPl
 		p.data = append(p.data, r.Bytes(r.Below(r.Left()))...)
 		place.dataEnd = int32(len(p.data))
 	}
-	return f, place, run
+	return place, run
 }

@@ -60,5 +60,13 @@ func (p *property) warm(previews []preview) {
 	for _, i := range found {
 		sum += uint64(len(p.keys.text(p.instances.at(i).key))) + uint64(p.timers.due(i))
 	}
+	if p.program != nil {
+		for _, i := range found {
+			sum += uint64(p.measuresOf(i).Bytes())
+		}
+		for _, i := range found {
+			sum += p.measuresOf(i).Warm()
+		}
+	}
 	p.warmed = sum
 }

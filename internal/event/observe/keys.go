@@ -42,11 +42,15 @@ func (o *Observer) compileKeys(p *topology.Process, compile compileFunc) {
 			o.keys = append(o.keys, reader)
 		}
 	}
+	o.hasSoleKey = len(o.keys) == 1 && o.keys[0].path != ""
 }
 
 // findKeys fills in the event's keys. It is an error to lack one only if the
 // event would then count for no key at all, though a keyed rule reads it.
 func (o *Observer) findKeys(rec *record.Record, out *Event) error {
+	if o.hasSoleKey && o.findSoleKey(out) {
+		return nil
+	}
 	out.Keys, o.keyBuffer = out.Keys[:0], o.keyBuffer[:0]
 	wanted := o.needs.Linked
 	for i := range o.needs.Scopes {
@@ -79,6 +83,19 @@ func (o *Observer) findKeys(rec *record.Record, out *Event) error {
 		return err
 	}
 	return o.noteLacking(rec, out, given, o.needs.Links(has))
+}
+
+// findSoleKey is the short way for the usual process, where its one key is text in a field.
+func (o *Observer) findSoleKey(out *Event) bool {
+	key := &o.keys[0]
+	v := &o.values[key.Field.Index]
+	if v.Kind != field.KindText || v.Text == "" || v.Unset || len(v.Text) > field.MaxKeyBytes {
+		return false
+	}
+	o.stats.SingleKeys |= 1 << key.Space
+	o.firstKey = append(o.firstKey[:0], v.Text...)
+	out.Key, out.HasKey, out.Keys = o.firstKey, true, append(out.Keys[:0], fact.Key{Space: key.Space, Text: field.View(o.firstKey)})
+	return true
 }
 
 func reads(scope *topology.Scope, bits []uint64) bool {

@@ -22,6 +22,8 @@ type FactMaker struct {
 	needs   topology.Needs
 	// marksPresence says that the plan has a global property.
 	marksPresence bool
+	// sole is set for the usual process, of which all rules read one word by one kind of key.
+	sole *topology.Scope
 
 	block  strings.Builder
 	keys   []fact.Key
@@ -32,10 +34,14 @@ type FactMaker struct {
 
 // NewFactMaker makes the facts that all of a plan's properties need.
 func NewFactMaker(plan *topology.Plan, process int) *FactMaker {
-	return &FactMaker{
+	m := &FactMaker{
 		plan: plan, process: &plan.Processes[process], needs: plan.NeedsOf(process, nil),
 		marksPresence: slices.ContainsFunc(plan.Properties, func(p topology.Property) bool { return p.Global }),
 	}
+	if scopes := m.needs.Scopes; len(scopes) == 1 && len(scopes[0].Words) == 1 && m.needs.Linked == 0 && !m.marksPresence {
+		m.sole = &scopes[0]
+	}
+	return m
 }
 
 // Append adds what an event tells the properties. The facts share no memory with it.
@@ -46,7 +52,16 @@ func NewFactMaker(plan *topology.Plan, process int) *FactMaker {
 // instances begin with the earliest event of any process, so where the plan has
 // one, every event gives a global fact, if only an empty one.
 func (m *FactMaker) Append(dst []fact.Fact, event *Event) []fact.Fact {
-	epoch, has := m.plan.EpochOf(event.Time), m.takeKeys(event)
+	epoch := m.plan.EpochOf(event.Time)
+	if m.sole != nil && len(event.Keys) == 1 && event.Keys[0].Space == m.sole.Space {
+		if word := &m.sole.Words[0]; event.Bits[0]&(word.Measured|word.Delayed) == 0 {
+			if set := event.Bits[0] & word.Read; set != 0 {
+				dst = append(dst, fact.Fact{Epoch: epoch, Key: m.keep(event.Keys[0].Text), Bits: set, Word: uint16(m.process.FirstWord), Space: m.sole.Space})
+			}
+			return dst
+		}
+	}
+	has := m.takeKeys(event)
 	if m.needs.Linked != 0 && m.needs.Links(has) {
 		m.route = fact.Route{Keys: appendKeysIn(m.route.Keys[:0], m.keys, m.needs.Linked)}
 		dst = m.appendLinked(dst, fact.Fact{Epoch: epoch, Word: uint16(m.process.FirstWord)}, nil)

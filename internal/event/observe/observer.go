@@ -65,6 +65,7 @@ type Observer struct {
 	propositions        []*expr.Expression
 	needs               topology.Needs
 	keys                []keyReader
+	hasSoleKey          bool
 	keyBuffer, firstKey []byte
 	details
 	compiler *expr.Compiler
@@ -239,8 +240,10 @@ func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) 
 		}
 		return false, err
 	}
-	if err := o.readPromises(out); err != nil {
-		return false, err
+	if len(o.promises) > 0 {
+		if err := o.readPromises(out); err != nil {
+			return false, err
+		}
 	}
 	if err := o.findKeys(rec, out); err != nil {
 		return false, err

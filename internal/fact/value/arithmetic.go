@@ -49,7 +49,7 @@ func Negate(v Value) Value {
 	switch {
 	case v.kind != Number && v.kind != Duration:
 		return Value{}
-	case v.large != nil || v.n == math.MinInt64 && v.kind == Number:
+	case v.isLarge() || v.n == math.MinInt64 && v.kind == Number:
 		return ofRational(new(rational).Neg(v.rational()), int(v.scale))
 	}
 	v.n = -max(v.n, -math.MaxInt64)
@@ -79,7 +79,7 @@ func Multiply(a, b Value) Value {
 		return Value{}
 	}
 	scale := a.scale + b.scale
-	if n, fits := product(a.n, b.n); fits && a.large == nil && b.large == nil && scale <= maxSmallScale {
+	if n, fits := product(a.n, b.n); fits && !a.isLarge() && !b.isLarge() && scale <= maxSmallScale {
 		return Value{kind: Number, n: n, scale: scale}
 	}
 	return ofRational(new(rational).Mul(a.rational(), b.rational()), int(scale))
@@ -94,7 +94,7 @@ func Divide(a, b Value) Value {
 		return asDuration(Divide(OfInt(a.n), b))
 	case a.kind != Number || b.kind != Number || compareNumbers(b, OfInt(0)) == 0:
 		return Value{}
-	case a.large == nil && b.large == nil && b.scale == 0 && b.n > 0 && a.n%b.n == 0:
+	case !a.isLarge() && !b.isLarge() && b.scale == 0 && b.n > 0 && a.n%b.n == 0:
 		a.n /= b.n
 		return a
 	}
@@ -109,10 +109,11 @@ func Truncate(v Value) Value {
 	switch {
 	case v.kind != Number:
 		return Value{}
-	case v.large == nil:
+	case !v.isLarge():
 		return OfInt(v.n / powers[v.scale])
 	}
-	return ofRational(new(rational).SetInt(new(big.Int).Quo(v.large.Num(), v.large.Denom())), 0)
+	exact := v.rational()
+	return ofRational(new(rational).SetInt(new(big.Int).Quo(exact.Num(), exact.Denom())), 0)
 }
 
 func asDuration(nanoseconds Value) Value {

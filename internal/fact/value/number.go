@@ -124,20 +124,25 @@ func ofRational(exact *rational, scale int) Value {
 			return Value{kind: Number, n: digits.Int64(), scale: int16(scale)}
 		}
 	}
-	return Value{kind: Number, large: exact, scale: int16(min(scale, maxScale))}
+	packed, _ := exact.GobEncode() // fails only for numbers of gigabytes
+	return Value{kind: Number, text: string(packed), scale: int16(min(scale, maxScale))}
 }
 
+func (v Value) isLarge() bool { return v.kind == Number && v.text != "" }
+
 func (v Value) rational() *rational {
-	if v.large != nil {
-		return v.large
+	if !v.isLarge() {
+		return big.NewRat(v.n, powers[v.scale])
 	}
-	return big.NewRat(v.n, powers[v.scale])
+	exact := new(rational)
+	_ = exact.GobDecode([]byte(v.text)) // only ofRational writes it
+	return exact
 }
 
 // trimmed drops the zeros that end a fraction.
 func (v Value) trimmed() Value {
-	if v.large != nil {
-		return ofRational(v.large, 0)
+	if v.isLarge() {
+		return ofRational(v.rational(), 0)
 	}
 	for v.scale > 0 && v.n%10 == 0 {
 		v.n, v.scale = v.n/10, v.scale-1
@@ -146,7 +151,7 @@ func (v Value) trimmed() Value {
 }
 
 func (v Value) decimal() string {
-	if v.large == nil && v.scale == 0 {
+	if !v.isLarge() && v.scale == 0 {
 		return strconv.FormatInt(v.n, 10)
 	}
 	exact, places := v.rational(), int(v.scale)
@@ -159,7 +164,7 @@ func (v Value) decimal() string {
 // Int is a number that is whole and fits 64 bits.
 func (v Value) Int() (int64, bool) {
 	v = v.trimmed()
-	return v.n, v.kind == Number && v.large == nil && v.scale == 0
+	return v.n, v.kind == Number && !v.isLarge() && v.scale == 0
 }
 
 // Float is the double nearest to a number.
@@ -183,8 +188,10 @@ func sum(a, b int64) (int64, bool) {
 // aligned gives the digits of two numbers at the greater of their scales.
 func aligned(a, b Value) (x, y int64, ok bool) {
 	switch {
-	case a.large != nil || b.large != nil:
+	case a.isLarge() || b.isLarge():
 		return 0, 0, false
+	case a.scale == b.scale:
+		return a.n, b.n, true
 	case a.scale < b.scale:
 		x, ok = product(a.n, powers[b.scale-a.scale])
 		return x, b.n, ok

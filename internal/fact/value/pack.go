@@ -23,9 +23,10 @@ func Append(dst []byte, v Value) []byte {
 		return append(dst, byte(Missing))
 	case v.kind == Text:
 		return wire.AppendText(append(dst, byte(Text)), v.text)
-	case v.large != nil:
+	case v.isLarge():
+		exact := v.rational()
 		dst = binary.AppendUvarint(append(dst, largeTag), uint64(v.scale))
-		return wire.AppendText(wire.AppendText(dst, v.large.Num().String()), v.large.Denom().String())
+		return wire.AppendText(wire.AppendText(dst, exact.Num().String()), exact.Denom().String())
 	case v.kind == Number:
 		return binary.AppendVarint(append(dst, smallTag+byte(v.scale)), v.n)
 	}

@@ -25,16 +25,16 @@ const (
 	Text
 )
 
-// Value is never changed once made. The zero Value is missing.
+// Value is never changed once made. The zero Value is missing. With no more than
+// four fields and four words, the compiler keeps it in registers.
 type Value struct {
 	kind Kind
 	// scale is how many decimal places a number is written with.
 	scale int16
 	// n is a number's digits, nanoseconds, or 1 for true.
-	n    int64
+	n int64
+	// text is text, or the packed fraction of a number that n cannot hold.
 	text string
-	// large, if set, is a number that n cannot hold.
-	large *rational
 }
 
 // OfInt is a whole number.
@@ -76,12 +76,7 @@ func (v Value) Own() Value {
 }
 
 // Bytes is the memory that the value takes beyond its fixed size.
-func (v Value) Bytes() int {
-	if v.large != nil {
-		return 96 + (v.large.Num().BitLen()+v.large.Denom().BitLen())/8
-	}
-	return len(v.text)
-}
+func (v Value) Bytes() int { return len(v.text) }
 
 // String is the value as verdicts give it.
 func (v Value) String() string {
@@ -108,10 +103,7 @@ func (v Value) Identity() Value {
 	if v.kind != Number {
 		return v
 	}
-	if v = v.trimmed(); v.large != nil {
-		return Value{kind: Number, text: v.large.RatString()}
-	}
-	return v
+	return v.trimmed()
 }
 
 // Order sorts all values. It is zero only for two that are also written alike,

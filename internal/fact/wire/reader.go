@@ -12,15 +12,17 @@ var ErrDamaged = errors.New("cut off or out of range")
 // Reader keeps its first failure and returns zeros from then on, so a caller
 // checks Err once after a group of reads.
 type Reader struct {
-	rest   []byte
+	data []byte
+	// at moves through data, which is cheaper than moving a slice.
+	at     int
 	failed bool
 }
 
 // NewReader reads data.
-func NewReader(data []byte) Reader { return Reader{rest: data} }
+func NewReader(data []byte) Reader { return Reader{data: data} }
 
 // More says whether unread bytes remain.
-func (r *Reader) More() bool { return len(r.rest) > 0 }
+func (r *Reader) More() bool { return r.at < len(r.data) }
 
 // Err is ErrDamaged after any failed read.
 func (r *Reader) Err() error {
@@ -31,16 +33,24 @@ func (r *Reader) Err() error {
 }
 
 // Fail marks the input as damaged.
-func (r *Reader) Fail() { r.rest, r.failed = nil, true }
+func (r *Reader) Fail() { r.at, r.failed = len(r.data), true }
 
 // Uint reads an unsigned varint.
 func (r *Reader) Uint() uint64 {
-	value, n := binary.Uvarint(r.rest)
+	if r.at < len(r.data) && r.data[r.at] < 0x80 {
+		r.at++
+		return uint64(r.data[r.at-1])
+	}
+	return r.longUint()
+}
+
+func (r *Reader) longUint() uint64 {
+	value, n := binary.Uvarint(r.data[r.at:])
 	if n <= 0 {
 		r.Fail()
 		return 0
 	}
-	r.rest = r.rest[n:]
+	r.at += n
 	return value
 }
 
@@ -52,7 +62,11 @@ func (r *Reader) Int() int64 {
 
 // Below reads an unsigned varint that must be less than limit.
 func (r *Reader) Below(limit int) int {
-	value := r.Uint()
+	if r.at < len(r.data) && int(r.data[r.at]) < min(limit, 0x80) {
+		r.at++
+		return int(r.data[r.at-1])
+	}
+	value := r.longUint()
 	if value >= uint64(limit) {
 		r.Fail()
 		return 0
@@ -62,14 +76,13 @@ func (r *Reader) Below(limit int) int {
 
 // Bytes reads n bytes without copying them.
 func (r *Reader) Bytes(n int) []byte {
-	if n > len(r.rest) {
+	if n > r.Left() {
 		r.Fail()
 		return nil
 	}
-	taken := r.rest[:n]
-	r.rest = r.rest[n:]
-	return taken
+	r.at += n
+	return r.data[r.at-n : r.at]
 }
 
 // Left is the number of unread bytes.
-func (r *Reader) Left() int { return len(r.rest) }
+func (r *Reader) Left() int { return len(r.data) - r.at }

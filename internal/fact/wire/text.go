@@ -18,7 +18,10 @@ func AppendText(dst []byte, text string) []byte {
 
 // Text reads a length and that many bytes. The result shares the reader's
 // memory: whoever keeps it copies it.
-func (r *Reader) Text() string {
-	text := r.Bytes(r.Below(r.Left()))
+func (r *Reader) Text() string { return r.TextOf(r.Below(r.Left())) }
+
+// TextOf is Text for a length that is known.
+func (r *Reader) TextOf(length int) string {
+	text := r.Bytes(length)
 	return unsafe.String(unsafe.SliceData(text), len(text))
 }

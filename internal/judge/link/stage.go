@@ -61,6 +61,8 @@ type Stage struct {
 	queues   []queue
 	// tracking says that a delta can build on the last Save, so changes are listed.
 	tracking bool
+	// loaded says that the tables' queues are out of order.
+	loaded bool
 
 	route   fact.Route
 	reached []Key
@@ -197,8 +199,12 @@ func (s *Stage) Advance(frontier int64, out Output) error {
 	}
 	s.position = max(s.position, limit)
 	for i := range s.tables {
+		if s.loaded {
+			s.tables[i].requeue()
+		}
 		s.tables[i].sweep(s.position)
 	}
+	s.loaded = false
 	for i := range s.queues {
 		if q := &s.queues[i]; q.next >= len(q.facts)/2 {
 			q.facts, q.next = slices.Delete(q.facts, 0, q.next), 0

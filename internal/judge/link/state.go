@@ -1,7 +1,6 @@
 package link
 
 import (
-	"cmp"
 	"encoding/binary"
 	"slices"
 	"strings"
@@ -86,7 +85,7 @@ func (s *Stage) Clone() *Stage {
 		for n := range s.tables[i].nodes.all() {
 			clone.tables[i].set(n.key, n.tied, n.last)
 		}
-		clone.tables[i].orderSweeps()
+		clone.tables[i].requeue()
 	}
 	for process := range s.queues {
 		for _, f := range s.queues[process].unread() {
@@ -94,10 +93,6 @@ func (s *Stage) Clone() *Stage {
 		}
 	}
 	return clone
-}
-
-func (t *table) orderSweeps() {
-	slices.SortFunc(t.sweeps, func(a, b sweep) int { return cmp.Compare(a.due, b.due) })
 }
 
 func (s *Stage) nameOf(t *table) string { return s.plan.Spaces[t.From] + ">" + s.plan.Spaces[t.To] }
@@ -135,7 +130,7 @@ func (s *Stage) Save(dst []byte, full bool) []byte {
 // Load applies what Save wrote: a full one to a new stage, and then each delta.
 // The facts from Position on must then be added again.
 func (s *Stage) Load(r *wire.Reader) error {
-	s.position, s.tracking = r.Int(), true
+	s.position, s.tracking, s.loaded = r.Int(), true, true
 	for range s.tables {
 		name := r.Text()
 		i := slices.IndexFunc(s.tables, func(t table) bool { return s.nameOf(&t) == name })
@@ -151,8 +146,6 @@ func (s *Stage) Load(r *wire.Reader) error {
 				t.set(key, tied, s.position-int64(age))
 			}
 		}
-		t.orderSweeps()
-		t.sweep(s.position)
 	}
 	return r.Err()
 }

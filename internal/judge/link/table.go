@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 	"strings"
@@ -15,8 +16,8 @@ type table struct {
 	topology.Link
 	nodes index
 	bytes int
-	// sweeps has each node, about in the order in which they could retire.
-	sweeps []sweep
+	// oldest and newest end a queue of all nodes, about in the order in which they could retire.
+	oldest, newest *node
 	// changed lists the nodes that the next delta must have.
 	changed []*node
 	// ahead has the ties of the buffered facts, by `from` key, if the link waits.
@@ -37,15 +38,13 @@ type node struct {
 	last            int64
 	hash            uint32
 	listed, removed bool
-}
-
-// nodeBytes is about what a node takes, with its place in the index and in sweeps, besides its text.
-const nodeBytes = 112
-
-type sweep struct {
-	node *node
+	// due is when it could retire as of its joining the queue, in which next follows it.
 	due  int64
+	next *node
 }
+
+// nodeBytes is about what a node takes, with its place in the index, besides its text.
+const nodeBytes = 104
 
 type foreseen struct {
 	epoch int64
@@ -88,7 +87,7 @@ func (t *table) set(key, tied string, epoch int64) *node {
 		}
 	}
 	if t.RetireAfter != 0 {
-		t.sweeps = append(t.sweeps, sweep{n, plus(epoch, t.RetireAfter)})
+		t.enqueue(n)
 	}
 	return n
 }
@@ -160,21 +159,45 @@ func (t *table) list(n *node, tracking bool) {
 
 // sweep frees the nodes that have retired by an epoch. One that was heard again may stay up to twice as long.
 func (t *table) sweep(epoch int64) {
-	for swept := 0; len(t.sweeps) > 0 && t.sweeps[0].due < epoch; swept++ {
-		if swept%warmBatch == 0 {
-			for _, next := range t.sweeps[:min(len(t.sweeps), warmBatch)] {
-				if next.due < epoch {
-					t.nodes.warmed += t.nodes.slots[next.node.hash&t.nodes.mask()].hash
-				}
+	for t.oldest != nil && t.oldest.due < epoch {
+		var batch [warmBatch]*node
+		due := batch[:0]
+		for ; len(due) < warmBatch && t.oldest != nil && t.oldest.due < epoch; t.oldest = t.oldest.next {
+			due = append(due, t.oldest)
+			t.nodes.warmed += t.nodes.slots[t.oldest.hash&t.nodes.mask()].hash
+		}
+		if t.oldest == nil {
+			t.newest = nil
+		}
+		for _, n := range due {
+			n.next = nil
+			if t.retired(n, epoch) {
+				t.remove(n)
+			} else if !n.removed {
+				t.enqueue(n)
 			}
 		}
-		n := t.sweeps[0].node
-		t.sweeps[0], t.sweeps = sweep{}, t.sweeps[1:]
-		if t.retired(n, epoch) {
-			t.remove(n)
-		} else if !n.removed {
-			t.sweeps = append(t.sweeps, sweep{n, plus(n.last, t.RetireAfter)})
-		}
+	}
+}
+
+func (t *table) enqueue(n *node) {
+	n.due, n.next = plus(n.last, t.RetireAfter), nil
+	if t.newest == nil {
+		t.oldest = n
+	} else {
+		t.newest.next = n
+	}
+	t.newest = n
+}
+
+// requeue restores the order of the queue, after nodes came in any.
+func (t *table) requeue() {
+	if t.RetireAfter == 0 {
+		return
+	}
+	t.oldest, t.newest = nil, nil
+	for _, n := range slices.SortedFunc(t.nodes.all(), func(a, b *node) int { return cmp.Compare(a.last, b.last) }) {
+		t.enqueue(n)
 	}
 }
 

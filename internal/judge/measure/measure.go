@@ -57,8 +57,6 @@ type Program struct {
 	// added holds the facts of the epoch being gathered, chained for each state. Of them, open are not yet stepped.
 	added []event
 	open  int
-	// warmed keeps the compiler from removing the loads that only fill the cache.
-	warmed int64
 	// The rest is scratch memory of Step.
 	events  []event
 	details []fact.Detail
@@ -159,10 +157,6 @@ func (p *Program) Add(s *State, f *fact.Fact) {
 		p.added = append(p.added, event{reads: reads, data: f.Data, before: s.latest})
 		s.latest = int32(len(p.added))
 		p.open++
-		// The judge adds all of an epoch's facts before it steps, so these loads overlap.
-		for i := range s.cells {
-			p.warmed += s.cells[i].count
-		}
 	}
 }
 

@@ -44,6 +44,14 @@ func (s *State) Due() int64 {
 // Bytes is about the memory that the state takes beyond its fixed size.
 func (s *State) Bytes() int { return s.bytes }
 
+// Warm loads the state into the cache, and changes nothing. Its result means nothing, but must be used.
+func (s *State) Warm() (sum uint64) {
+	for i := range s.cells {
+		sum += uint64(s.cells[i].count) + uint64(s.cells[i].total.Kind())
+	}
+	return sum
+}
+
 func (s *State) weigh() {
 	size := 0
 	for i := range s.cells {
