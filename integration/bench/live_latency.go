@@ -1,13 +1,10 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"sort"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -27,7 +24,7 @@ const (
 func init() {
 	rows = append(rows,
 		row{"latency", "from the event that closes an epoch to the verdict, at 20,000 events/s", onKafka(runLatency)},
-		row{"rings", "bytes and latency of rings of 3, 10 and 30 processes", onKafka(runRings)},
+		row{"rings", "latency in a chain of 3, 12 and 30 services", onKafka(runRings)},
 	)
 }
 
@@ -235,57 +232,25 @@ func runLatency(ctx context.Context, l *live) error {
 	return nil
 }
 
-const (
-	chainEpoch     = 100 * time.Millisecond
-	chainPerSecond = 3000
-)
-
-// chainScript passes each order through every process. A rule ties each step
-// to the next, and one order in ten stops half-way, at a random step.
 func chainScript(processes int) script {
-	const lengthMs, stepMs = 26_000, 100
-	prefix := kafkatest.Name()
-	s := script{events: map[string][]timedEvent{}, fromMs: 10_000, untilMs: lengthMs - 1000}
-	topic := func(step int) string { return fmt.Sprintf("%s.%02d", prefix, step) }
-	var spec, properties strings.Builder
-	fmt.Fprintf(&spec, "version: 1\nname: chain\nepoch: %v\n%sprocesses:\n", chainEpoch, byEventTime)
+	const lengthMs = 26_000
+	c := newChain(processes, chainPerSecond*lengthMs/1000, chainPerSecond)
+	s := script{spec: c.spec(byEventTime), violations: c.violations, events: map[string][]timedEvent{}, fromMs: 10_000, untilMs: lengthMs - 1000}
 	for step := range processes {
-		fmt.Fprintf(&spec, "  p%02[1]d:\n    topic: %[2]s\n    time: event.at\n    key: event.order_id\n    propositions:\n      s%[1]d: event.type == %[3]q\n",
-			step, topic(step), eventTypes[0])
-		if step > 0 {
-			fmt.Fprintf(&properties, "  reaches-%[2]d:\n    formula: G(s%[1]d -> F[0,1s] s%[2]d)\n", step-1, step)
-		}
-	}
-	s.spec = spec.String() + "properties:\n" + properties.String()
-
-	random := rand.New(rand.NewPCG(8, uint64(processes)))
-	orders := chainPerSecond * lengthMs / 1000 / processes
-	for order := range orders {
-		steps := processes
-		if random.IntN(10) == 0 {
-			steps = 1 + random.IntN(processes-1)
-			s.violations = append(s.violations, violation{Property: fmt.Sprint("reaches-", steps), Key: orderKey(order)})
-		}
-		for step, afterMs := 0, int64(order*lengthMs/orders); step < steps; step, afterMs = step+1, afterMs+random.Int64N(2*stepMs) {
-			event := shopEvent{order: order, atMs: workloadStartMs + afterMs}
-			s.events[topic(step)] = append(s.events[topic(step)], timedEvent{afterMs, event.appendJSON(nil)})
-		}
-	}
-	for name, events := range s.events {
-		slices.SortFunc(events, func(a, b timedEvent) int { return cmp.Compare(a.afterMs, b.afterMs) })
-		s.events[name] = append(events, timedEvent{lengthMs + settleMs, tick(workloadStartMs + lengthMs + settleMs)})
+		s.events[c.topic(step)] = c.timed(step, workloadStartMs)
 	}
 	return s
 }
 
 func runRings(ctx context.Context, l *live) error {
-	l.note("about %d events/s in all, epoch %v, a rule from each process to the next; one run each", chainPerSecond, chainEpoch)
-	for _, processes := range []int{3, 10, 30} {
+	l.note("about %d events/s in all, epoch %v; one run each", chainPerSecond, chainEpoch)
+	for _, processes := range []int{3, 12, 30} {
 		p, err := l.play(ctx, chainScript(processes))
 		if err != nil {
 			return err
 		}
-		l.note("%2d processes: %v", processes, p)
+		l.note("%2d services: %v", processes, p)
+		l.atMost("  p99 against one trip's", quantile(p.verdicts, 99).Seconds()/quantile(p.trips, 99).Seconds(), 10, "x")
 	}
 	return nil
 }

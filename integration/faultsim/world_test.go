@@ -46,8 +46,10 @@ type world struct {
 	// onlyDeadline says, by revision, that it changed nothing but the deadline's bound.
 	onlyDeadline map[int]bool
 
-	faults                             faults
-	faulty                             bool
+	faults faults
+	faulty bool
+	// pace is the most time that a round takes.
+	pace                               time.Duration
 	checkpointEvery                    time.Duration
 	pauseAt, recordBytes, reviseMemory int
 	// brokerBack is the end of the last outage.
@@ -75,7 +77,7 @@ func newWorld(seed uint64) (*world, error) {
 		return nil, err
 	}
 	w := &world{
-		seed: seed, rng: rng, now: start, plan: plan, spec: spec, history: revision.First(plan), faulty: seed%10 != 0,
+		seed: seed, rng: rng, now: start, plan: plan, spec: spec, history: revision.First(plan), faulty: seed%10 != 0, pace: 400 * time.Millisecond,
 		faults: faults{
 			crash: pick(rng, 0, 0.01, 0.04), retry: pick(rng, 0, 0.1), interleave: pick(rng, 0, 0.15),
 			kill: pick(rng, 0, 0.02), freeze: pick(rng, 0, 0.02), rebalance: pick(rng, 0, 0.02, 0.05), outage: pick(rng, 0, 0.02),
@@ -200,7 +202,7 @@ func (w *world) run(a *actor) {
 }
 
 func (w *world) round() {
-	w.now = w.now.Add(w.upTo(400 * time.Millisecond))
+	w.now = w.now.Add(w.upTo(w.pace))
 	timers := w.timers
 	w.timers = nil
 	for _, t := range timers {
@@ -245,7 +247,8 @@ func (w *world) play() (horizon int64, err error) {
 		}
 		w.round()
 	}
-	w.faulty = false
+	// Nothing will be restored any more, and little happens, so time may pass faster.
+	w.faulty, w.checkpointEvery, w.pace = false, maxHealing, 1200*time.Millisecond
 	holds := func(p *producer) bool { return len(p.held) > 0 }
 	for w.err == nil && (len(w.timers) > 0 || slices.ContainsFunc(w.producers, holds)) {
 		w.round()

@@ -31,6 +31,8 @@ type rule struct {
 	end     int64
 	// frozen says that its late facts no longer all come, so that what it has said must stand.
 	frozen bool
+	// served remembers the answers of servedBy.
+	served map[[2]int]bool
 	// heirs are the members that also ran its predecessor, in ring order. They
 	// decide on incidents from before the cut-over, which last until handedOver.
 	heirs      []int
@@ -39,7 +41,7 @@ type rule struct {
 
 func newRule(n *lane, r revision.Rule) *rule {
 	s := n.layer.shard
-	made := &rule{Rule: r, lane: n, counters: s.Counters.Rule(r.Property().Name), end: math.MaxInt64, handedOver: r.CutOver}
+	made := &rule{Rule: r, lane: n, counters: s.Counters.Rule(r.Property().Name), end: math.MaxInt64, handedOver: r.CutOver, served: map[[2]int]bool{}}
 	if old, ok := s.History.Predecessor(r); ok {
 		made.handedOver += r.Plan.ReachOf(r.Index).Ahead + 1
 		for _, member := range n.Ring {
@@ -112,8 +114,13 @@ func (r *rule) servedBy(number, process int) bool {
 	if plan == nil {
 		return false
 	}
-	index, err := plan.ProcessIndex(r.Plan.Processes[process].Name)
-	return err == nil && view.Possible(plan, index, r.Plan, r.Index)
+	served, known := r.served[[2]int{number, process}]
+	if !known {
+		index, err := plan.ProcessIndex(r.Plan.Processes[process].Name)
+		served = err == nil && view.Possible(plan, index, r.Plan, r.Index)
+		r.served[[2]int{number, process}] = served
+	}
+	return served
 }
 
 // over says whether an ended rule has judged all that it ever will. One that
