@@ -91,7 +91,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 		{"a rival's entry counts too", "live/ring/follower.go", "frame.Sequence <= f.Sequence {", "frame.Sequence < f.Sequence {"},
 		{"late facts start no round", "live/shard/journal.go", "mark.Round++", "mark.Round += 0"},
 		{"a key is judged again without its earlier late facts", "judge/revise/judge.go", "return j.late.find(dst, key)", "return dst"},
-		{"a changed rule pages again", "live/shard/rules.go", "if reported && !isOpen &&", "if false && reported && !isOpen &&"},
+		{"a changed rule pages again", "live/shard/rules.go", "case reported && !isOpen &&", "case false && reported && !isOpen &&"},
 	} {
 		t.Run(bug.name, func(t *testing.T) {
 			path, err := filepath.Abs(filepath.Join("..", "..", "internal", bug.file))

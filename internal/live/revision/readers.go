@@ -137,22 +137,19 @@ func (r *Readers) Since(number int) int64 {
 	return since
 }
 
-// Resume is where a reader begins, by what was stored. The others have reported the rejects as far as they have read.
+// Resume is where a reader begins, by what was stored. Earlier ones have reported the rejects as far as they have read.
 func (r *Readers) Resume(number int) intake.Resume {
 	resume, plan := intake.Resume{Frontier: fact.Beginning}, r.history.Plan(number)
 	process, _ := plan.ProcessIndex(r.process) // only revisions that have it get a reader
 	for partition, s := range r.partitions {
 		p := watermark.Partition{Topic: partition.Topic, Number: partition.Number, Place: watermark.Place{Next: watermark.Unset}}
 		for _, reader := range s.readers {
-			if reader.heard && reader.revision == number {
-				p.Next = reader.next
-			} else if reader.heard {
+			// What it reads of a partition that is no longer its own is dropped, so it may as well begin late.
+			if reader.heard && (reader.revision == number || s.index(number) < 0) {
+				p.Next = max(p.Next, reader.next)
+			} else if reader.heard && reader.revision < number {
 				p.Settled = max(p.Settled, reader.next)
 			}
-		}
-		// What it reads of a partition that is no longer its own is dropped, so it may as well begin late.
-		if s.index(number) < 0 && p.Settled > 0 {
-			p.Next = p.Settled
 		}
 		if plan.ReadsTopic(process, partition.Topic) {
 			resume.Partitions = append(resume.Partitions, p)

@@ -134,7 +134,7 @@ func (s *Shard) Resume(oldest, newest int) intake.Resume {
 				return other.Number == p.Number && topic.Is(other.Topic, other.TopicID)
 			})
 			if !known && plan.ReadsTopic(process, p.Topic) {
-				resume.Partitions = append(resume.Partitions, s.hindmost(served, p))
+				resume.Partitions = append(resume.Partitions, s.hindmost(served, oldest, p))
 			}
 		}
 	}
@@ -143,18 +143,21 @@ func (s *Shard) Resume(oldest, newest int) intake.Resume {
 
 func byClosed(a, b *layer) int { return cmp.Compare(a.events.Closed(), b.events.Closed()) }
 
-// hindmost is a partition as the one of some layers that has read least sees it. Its rejects have been written as far as any layer has read.
-func (s *Shard) hindmost(served []*layer, p watermark.Partition) watermark.Partition {
+// hindmost is a partition as the one of some layers that has read least sees it.
+func (s *Shard) hindmost(served []*layer, oldest int, p watermark.Partition) watermark.Partition {
 	topic, least := watermark.Topic{Name: p.Topic, ID: p.TopicID}, p
-	least.Place, least.Latest = watermark.Place{Next: watermark.Unset, Frontier: fact.Beginning}, fact.Beginning
+	least.Place, least.Latest, least.Settled = watermark.Place{Next: watermark.Unset, Frontier: fact.Beginning}, fact.Beginning, watermark.Unset
 	for i, l := range served {
 		if seen := l.events.Resume().Of(topic, p.Number); i == 0 || seen.Next < least.Next {
 			least.Place, least.Latest = seen.Place, seen.Latest
 		}
 	}
+	// A later layer begins in the middle, so it says nothing of the rejects before that.
 	for _, l := range s.layers {
-		seen := l.events.Resume().Of(topic, p.Number)
-		least.Settled = max(least.Settled, seen.Settled, seen.Next)
+		if l.Number < oldest || len(served) > 0 && l == served[0] {
+			seen := l.events.Resume().Of(topic, p.Number)
+			least.Settled = max(least.Settled, seen.Settled, seen.Next)
+		}
 	}
 	return least
 }

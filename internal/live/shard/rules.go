@@ -191,15 +191,14 @@ func (r *rule) leftToIt(v *schemas.Verdict) bool {
 	judged, open, asked := r.CutOver, false, false
 	for old := range r.predecessors {
 		reached := min(old.end, old.lane.judge.Position())
-		if reached <= old.CutOver {
-			judged = min(judged, old.CutOver)
-			continue
-		}
 		isOpen, reported := old.lane.judge.Standing(old.Index, key)
-		if reported && !isOpen && began(v) < reached {
+		switch {
+		case reported && !isOpen && began(v) < reached:
 			return false
-		}
-		if !asked {
+		case asked:
+		case reached < old.CutOver:
+			judged = min(judged, old.CutOver)
+		default:
 			judged, open, asked = reached, isOpen, true
 		}
 	}
