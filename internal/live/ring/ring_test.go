@@ -1,12 +1,15 @@
 package ring
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
 	"ringwatch/integration/testenv"
@@ -257,4 +260,27 @@ func FuzzFrame(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestTheManualsWorkedFrameIsReal(t *testing.T) {
+	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "protocol.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, block, _ := strings.Cut(string(page), "```text\n")
+	block, _, _ = strings.Cut(block, "```")
+	var shown string
+	for line := range strings.Lines(block) {
+		digits, _, _ := strings.Cut(strings.TrimSpace(line), "  ")
+		shown += strings.ReplaceAll(digits, " ", "")
+	}
+	codec := NewCodec(testLayout(t))
+	codec.Writer = 1
+	entry := Entry{Sequence: 7, From: 100, To: 110, Floor: 50, Since: fact.Beginning, Reader: 1, Facts: []fact.Fact{
+		{Epoch: 103, Key: "order-17", Bits: 1}, {Epoch: 104, Key: "order-18", Bits: 1},
+	}}
+	encoded, err := codec.Frames(&entry, &Stream{Route: []byte{1}}, nil)[0].Encode(42)
+	if got := hex.EncodeToString(encoded); err != nil || got != shown {
+		t.Errorf("the frame is\n%s (%v), and the page shows\n%s", got, err, shown)
+	}
 }
