@@ -30,6 +30,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/silence"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -65,8 +66,9 @@ func Run(ctx context.Context, config Config) error {
 	}
 	workers, working := errgroup.WithContext(ctx)
 	places, witness := newPlaceTopic(ctx, &config), silence.NewWitness(config.Client, config.Log)
+	rules := revision.NewFollower(config.Client, config.Plan, config.Log)
 	for _, receiver := range config.Receivers {
-		w := newWorker(&config, receiver)
+		w := newWorker(&config, receiver, rules)
 		w.places, w.witness = places, witness
 		workers.Go(func() error {
 			if err := w.run(working); err != nil && working.Err() == nil {
@@ -106,15 +108,16 @@ type worker struct {
 	metrics  metrics
 	places   *placeTopic
 	witness  *silence.Witness
+	rules    *revision.Follower
 	// uncommitted holds, by verdict id, what was told after the last commit of an
 	// earlier session, so that a rebalance between the two does not repeat it.
 	uncommitted        map[string]told
 	lastSent, reloaded time.Time
 }
 
-func newWorker(config *Config, receiver Receiver) *worker {
+func newWorker(config *Config, receiver Receiver, rules *revision.Follower) *worker {
 	return &worker{
-		Config: config, receiver: &receiver, poster: newPoster(&receiver),
+		Config: config, receiver: &receiver, poster: newPoster(&receiver), rules: rules,
 		group:       cmp.Or(config.Group, config.Plan.Name+".alert") + "." + receiver.Name,
 		log:         config.Log.With("receiver", receiver.Name),
 		metrics:     newMetrics(config.Metrics, config.Plan.Name, receiver.Name),
@@ -124,7 +127,7 @@ func newWorker(config *Config, receiver Receiver) *worker {
 
 func (w *worker) run(ctx context.Context) error {
 	defer func() { w.poster.client.CloseIdleConnections() }()
-	if !slices.ContainsFunc(w.Plan.Properties, func(p topology.Property) bool {
+	if !slices.ContainsFunc(w.rules.Refresh(ctx).Latest().Plan.Properties, func(p topology.Property) bool {
 		return w.receiver.wants(&schemas.Verdict{Property: p.Name, Verdict: schemas.Violated, Severity: p.Severity, Labels: p.Labels})
 	}) {
 		w.log.Warn("no property of the spec matches this receiver's routes; check the severities and labels")

@@ -40,6 +40,8 @@ type deadLetter struct {
 	Verdict json.RawMessage `json:"verdict"`
 	// Update is there if the receiver refused the news of one, and not the verdict itself.
 	Update json.RawMessage `json:"update,omitempty"`
+	// Revision is there if a later one than the first brought the verdict's rule.
+	Revision int `json:"revision,omitempty"`
 }
 
 // maxCopiedVerdict keeps a dead letter under Kafka's default limit for a record.
@@ -99,7 +101,7 @@ func (w *worker) attempt(ctx context.Context, notices []notice) *failure {
 	if time.Since(w.reloaded) > reloadEvery {
 		w.reload()
 	}
-	w.addSilences(ctx, notices)
+	w.complete(ctx, notices)
 	f := w.post(ctx, notices)
 	if f != nil && w.reload() {
 		f = w.post(ctx, notices)
@@ -112,13 +114,22 @@ func (w *worker) attempt(ctx context.Context, notices []notice) *failure {
 	return f
 }
 
-func (w *worker) addSilences(ctx context.Context, notices []notice) {
+// complete gives each notice the rule behind its verdict, and its note on silence.
+func (w *worker) complete(ctx context.Context, notices []notice) {
+	w.rules.Refresh(ctx)
 	for i := range notices {
-		if n := &notices[i]; w.witness != nil && n.state() == incident.Open && len(plain.Absences(w.Plan, *n.verdict)) > 0 {
-			w.witness.Refresh(ctx, w.Plan)
-			n.silence = w.witness.Note(w.Plan, n.verdict, n.published)
+		n := &notices[i]
+		n.plan = w.planOf(ctx, n.revision, n.verdict)
+		if w.witness != nil && n.state() == incident.Open && len(plain.Absences(n.plan, *n.verdict)) > 0 {
+			w.witness.Refresh(ctx, w.rules.History())
+			n.silence = w.witness.Note(n.plan, n.verdict, n.published)
 		}
 	}
+}
+
+func (w *worker) planOf(ctx context.Context, revision int, v *schemas.Verdict) *topology.Plan {
+	w.rules.Await(ctx, revision)
+	return w.rules.PlanOf(revision, v.Property)
 }
 
 func (w *worker) post(ctx context.Context, notices []notice) *failure {
@@ -163,6 +174,9 @@ func (w *worker) deadLetter(n notice, f *failure) deadLetter {
 	}
 	if n.verdict == nil {
 		return letter
+	}
+	if n.revision > 1 {
+		letter.Revision = n.revision
 	}
 	if text, err := schemas.VerdictJSON(*n.verdict); err == nil && len(text) <= maxCopiedVerdict {
 		letter.Verdict = text

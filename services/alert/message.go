@@ -42,6 +42,9 @@ type notice struct {
 	// verdict opened the incident, and is how the receiver knows it. update is the latest, or nil.
 	verdict *schemas.Verdict
 	update  *schemas.Update
+	// revision brought the verdict's rule, which plan has.
+	revision int
+	plan     *topology.Plan
 	// first says that the receiver has not had the verdict. Otherwise the update is the news.
 	first bool
 	// silence says why what the verdict waited for may never have been seen.
@@ -145,11 +148,11 @@ func (c composer) alert(n notice, now time.Time) postableAlert {
 	for name, value := range labels {
 		labels[name] = shorten(value)
 	}
-	annotations := map[string]string{"summary": headline(v, string(v.Verdict)), "description": c.story(n), "epoch": fmt.Sprint(v.Epoch)}
+	annotations := map[string]string{"summary": headline(v, string(v.Verdict)), "description": story(n), "epoch": fmt.Sprint(v.Epoch)}
 	if v.Time != nil {
 		annotations["time"] = v.Time.Format(time.RFC3339Nano)
 	}
-	if rule := c.description(v); rule != "" {
+	if rule := description(n); rule != "" {
 		annotations["rule"] = rule
 	}
 	if n.silence != "" {
@@ -175,7 +178,7 @@ var slackEscaper = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
 func (c composer) chat(notices []notice) string {
 	if len(notices) == 1 {
 		n, v := notices[0], notices[0].verdict
-		lines := []string{c.plan.Name + ": " + headline(v, n.word()), c.description(v), c.story(n), tags(v), c.link(v)}
+		lines := []string{c.plan.Name + ": " + headline(v, n.word()), description(n), story(n), tags(v), c.link(v)}
 		return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return line == "" }), "\n")
 	}
 	counts, noun, updates := map[string]int{}, "violation", 0
@@ -204,7 +207,7 @@ func (c composer) chat(notices []notice) string {
 	}
 	lines = append(lines, "")
 	for _, n := range notices[:min(len(notices), slackExamples)] {
-		lines = append(lines, "• "+headline(n.verdict, n.word())+": "+c.story(n))
+		lines = append(lines, "• "+headline(n.verdict, n.word())+": "+story(n))
 	}
 	if more := len(notices) - slackExamples; more > 0 {
 		lines = append(lines, fmt.Sprintf("and %d more", more))
@@ -238,20 +241,20 @@ func tags(v *schemas.Verdict) string {
 }
 
 // story is what happened, and then what has changed or is in doubt.
-func (c composer) story(n notice) string {
-	story := oneLine(plain.Sentence(c.plan, *n.verdict))
+func story(n notice) string {
+	text := oneLine(plain.Sentence(n.plan, *n.verdict))
 	if n.update != nil {
-		story += " (" + oneLine(plain.UpdateSentence(n.update)) + ")"
+		text += " (" + oneLine(plain.UpdateSentence(n.update)) + ")"
 	}
 	if n.silence != "" {
-		story += ". This rests on silence: " + oneLine(n.silence)
+		text += ". This rests on silence: " + oneLine(n.silence)
 	}
-	return story
+	return text
 }
 
-func (c composer) description(v *schemas.Verdict) string {
-	for _, property := range c.plan.Properties {
-		if property.Name == v.Property {
+func description(n notice) string {
+	for _, property := range n.plan.Properties {
+		if property.Name == n.verdict.Property {
 			return oneLine(strings.Join(strings.Fields(property.Description), " "))
 		}
 	}

@@ -11,7 +11,7 @@ import (
 func TestKeysStayTextInSlack(t *testing.T) {
 	v := violation("ships", "<!channel> *a* &\n<http://x|y>", 100)
 	c := composer{shop, &Receiver{Kind: Slack}, must(ReadURL("https://console.example/"))}
-	got := unmarshal[map[string]any](must(c.compose([]notice{{verdict: &v, first: true}}, time.Now())).body)
+	got := unmarshal[map[string]any](must(c.compose([]notice{{verdict: &v, plan: shop, first: true}}, time.Now())).body)
 	want := `shop: ships violated for &lt;!channel&gt; *a* &amp;\n&lt;http://x|y&gt;
 A paid order ships in time.
 paid at 00:01:10 in payments; no shipped by 00:01:40

@@ -27,6 +27,8 @@ type told struct {
 	skipped bool
 	// listed and sent say that it is among the session's owed and sent.
 	listed, sent bool
+	// revision brought the verdict's rule.
+	revision int
 	// source is the record that last changed the incident.
 	source position
 	// published is the time of the verdict's record. fired is when the receiver
@@ -79,7 +81,9 @@ func noticeOf(i *tracked) notice {
 		update.VerdictID = opener.ID
 		update.Identify()
 	}
-	return notice{verdict: &opener, update: update, source: i.Own.source, published: i.Own.published, fired: i.Own.fired}
+	return notice{
+		verdict: &opener, update: update, revision: i.Own.revision, source: i.Own.source, published: i.Own.published, fired: i.Own.fired,
+	}
 }
 
 // noticeFor is the next thing that the receiver has to hear of an incident, if there is one.

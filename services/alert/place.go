@@ -167,9 +167,9 @@ func (s *session) recall(ctx context.Context, partition int, from int64, until *
 			if err != nil || r.Offset >= until.Offset || !s.receiver.wants(&v) {
 				continue
 			}
-			change, changed := s.book.AddVerdict(&v, r.Value)
+			change, changed := s.addVerdict(ctx, &v, r)
 			if changed && change.Was == "" {
-				change.Own = told{published: r.Timestamp, skipped: r.Offset < until.Start}
+				change.Own.skipped = r.Offset < until.Start
 			}
 			if changed {
 				s.remember(change, position{topic, partition, r.Offset})

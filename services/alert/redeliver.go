@@ -9,6 +9,7 @@ import (
 
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/tail"
 	"ringwatch/internal/report/incident"
 	"ringwatch/schemas"
@@ -38,9 +39,10 @@ func Redeliver(ctx context.Context, config Config) ([]Redelivery, error) {
 		return nil, err
 	}
 	var results []Redelivery
+	rules := revision.NewFollower(config.Client, config.Plan, config.Log)
 	places := newPlaceTopic(ctx, &config)
 	for _, receiver := range config.Receivers {
-		r := redeliverer{worker: newWorker(&config, receiver), latest: latest, counts: Redelivery{Receiver: receiver.Name}}
+		r := redeliverer{worker: newWorker(&config, receiver, rules), latest: latest, counts: Redelivery{Receiver: receiver.Name}}
 		r.places = places
 		err := r.run(ctx)
 		if results = append(results, r.counts); err != nil {
@@ -160,7 +162,7 @@ func (r *redeliverer) noticeIn(value []byte) (n notice, isOwed bool) {
 		r.counts.Unreadable++
 		return notice{}, false
 	}
-	n = notice{verdict: &v, update: r.latest.Of(&v), first: true, source: position{letter.Topic, letter.Partition, letter.Offset}}
+	n = notice{verdict: &v, update: r.latest.Of(&v), first: true, revision: letter.Revision, source: position{letter.Topic, letter.Partition, letter.Offset}}
 	outdated := n.state() == incident.Retracted
 	if u, err := schemas.DecodeUpdate(letter.Update); err == nil {
 		outdated = n.update != nil && n.update.Sequence > u.Sequence

@@ -9,6 +9,7 @@ import (
 
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/tail"
 	"ringwatch/internal/report/incident"
 	"ringwatch/schemas"
@@ -89,7 +90,7 @@ type session struct {
 func newSession(w *worker, generation *stream.Generation) *session {
 	s := &session{
 		worker: w, generation: generation, began: time.Now(), admitted: map[int]int64{}, place: newPlace(),
-		book: incident.NewBook[told](w.Plan, incident.Limits{
+		book: incident.NewBook[told](incident.Limits{
 			Incidents: keptIncidents, Bytes: keptBytes, Repeats: rememberedRecords, Updates: rememberedRecords,
 		}),
 	}
@@ -131,7 +132,7 @@ func (s *session) round(ctx context.Context) error {
 			return err
 		}
 	}
-	s.admit()
+	s.admit(ctx)
 	if len(s.owed) > 0 && time.Now().Before(s.gatherUntil) {
 		return nil
 	}
@@ -208,7 +209,7 @@ func (s *session) enqueue(batch stream.Batch) {
 }
 
 // admit moves verdicts from the queue to the book, until one request is full.
-func (s *session) admit() {
+func (s *session) admit(ctx context.Context) {
 	for len(s.queue) > 0 && !s.queue[0].due.After(s.polled) {
 		e := s.queue[0]
 		source := position{s.Plan.VerdictTopic(), e.partition, e.record.Offset}
@@ -218,7 +219,7 @@ func (s *session) admit() {
 		if e.unreadable != nil {
 			s.unreadable = append(s.unreadable, s.deadLetter(notice{source: source}, &failure{cause: e.unreadable.Error()}))
 		} else if e.verdict != nil {
-			s.admitVerdict(e, source)
+			s.admitVerdict(ctx, e, source)
 		}
 		s.admitted[e.partition] = e.next
 		s.queue[0] = entry{}
@@ -226,17 +227,25 @@ func (s *session) admit() {
 	}
 }
 
-func (s *session) admitVerdict(e entry, source position) {
-	change, changed := s.book.AddVerdict(e.verdict, e.record.Value)
+func (s *session) admitVerdict(ctx context.Context, e entry, source position) {
+	change, changed := s.addVerdict(ctx, e.verdict, e.record)
 	if !changed {
 		return
 	}
 	if change.Was == "" {
-		change.Own.published = e.record.Timestamp
 		change.Own.doubted = s.doubts > 0 && e.record.Timestamp.Add(s.receiver.Hold).Before(s.began)
 		s.doubts--
 	}
 	s.consider(change.Incident, source)
+}
+
+func (s *session) addVerdict(ctx context.Context, v *schemas.Verdict, r record.Record) (incident.Change[told], bool) {
+	number := revision.NumberIn(r.Headers)
+	change, changed := s.book.AddVerdict(s.planOf(ctx, number, v), v, r.Value)
+	if changed && change.Was == "" {
+		change.Own = told{published: r.Timestamp, revision: number}
+	}
+	return change, changed
 }
 
 func (s *session) readUpdates(ctx context.Context) error {

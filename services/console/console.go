@@ -18,6 +18,7 @@ import (
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/silence"
 	"ringwatch/internal/live/tail"
 	"ringwatch/internal/report/webserver"
@@ -52,15 +53,19 @@ type console struct {
 	Config
 	store   *store
 	witness *silence.Witness
+	rules   *revision.Follower
 	// offsets are where reading goes on. Only follow uses them, skipped and updates.
 	offsets map[int]int64
 	skipped int64
 	updates tail.Tail
 	reading atomic.Pointer[reading]
 
-	groups   []groupView
 	monitors atomic.Pointer[monitors]
-	// rejecting is for readRing only.
+	// rejecting and bare, the last ring drawn from a plan alone, are for readRing only.
+	bare struct {
+		plan *topology.Plan
+		ring ringView
+	}
 	rejecting rejectWatch
 
 	// lookingUp is full while the event topics are read, and guards lookups.
@@ -85,14 +90,15 @@ func Run(ctx context.Context, listener net.Listener, config Config) error {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	c := &console{
 		Config: config, store: newStore(config.Plan), witness: silence.NewWitness(config.Client, config.Log), offsets: map[int]int64{},
-		groups: groupViews(config.Plan), rejecting: rejectWatch{}, lookingUp: make(chan struct{}, 1), lookups: map[string]lookup{},
+		rules:     revision.NewFollower(config.Client, config.Plan, config.Log),
+		rejecting: rejectWatch{}, lookingUp: make(chan struct{}, 1), lookups: map[string]lookup{},
 	}
 	c.updates = tail.Tail{
 		Client: c.Client, Topic: c.Plan.UpdateTopic(), Log: c.Log, Start: tail.Last(keptUpdates),
 		Without: "retracted and healed violations are listed as open",
 	}
 	c.announce("Reading the verdict topic.")
-	c.show(monitors{ring: bareRing(c.Plan)})
+	c.monitors.Store(&monitors{ring: c.unknownRing(c.Plan)})
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return webserver.Serve(ctx, listener, guard(c.routes(), listener.Addr(), c.Hosts)) })
 	tasks.Go(func() error { return repeat(ctx, refreshEvery, c.readVerdicts) })
@@ -153,7 +159,9 @@ func (c *console) follow(ctx context.Context) error {
 		for _, batch := range batches {
 			for _, r := range batch.Records {
 				if r.Value != nil {
-					c.store.addPublished(r.Value, r.Timestamp)
+					number := revision.NumberIn(r.Headers)
+					c.rules.Await(ctx, number)
+					c.store.addPublished(r.Value, r.Timestamp, number, c.rules.PlanOf)
 				}
 			}
 			c.offsets[batch.Partition] = batch.Next

@@ -33,7 +33,7 @@ func (c *console) routes() http.Handler {
 	mux.HandleFunc("GET /api/overview", func(w http.ResponseWriter, _ *http.Request) {
 		o := c.store.overview()
 		monitors := c.monitors.Load()
-		o.Notice, o.Ring = c.notice(), monitors.ring
+		o.Notice, o.Ring, o.Revision = c.notice(), monitors.ring, len(c.rules.History())
 		for i, property := range o.Properties {
 			o.Properties[i].addWaits(monitors.waits[property.Name])
 		}
@@ -47,19 +47,24 @@ func (c *console) routes() http.Handler {
 
 func (c *console) rule(w http.ResponseWriter, r *http.Request) {
 	name, monitors := r.URL.Query().Get("name"), c.monitors.Load()
-	rule := newRuleView(c.Plan, c.store.violations(name), monitors.judged)
+	plan := c.rules.History().Latest().Plan
+	rule := newRuleView(plan, c.store.violations(name), monitors.judged)
 	if counted, known := monitors.waits[name]; known {
-		rule.Waits = newWaitsView(c.Plan, name, counted)
+		rule.Waits = newWaitsView(plan, name, counted)
 	}
 	writeJSON(w, rule)
 }
 
 // planOf is the plan whose rule gave an incident.
-func (c *console) planOf(entry) *topology.Plan { return c.Plan }
+func (c *console) planOf(e entry) *topology.Plan { return c.rules.PlanOf(e.Own.revision, e.Property) }
 
 func (c *console) row(e entry) row {
 	plan := c.planOf(e)
 	r := newRow(plan, e)
+	if by := c.rules.History().Superseded(e.Own.revision, e.Property); by > 0 {
+		r.EarlierRule = new(describeProperty(plan, e.Property))
+		r.EarlierRule.Until = by
+	}
 	if r.State == incident.Open {
 		v, _ := e.Records()
 		r.Silence = c.witness.Note(plan, &v, e.Own.published)

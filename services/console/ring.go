@@ -98,12 +98,15 @@ func bareRing(plan *topology.Plan) ringView {
 func (c *console) readRing(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, silentAfter)
 	defer cancel()
-	report, err := status.Read(ctx, c.Client, c.Plan)
-	c.witness.Learn(ctx, c.Plan, report)
-	now := monitors{ring: bareRing(c.Plan)}
+	history := c.rules.Refresh(ctx)
+	plan := history.Latest().Plan
+	c.store.setPlan(plan)
+	report, err := status.ReadOf(ctx, c.Client, history)
+	c.witness.Learn(ctx, plan, report)
+	now := monitors{ring: c.unknownRing(plan)}
 	switch {
 	case err == nil:
-		now = monitors{ring: liveRing(c.Plan, report), waits: report.Waits}
+		now = monitors{ring: liveRing(plan, report), waits: report.Waits}
 		c.addInputs(&now.ring, report)
 		for _, m := range report.Monitors {
 			if m.Judged != nil && (now.judged == nil || *m.Judged > now.judged.last) {
@@ -115,12 +118,16 @@ func (c *console) readRing(ctx context.Context) {
 	default:
 		now.ring.Notes = []note{{Text: fmt.Sprintf("Cannot read the monitors' status: %v.", err)}}
 	}
-	c.show(now)
+	c.monitors.Store(&now)
 }
 
-func (c *console) show(now monitors) {
-	now.ring.Groups = c.groups
-	c.monitors.Store(&now)
+// unknownRing is bareRing with the groups, which take work to find.
+func (c *console) unknownRing(plan *topology.Plan) ringView {
+	if c.bare.plan != plan {
+		c.bare.plan, c.bare.ring = plan, bareRing(plan)
+		c.bare.ring.Groups = groupViews(plan)
+	}
+	return c.bare.ring
 }
 
 func liveRing(plan *topology.Plan, report status.Report) ringView {
@@ -131,6 +138,9 @@ func liveRing(plan *topology.Plan, report status.Report) ringView {
 		if slices.ContainsFunc(report.Holds, func(h status.Hold) bool { return h.Fault && h.Process == view.Process }) {
 			view.State = stalled
 		}
+	}
+	for _, group := range report.Groups {
+		ring.Groups = append(ring.Groups, groupView{group.Ring, group.Properties})
 	}
 	// In a healthy ring the wait moves from process to process, and is no news.
 	if !slices.ContainsFunc(ring.Monitors, func(m monitorView) bool { return m.State != healthy }) {
@@ -160,7 +170,7 @@ func (view *monitorView) fill(plan *topology.Plan, shards []status.Monitor) {
 		}
 		if m.State == status.Running {
 			running++
-		} else if m.State != status.Recovering {
+		} else if !m.AtWork() {
 			down = true
 		}
 	}

@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -33,6 +34,8 @@ type entry = incident.Incident[listed]
 type listed struct {
 	outcome schemas.Outcome
 	epoch   int64
+	// revision brought its rule.
+	revision int
 	// searched is the key in lower case.
 	searched string
 	// published is the time of the verdict's record, and updated of its latest update's.
@@ -66,9 +69,9 @@ func (t *tally) add(outcome schemas.Outcome, state incident.State, count int) {
 
 // store is what the page shows. It is safe for concurrent use.
 type store struct {
+	mu sync.RWMutex
+	// plan is the latest revision's.
 	plan *topology.Plan
-
-	mu   sync.RWMutex
 	book *incident.Book[listed]
 	// counts are by property, and include dropped entries.
 	counts     map[string]*tally
@@ -77,17 +80,28 @@ type store struct {
 
 func newStore(plan *topology.Plan) *store {
 	limits := incident.Limits{Incidents: keptPerOutcome, Bytes: keptBytesPerOutcome, Repeats: 2 * keptPerOutcome, Updates: keptUpdates}
-	s := &store{plan: plan, book: incident.NewBook[listed](plan, limits), counts: map[string]*tally{}}
-	for _, property := range plan.Properties {
-		s.counts[property.Name] = &tally{}
-	}
+	s := &store{book: incident.NewBook[listed](limits), counts: map[string]*tally{}}
+	s.setPlan(plan)
 	return s
 }
 
-// add takes a value of the verdict topic, and does not keep the slice.
-func (s *store) add(record []byte) { s.addPublished(record, time.Time{}) }
+// setPlan lists a revision's rules, and those of earlier ones that have verdicts.
+func (s *store) setPlan(plan *topology.Plan) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.plan = plan
+	maps.DeleteFunc(s.counts, func(_ string, counted *tally) bool { return *counted == tally{} })
+	for _, property := range plan.Properties {
+		s.counts[property.Name] = cmp.Or(s.counts[property.Name], &tally{})
+	}
+}
 
-func (s *store) addPublished(record []byte, at time.Time) {
+// add takes a verdict's record under the store's only plan, and does not keep the slice.
+func (s *store) add(record []byte) {
+	s.addPublished(record, time.Time{}, 1, func(int, string) *topology.Plan { return s.plan })
+}
+
+func (s *store) addPublished(record []byte, at time.Time, revision int, planOf func(int, string) *topology.Plan) {
 	v, err := schemas.DecodeVerdict(record)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -95,11 +109,11 @@ func (s *store) addPublished(record []byte, at time.Time) {
 		s.unreadable++
 		return
 	}
-	change, changed := s.book.AddVerdict(&v, record)
+	change, changed := s.book.AddVerdict(planOf(revision, v.Property), &v, record)
 	if !changed {
 		return
 	}
-	change.Own = listed{outcome: v.Verdict, epoch: v.Epoch, published: at}
+	change.Own = listed{outcome: v.Verdict, epoch: v.Epoch, revision: revision, published: at}
 	if v.Key != nil {
 		change.Own.searched = strings.ToLower(*v.Key)
 	}

@@ -21,6 +21,7 @@ const maxMarks = 64
 type overview struct {
 	Name       string         `json:"name"`
 	Epoch      string         `json:"epoch"`
+	Revision   int            `json:"revision,omitempty"`
 	Ring       ringView       `json:"ring"`
 	Properties []propertyView `json:"properties"`
 	Dropped    int            `json:"dropped"`
@@ -39,10 +40,25 @@ type propertyView struct {
 	// Reading restates the formula in English.
 	Reading   string   `json:"reading"`
 	Processes []string `json:"processes"`
+	// Until is the revision that changed or removed an earlier rule.
+	Until int `json:"until,omitempty"`
 	tally
 	// Met and Missed count a deadline's waits.
 	Met    int64 `json:"met"`
 	Missed int64 `json:"missed"`
+}
+
+func describeProperty(plan *topology.Plan, name string) propertyView {
+	index, err := plan.PropertyIndex(name)
+	if err != nil {
+		return propertyView{Name: name, Description: "No longer in the spec."}
+	}
+	property := &plan.Properties[index]
+	view := propertyView{Name: name, Formula: strings.TrimSpace(property.Text), Description: property.Description, Reading: plain.Rule(plan, property)}
+	for _, process := range property.Processes {
+		view.Processes = append(view.Processes, plan.Processes[process].Name)
+	}
+	return view
 }
 
 func (p *propertyView) addWaits(counted waits.Histogram) {
@@ -57,15 +73,8 @@ func (s *store) overview() overview {
 		o.Epoch = ltl.FormatDuration(s.plan.Epoch)
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.counts)) {
-		view := propertyView{Name: name, Description: "No longer in the spec.", tally: *s.counts[name]}
-		if index, err := s.plan.PropertyIndex(name); err == nil {
-			property := &s.plan.Properties[index]
-			view.Formula, view.Description = strings.TrimSpace(property.Text), property.Description
-			view.Reading = plain.Rule(s.plan, property)
-			for _, process := range property.Processes {
-				view.Processes = append(view.Processes, s.plan.Processes[process].Name)
-			}
-		}
+		view := describeProperty(s.plan, name)
+		view.tally = *s.counts[name]
 		o.Properties = append(o.Properties, view)
 	}
 	return o
@@ -90,6 +99,8 @@ type row struct {
 	Update string         `json:"update,omitempty"`
 	// Silence says why what was waited for may never have been seen.
 	Silence string `json:"silence,omitempty"`
+	// EarlierRule gave the verdict, if a revision has since changed or removed it.
+	EarlierRule *propertyView `json:"earlier_rule,omitempty"`
 	// TrailNote says which of the key's other events the marks lack.
 	TrailNote string `json:"trail_note,omitempty"`
 	// At is the deciding epoch, as the marks write theirs. Deadline says that a bound ran out in it.

@@ -44,7 +44,7 @@ func watchUpdates(t *testing.T, b browser) {
 	b.shows(".row .key, .row .pill", "wrong|retracted|early|retracted")
 	s.update(early, 2, schemas.Reinstated)
 	b.click(".property[name=ships]")
-	b.shows(".totals", "Verdicts: 3 violated, 1 of them met late, 1 retracted.")
+	b.shows(".totals", "Verdicts: 3 violated, 1 of them met late, 1 retracted. The waits are as the running monitors have counted them.")
 	b.await(`[...document.querySelectorAll(".bar")].map(e => e.title)`, "from 00:30:00: 3")
 }
 

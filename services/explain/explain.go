@@ -12,6 +12,7 @@ import (
 
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/tail"
 	"ringwatch/internal/replay"
 	"ringwatch/internal/report/incident"
@@ -51,8 +52,11 @@ type Result struct {
 
 // Run reads the events once to find the verdicts, and again to gather what led to them.
 func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Result, error) {
+	input.Log = cmp.Or(input.Log, slog.New(slog.DiscardHandler))
+	rules := readRevisions(ctx, plan, &input)
+	plan = rules.plan
 	if query.Property != "" {
-		if _, err := plan.PropertyIndex(query.Property); err != nil {
+		if err := rules.checkProperty(query.Property); err != nil {
 			return Result{}, err
 		}
 	}
@@ -64,7 +68,7 @@ func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Re
 		return Result{}, err
 	}
 	defer events.close()
-	chosen := selection{plan: plan, query: query}
+	chosen := selection{plan: plan, rules: rules, query: query}
 	if input.Client != nil {
 		if err := readUpdates(ctx, plan, input, events.updates); err != nil {
 			return Result{}, err
@@ -75,14 +79,14 @@ func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Re
 	}
 	// A monitor's time goes on with the wall clock, where a replay's ends at the last event.
 	published := slices.Clone(chosen.verdicts)
-	summary, err := events.replay(ctx, nil, chosen.offer)
+	summary, err := events.replay(ctx, nil, chosen.offerReplayed)
 	if err != nil {
 		return Result{}, err
 	}
 	if last := len(published) - 1; last >= 0 && published[last].Epoch > summary.Last && events.Options.Until == nil {
 		events.Options.Until = new(published[last].Epoch * max(1, int64(plan.Epoch)))
 		chosen.verdicts = published
-		if summary, err = events.replay(ctx, nil, chosen.offer); err != nil {
+		if summary, err = events.replay(ctx, nil, chosen.offerReplayed); err != nil {
 			return Result{}, err
 		}
 	}
@@ -92,7 +96,7 @@ func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Re
 	case query.ID != "" && len(chosen.verdicts) > 1:
 		return Result{}, fmt.Errorf("more than one verdict's id begins with %s; give more of it", query.ID)
 	}
-	stories, err := gather(ctx, events, chosen.verdicts, summary.First)
+	stories, err := rules.gather(ctx, events, chosen.verdicts, summary.First)
 	if err != nil {
 		return Result{}, err
 	}
@@ -107,9 +111,17 @@ func Run(ctx context.Context, plan *topology.Plan, input Input, query Query) (Re
 // selection keeps the latest verdicts that match a query, by epoch.
 type selection struct {
 	plan     *topology.Plan
+	rules    *revisions
 	query    Query
 	verdicts []schemas.Verdict
 	dropped  bool
+}
+
+func (s *selection) offerReplayed(v schemas.Verdict) error {
+	if s.rules.isPremature(v) {
+		return nil
+	}
+	return s.offer(v)
 }
 
 func (s *selection) offer(v schemas.Verdict) error {
@@ -147,7 +159,7 @@ func sameKey(a, b *string) bool {
 
 func readUpdates(ctx context.Context, plan *topology.Plan, input Input, latest *incident.Updates) error {
 	topic := tail.Tail{
-		Client: input.Client, Topic: plan.UpdateTopic(), Log: cmp.Or(input.Log, slog.New(slog.DiscardHandler)),
+		Client: input.Client, Topic: plan.UpdateTopic(), Log: input.Log,
 		Without: "a retracted verdict is not marked as such",
 	}
 	return topic.Poll(ctx, func(_ int, r record.Record) {
@@ -167,10 +179,13 @@ func (s *selection) readTopic(ctx context.Context, input Input) error {
 				from != nil && v.Epoch < s.plan.EpochOf(*from) || until != nil && v.Epoch > s.plan.EpochOf(*until) {
 				continue
 			}
-			if _, err := s.plan.PropertyIndex(v.Property); err == nil {
+			number := revision.NumberIn(record.Headers)
+			if plan := s.rules.history.PlanOfRule(number, v.Property); plan != nil && hasRule(plan, v.Property) {
+				s.rules.numbers[v.ID] = number
 				_ = s.offer(v)
 			}
 		}
+		s.rules.forgetAllBut(s.verdicts)
 		return nil
 	})
 	if errors.Is(err, stream.ErrNoTopic) {

@@ -16,6 +16,7 @@ import (
 
 	"ringwatch/internal/event/record"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/tail"
 	"ringwatch/internal/report/incident"
 	"ringwatch/internal/report/plain"
@@ -48,7 +49,7 @@ is missing, or holds a record that cannot be read.`,
 	connect, flags := addKafkaFlags(cmd), cmd.Flags()
 	p := verdictPrinter{
 		seen: recentIDs{limit: rememberedIDs}, notViolated: recentIDs{limit: rememberedIDs},
-		latest: incident.NewUpdates(rememberedIDs), withheld: map[string]schemas.Verdict{},
+		latest: incident.NewUpdates(rememberedIDs), withheld: map[string]ruledVerdict{},
 	}
 	flags.BoolVar(&p.asJSON, "json", false, "print one JSON object a line")
 	flags.BoolVarP(&p.follow, "follow", "f", false, "go on printing verdicts as they come")
@@ -61,17 +62,19 @@ is missing, or holds a record that cannot be read.`,
 		if p.plan, err = loadPlan(args[0]); err != nil {
 			return err
 		}
-		for _, name := range p.properties {
-			if _, err := p.plan.PropertyIndex(name); err != nil {
-				return fmt.Errorf("--property: %w", err)
-			}
-		}
 		client, err := connect(cmd.Context())
 		if err != nil {
 			return err
 		}
 		defer client.Close()
 		p.out, p.log = bufio.NewWriter(cmd.OutOrStdout()), logger(cmd)
+		p.rules = revision.NewFollower(client, p.plan, p.log)
+		history := p.rules.Refresh(cmd.Context())
+		for _, name := range p.properties {
+			if _, err := p.plan.PropertyIndex(name); err != nil && history.CheckProperty(name) != nil {
+				return fmt.Errorf("--property: %w", err)
+			}
+		}
 		err = p.printTopics(cmd.Context(), client)
 		if p.follow && cmd.Context().Err() != nil {
 			return nil
@@ -83,6 +86,7 @@ is missing, or holds a record that cannot be read.`,
 
 type verdictPrinter struct {
 	plan                                   *topology.Plan
+	rules                                  *revision.Follower
 	out                                    *bufio.Writer
 	log                                    *slog.Logger
 	asJSON, follow, all, updates, violated bool
@@ -91,10 +95,16 @@ type verdictPrinter struct {
 	// seen are the ids that were printed, of verdicts and of updates.
 	seen, notViolated recentIDs
 	latest            *incident.Updates
-	withheld          map[string]schemas.Verdict
+	withheld          map[string]ruledVerdict
 	printed           int
 	unreadable        int
 	unreadableTopic   string
+}
+
+// ruledVerdict is a verdict with the plan whose rule gave it.
+type ruledVerdict struct {
+	schemas.Verdict
+	plan *topology.Plan
 }
 
 // printTopics reads the updates ahead of the verdicts, to know which are
@@ -108,7 +118,7 @@ func (p *verdictPrinter) printTopics(ctx context.Context, client *stream.Client)
 				return err
 			}
 		}
-		if err := p.printBatch(batch); err != nil {
+		if err := p.printBatch(ctx, batch); err != nil {
 			return err
 		}
 		if p.updates && p.follow && batch.Next >= batch.Stable {
@@ -183,7 +193,7 @@ func (p *verdictPrinter) printUpdate(u schemas.Update) error {
 	return plain.WriteUpdate(p.out, p.plan, u, p.asJSON)
 }
 
-func (p *verdictPrinter) printBatch(batch stream.Batch) error {
+func (p *verdictPrinter) printBatch(ctx context.Context, batch stream.Batch) error {
 	for _, r := range batch.Records {
 		if r.Value == nil {
 			continue
@@ -196,7 +206,9 @@ func (p *verdictPrinter) printBatch(batch stream.Batch) error {
 		case p.violated && v.Verdict != schemas.Violated:
 			p.notViolated.add(v.ID)
 		case p.all || !p.updates:
-			if err := p.printVerdict(v); err != nil {
+			number := revision.NumberIn(r.Headers)
+			p.rules.Await(ctx, number)
+			if err := p.printVerdict(ruledVerdict{v, p.rules.PlanOf(number, v.Property)}); err != nil {
 				return err
 			}
 		}
@@ -204,8 +216,8 @@ func (p *verdictPrinter) printBatch(batch stream.Batch) error {
 	return p.out.Flush()
 }
 
-func (p *verdictPrinter) printVerdict(v schemas.Verdict) error {
-	update := p.latest.Of(&v)
+func (p *verdictPrinter) printVerdict(v ruledVerdict) error {
+	update := p.latest.Of(&v.Verdict)
 	state := incident.StateOf(update)
 	if state == incident.Retracted && !p.all {
 		if p.follow && len(p.withheld) < maxWithheld {
@@ -218,10 +230,10 @@ func (p *verdictPrinter) printVerdict(v schemas.Verdict) error {
 	}
 	p.printed++
 	if p.asJSON || state == incident.Open {
-		return plain.WriteVerdict(p.out, p.plan, v, p.asJSON)
+		return plain.WriteVerdict(p.out, v.plan, v.Verdict, p.asJSON)
 	}
 	var line bytes.Buffer
-	if err := plain.WriteVerdict(&line, p.plan, v, false); err != nil {
+	if err := plain.WriteVerdict(&line, v.plan, v.Verdict, false); err != nil {
 		return err
 	}
 	_, err := fmt.Fprintf(p.out, "%s  (%s)\n", bytes.TrimSpace(line.Bytes()), plain.UpdateSentence(update))

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/status"
 	"ringwatch/internal/live/tail"
 	"ringwatch/internal/live/watermark"
@@ -54,7 +55,7 @@ func NewWitness(client *stream.Client, log *slog.Logger) *Witness {
 
 // Refresh reads the monitors' status and the rejects, unless that has just been
 // done. What cannot be read in time is left unknown.
-func (w *Witness) Refresh(ctx context.Context, plan *topology.Plan) {
+func (w *Witness) Refresh(ctx context.Context, history revision.History) {
 	w.reading.Lock()
 	defer w.reading.Unlock()
 	if time.Now().Before(w.refreshAt) {
@@ -62,7 +63,8 @@ func (w *Witness) Refresh(ctx context.Context, plan *topology.Plan) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	report, err := status.Read(ctx, w.client, plan)
+	plan := history.Latest().Plan
+	report, err := status.ReadOf(ctx, w.client, history)
 	if errors.Is(err, stream.ErrDenied) && !w.warned {
 		w.warned = true
 		w.log.Warn("a violation will not say that a service was silent", "cause", "this principal lacks Read on topic "+plan.StateTopic())

@@ -93,9 +93,9 @@ type shelf[T any] struct {
 }
 
 // NewBook starts an empty book.
-func NewBook[T any](plan *topology.Plan, limits Limits) *Book[T] {
+func NewBook[T any](limits Limits) *Book[T] {
 	return &Book[T]{
-		limits: limits, tracker: NewTracker(plan, limits.Repeats), updates: NewUpdates(limits.Updates),
+		limits: limits, tracker: NewTracker(nil, limits.Repeats), updates: NewUpdates(limits.Updates),
 		shelves: map[schemas.Outcome]*shelf[T]{schemas.Violated: {}, schemas.Satisfied: {}, schemas.Inconclusive: {}},
 		byID:    map[string]*Incident[T]{},
 	}
@@ -108,10 +108,10 @@ type Change[T any] struct {
 	Was State
 }
 
-// AddVerdict takes a verdict and the record that it was decoded from, of which
-// it keeps a copy. It is false if that changes no incident that is kept.
-func (b *Book[T]) AddVerdict(v *schemas.Verdict, record []byte) (Change[T], bool) {
-	relation, number := b.tracker.Add(v)
+// AddVerdict takes a verdict, the plan whose rule gave it, and the record that it
+// was decoded from, of which it keeps a copy. It is false if that changes no incident that is kept.
+func (b *Book[T]) AddVerdict(plan *topology.Plan, v *schemas.Verdict, record []byte) (Change[T], bool) {
+	relation, number := b.tracker.addBy(plan, v)
 	if relation == Duplicate {
 		return Change[T]{}, false
 	}

@@ -12,7 +12,7 @@ import (
 type testBook struct{ *Book[struct{}] }
 
 func newTestBook(incidents int) testBook {
-	return testBook{NewBook[struct{}](plan, Limits{Incidents: incidents, Bytes: 1 << 20, Repeats: 100, Updates: 100})}
+	return testBook{NewBook[struct{}](Limits{Incidents: incidents, Bytes: 1 << 20, Repeats: 100, Updates: 100})}
 }
 
 func (b testBook) add(records ...any) {
@@ -22,7 +22,7 @@ func (b testBook) add(records ...any) {
 			b.AddUpdate(record)
 		case *schemas.Verdict:
 			value, _ := schemas.VerdictJSON(*record)
-			b.AddVerdict(record, value)
+			b.AddVerdict(plan, record, value)
 		}
 	}
 }

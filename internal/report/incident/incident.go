@@ -37,8 +37,7 @@ func digestOf(text string) digest {
 
 // Tracker relates each verdict to earlier ones. It is for one goroutine.
 type Tracker struct {
-	// onceOnly names the properties whose instances never begin again.
-	onceOnly  map[string]bool
+	plan      *topology.Plan
 	ids       recent[struct{}]
 	instances recent[history]
 	opened    int64
@@ -46,11 +45,13 @@ type Tracker struct {
 
 // NewTracker remembers at least the last memory verdicts, and at most twice as many.
 func NewTracker(plan *topology.Plan, memory int) *Tracker {
-	t := &Tracker{onceOnly: map[string]bool{}, ids: recent[struct{}]{limit: memory}, instances: recent[history]{limit: memory}}
-	for _, property := range plan.Properties {
-		t.onceOnly[property.Name] = !property.Repeat && property.RetireAfter == 0
-	}
-	return t
+	return &Tracker{plan: plan, ids: recent[struct{}]{limit: memory}, instances: recent[history]{limit: memory}}
+}
+
+// isOnceOnly says that a property's instances never begin again.
+func isOnceOnly(plan *topology.Plan, name string) bool {
+	index, err := plan.PropertyIndex(name)
+	return err == nil && !plan.Properties[index].Repeat && plan.Properties[index].RetireAfter == 0
 }
 
 // Add returns the verdict's relation and, unless it is a Duplicate, the number
@@ -58,7 +59,10 @@ func NewTracker(plan *topology.Plan, memory int) *Tracker {
 //
 // Every final violation either opens an incident or confirms one that no other
 // has confirmed, so a doubtful case can repeat an alert but cannot swallow one.
-func (t *Tracker) Add(v *schemas.Verdict) (Relation, int64) {
+func (t *Tracker) Add(v *schemas.Verdict) (Relation, int64) { return t.addBy(t.plan, v) }
+
+// addBy is Add for a verdict that another revision's plan may have given.
+func (t *Tracker) addBy(plan *topology.Plan, v *schemas.Verdict) (Relation, int64) {
 	id := digestOf(v.ID)
 	_, seen := t.ids.get(id)
 	t.ids.put(id, struct{}{})
@@ -77,7 +81,7 @@ func (t *Tracker) Add(v *schemas.Verdict) (Relation, int64) {
 	var relation Relation
 	var number int64
 	if v.Partial {
-		relation, number = past.addPartial(spanOf(v, t.opened), t.onceOnly[v.Property])
+		relation, number = past.addPartial(spanOf(v, t.opened), isOnceOnly(plan, v.Property))
 	} else {
 		relation, number = past.addFinal(spanOf(v, t.opened))
 	}

@@ -32,9 +32,10 @@ function modeOf({ monitors }) {
 }
 
 function drawHeader() {
-  const { name, epoch, ring, properties, notice, dropped, unreadable, input } = state.overview;
+  const { name, epoch, ring, properties, notice, dropped, unreadable, input, revision } = state.overview;
   draw("name", name, () => name);
-  const summary = `${counted(ring.monitors.length, "process", "processes")} · ${counted(properties.length, "property", "properties")} · epoch ${epoch}`;
+  const summary = `${counted(ring.monitors.length, "process", "processes")} · ${counted(properties.length, "property", "properties")} · epoch ${epoch}` +
+    (revision > 1 ? ` · revision ${revision}` : "");
   draw("summary", summary, () => summary);
   const [mode, tone] = modeOf(ring);
   Object.assign(byId("mode"), { textContent: mode, className: `pill ${tone}` });
@@ -129,7 +130,7 @@ function drawPane() {
   }
   if (!chosen) return empty(state.missing ? "The verdict in this link is not among those listed." : "A verdict’s timeline appears here.");
   const row = timeline?.id === chosen.id ? { ...chosen, at: timeline.at, marks: timeline.marks, trail_note: timeline.trail_note } : chosen;
-  return draw("detail", row, () => detailDrawing(row, named(row.property), ring));
+  return draw("detail", row, () => detailDrawing(row, row.earlier_rule ?? named(row.property), ring));
 }
 
 const goTo = (hash) => history.replaceState(null, "", location.pathname + location.search + hash);

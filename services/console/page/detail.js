@@ -74,7 +74,7 @@ function detailDrawing(row, property, ring) {
     note && html("p", { class: "story partial" }, note),
     html("div", {}, html("h3", {}, "Timeline"), timelineDrawing(row, property, ring),
       row.trail_note && html("p", { class: "quiet aside" }, row.trail_note)),
-    property && html("div", {}, html("h3", {}, "Rule"),
+    property && html("div", {}, html("h3", {}, "Rule", property.until && html("span", { class: "quiet" }, ` as it was until revision ${property.until}`)),
       property.formula && html("code", { class: "formula" }, property.formula),
       property.description && html("p", { class: "quiet" }, property.description)),
     html("div", {}, html("h3", {}, "Record"),
