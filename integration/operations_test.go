@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"ringwatch/integration/kafkatest"
 	"ringwatch/integration/testenv"
@@ -25,8 +26,9 @@ const (
 )
 
 var (
-	localURL   = regexp.MustCompile(`http://127\.0\.0\.1:\d+`)
-	metricName = regexp.MustCompile(`ringwatch_\w+`)
+	localURL      = regexp.MustCompile(`http://127\.0\.0\.1:\d+`)
+	metricName    = regexp.MustCompile(`ringwatch_\w+`)
+	histogramPart = regexp.MustCompile(`_(bucket|sum|count)$`)
 )
 
 // servedAt is the address that a command announces.
@@ -93,11 +95,16 @@ func TestLiveMetricsAreValidAndAreThoseThatWeName(t *testing.T) {
 	for _, process := range []string{"orders", "payments", "shipping"} {
 		check(t, client.EnsureTopic(patient(t), name+"-"+process, 1))
 	}
+	// Silence is measured from an event.
+	event := fmt.Appendf(nil, `{"type":"tick","order":"tick","at":%d}`, time.Now().UnixMilli())
+	check(t, client.Publish(patient(t), name+"-orders", []stream.Message{{Value: event}}))
 	hook := httptest.NewServer(http.NotFoundHandler())
 	t.Cleanup(hook.Close)
 	run := servedAt(t, kafkatest.Start(t, "run", spec, brokersFlag(brokers), anyLocalPort).Log)
 	alert := servedAt(t, kafkatest.Start(t, "alert", spec, brokersFlag(brokers), anyLocalPort, "--webhook", hook.URL).Log)
 	awaitText(t, pageAt(t, run+"/readyz"), "ready\n")
+
+	awaitText(t, pageAt(t, run+"/metrics"), "ringwatch_silent_seconds")
 
 	live := map[string]bool{}
 	for url, last := range map[string]string{run: "ringwatch_watermark_lag_seconds", alert: "ringwatch_alert_failing"} {
@@ -119,7 +126,7 @@ func TestLiveMetricsAreValidAndAreThoseThatWeName(t *testing.T) {
 		}
 	}
 	for metric := range live {
-		if !strings.Contains(shippedText(t, manual), "`"+metric+"`") {
+		if !strings.Contains(shippedText(t, manual), "`"+histogramPart.ReplaceAllString(metric, "")+"`") {
 			t.Errorf("%s lacks %s", manual, metric)
 		}
 	}

@@ -35,7 +35,7 @@ func (a *alertmanager) states() (lines string) {
 		Status              struct{ State string }
 	}
 	text := get("http://" + a.address + "/api/v2/alerts")
-	if json.Unmarshal([]byte(text), &alerts) != nil {
+	if json.NewDecoder(strings.NewReader(text)).Decode(&alerts) != nil {
 		return text
 	}
 	for _, alert := range alerts {
@@ -64,7 +64,7 @@ properties:
 	s.spec = specWith("  in-time: {rule: after placed expect paid within 2s, description: Two.}\n  gone: {rule: never shipped}\n")
 	revised := specWith("  in-time: {rule: after placed expect paid within 3s, description: Three.}\n  added: {rule: after paid expect shipped within 1s, description: New.}\n")
 	s.createTopics(1)
-	s.tickAll(time.Now())
+	s.tickAll(time.Now().Add(-time.Minute))
 	s.run()
 	alerts := (&paced{system: s}).startAlertmanager()
 	console := servedAt(t, kafkatest.Start(t, "console", s.spec, brokersFlag(s.brokers), anyLocalPort).Output)

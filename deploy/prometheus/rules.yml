@@ -22,6 +22,32 @@ groups:
           summary: "{{ $labels.spec }}: no monitor of {{ $labels.process }} is running"
           description: Start `ringwatch run` for it. If it was retired, silence this alert; it ends after six hours.
 
+      # Only a gap in which 20 events were to be expected counts, so a service that seldom speaks is left alone.
+      - alert: RingwatchServiceSilent
+        expr: |
+          min by (spec, process) (ringwatch_silent_seconds) > 120
+          and min by (spec, process) (ringwatch_silent_seconds) * sum by (spec, process) (rate(ringwatch_events_total[6h])) > 20
+        for: 1m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.spec }}: {{ $labels.process }} has sent nothing for {{ $value | humanizeDuration }}"
+          description: Deadlines that wait for it are being missed. Check the service and its outbox relay; events within `revise_within` still count.
+
+      - alert: RingwatchRuleStopped
+        expr: max by (spec, property) (ringwatch_rule_stopped) == 1
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.spec }}: {{ $labels.property }} is no longer judged"
+          description: It ran into a limit, which the monitor's log names. The other rules go on.
+
+      - alert: RingwatchReachShortened
+        expr: min by (spec, process) (ringwatch_revise_reach_seconds) < max by (spec, process) (ringwatch_revise_within_seconds)
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.spec }}: late events of {{ $labels.process }} count for only {{ $value | humanizeDuration }}"
+          description: That is less than `revise_within`, because a monitor is at its memory budget. Raise --revise-memory, or lower `revise_within`.
+
       # Lag that shrinks is a monitor catching up.
       - alert: RingwatchFallingBehind
         expr: |
@@ -84,4 +110,4 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.spec }}: violations were not delivered to {{ $labels.receiver }}"
-          description: They will not be sent again. The dead-letter topic has each one and the cause.
+          description: The dead-letter topic has each one and the cause. `ringwatch redeliver` sends them again.

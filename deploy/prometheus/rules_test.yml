@@ -33,6 +33,60 @@ tests:
               summary: "shop: no monitor of payments is running"
               description: Start `ringwatch run` for it. If it was retired, silence this alert; it ends after six hours.
 
+  - name: silence counts only for a whole service that usually speaks
+    interval: 1m
+    input_series:
+      - {series: 'ringwatch_events_total{spec="shop",process="shipping"}', values: 0+600x60 36000x10}
+      - {series: 'ringwatch_silent_seconds{spec="shop",process="shipping",shard="0"}', values: 0x60 60+60x9}
+      - {series: 'ringwatch_events_total{spec="shop",process="refunds"}', values: 0x29 1x29 2x10}
+      - {series: 'ringwatch_silent_seconds{spec="shop",process="refunds",shard="0"}', values: 0+60x29 0+60x29 0+60x10}
+      - {series: 'ringwatch_events_total{spec="shop",process="orders"}', values: 0+600x70}
+      - {series: 'ringwatch_silent_seconds{spec="shop",process="orders",shard="0"}', values: 0+60x70}
+      - {series: 'ringwatch_silent_seconds{spec="shop",process="orders",shard="1"}', values: 0x70}
+    alert_rule_test:
+      - {alertname: RingwatchServiceSilent, eval_time: 59m, exp_alerts: []}
+      - alertname: RingwatchServiceSilent
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {spec: shop, process: shipping, severity: ticket}
+            exp_annotations:
+              summary: "shop: shipping has sent nothing for 5m 0s"
+              description: Deadlines that wait for it are being missed. Check the service and its outbox relay; events within `revise_within` still count.
+
+  - name: a stopped rule pages once, however many monitors judged it
+    interval: 1m
+    input_series:
+      - {series: 'ringwatch_rule_stopped{spec="shop",process="orders",property="a"}', values: 0 0 1 1}
+      - {series: 'ringwatch_rule_stopped{spec="shop",process="payments",property="a"}', values: 0 0 1 1}
+      - {series: 'ringwatch_rule_stopped{spec="shop",process="payments",property="b"}', values: 0x3}
+    alert_rule_test:
+      - {alertname: RingwatchRuleStopped, eval_time: 1m, exp_alerts: []}
+      - alertname: RingwatchRuleStopped
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {spec: shop, property: a, severity: page}
+            exp_annotations:
+              summary: "shop: a is no longer judged"
+              description: It ran into a limit, which the monitor's log names. The other rules go on.
+
+  - name: one shard's short reach is enough
+    interval: 1m
+    input_series:
+      - {series: 'ringwatch_revise_within_seconds{spec="shop",process="orders"}', values: 3600x20}
+      - {series: 'ringwatch_revise_reach_seconds{spec="shop",process="orders",shard="0"}', values: 3600x20}
+      - {series: 'ringwatch_revise_reach_seconds{spec="shop",process="orders",shard="1"}', values: 3600x4 600x15}
+      - {series: 'ringwatch_revise_within_seconds{spec="shop",process="payments"}', values: 3600x20}
+      - {series: 'ringwatch_revise_reach_seconds{spec="shop",process="payments",shard="0"}', values: 3600x20}
+    alert_rule_test:
+      - {alertname: RingwatchReachShortened, eval_time: 10m, exp_alerts: []}
+      - alertname: RingwatchReachShortened
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {spec: shop, process: orders, severity: ticket}
+            exp_annotations:
+              summary: "shop: late events of orders count for only 10m 0s"
+              description: That is less than `revise_within`, because a monitor is at its memory budget. Raise --revise-memory, or lower `revise_within`.
+
   - name: catching up is not falling behind
     interval: 1m
     input_series:
@@ -137,4 +191,4 @@ tests:
           - exp_labels: {spec: shop, receiver: slack, severity: page}
             exp_annotations:
               summary: "shop: violations were not delivered to slack"
-              description: They will not be sent again. The dead-letter topic has each one and the cause.
+              description: The dead-letter topic has each one and the cause. `ringwatch redeliver` sends them again.
