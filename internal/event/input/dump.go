@@ -52,7 +52,10 @@ func dumpingTool(sample []byte, spec Spec) tool {
 		}
 	case has("partition") && has("content"):
 		value = first["content"]
-	case !has("partition") || !(has("value") || has("timestamp") && (has("topic") || has("key"))):
+	case has("partition") && has("value"):
+	// A first record that is a tombstone may have no value.
+	case has("partition") && has("timestamp") && (has("topic") || has("key")):
+	default:
 		return ""
 	}
 	fields, outside, inside := spec.below("event"), map[string]bool{}, map[string]bool{}

@@ -67,7 +67,7 @@ func (p parquetPage) check(packed, plain []byte, codec format.CompressionCodec) 
 	fits := true
 	switch {
 	case len(plain) == 0:
-	case encoding == format.RLEDictionary || encoding == format.PlainDictionary:
+	case encoding == format.RLEDictionary || encoding == format.PlainDictionary: //nolint:staticcheck // Older files have it.
 		fits = p.runsFit(plain[1:], int(plain[0]))
 	case encoding == format.RLE:
 		fits = len(plain) >= 4 && p.runsFit(plain[4:], 1)

@@ -40,7 +40,7 @@ func checkWorkbook(stored *io.SectionReader) error {
 	var unpacked, held int64
 	for _, part := range archive.File {
 		size := int64(min(part.UncompressedSize64, maxUnpackedBytes+1))
-		if unpacked += size; size <= inMemorySheet || !(isSheet(part) || strings.EqualFold(part.Name, "xl/sharedStrings.xml")) {
+		if unpacked += size; size <= inMemorySheet || !canStayOnDisk(part.Name) {
 			held += size
 		}
 	}
@@ -68,8 +68,8 @@ func checkWorkbook(stored *io.SectionReader) error {
 	return nil
 }
 
-func isSheet(part *zip.File) bool {
-	return strings.HasPrefix(strings.ToLower(part.Name), "xl/worksheets/sheet")
+func canStayOnDisk(part string) bool {
+	return strings.HasPrefix(strings.ToLower(part), "xl/worksheets/sheet") || strings.EqualFold(part, "xl/sharedStrings.xml")
 }
 
 func (c *workbookCheck) part(part *zip.File) error {
