@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 )
 
 // sentences are the forms of a rule in words. A, B and C stand for propositions
@@ -149,6 +151,13 @@ func (r *reading) element(element string) (err error) {
 func (p *parser) wanted(expected string) error {
 	if p.token.kind == endToken {
 		return p.errorAt(p.token, "the rule ends where it needs %s", expected)
+	}
+	before := strings.TrimRightFunc(p.text[:p.token.offset], unicode.IsSpace)
+	if last, _ := utf8.DecodeLastRuneInString(before); p.token.text == "(" && len(before) == p.token.offset && isWordPart(last) {
+		return p.errorAt(p.token, "a condition stands in braces, as in {count(paid) <= 1}")
+	}
+	if p.at("per") {
+		return p.errorAt(p.token, `a rule's key is a field of its own, as in "per: order"`)
 	}
 	return p.unexpected(expected)
 }

@@ -67,7 +67,7 @@ func reword(text string, epoch time.Duration) string {
 	if !ok {
 		return ""
 	}
-	if g.duration == "" && !g.has["most"] && !g.has["more"] {
+	if g.duration == "" && !g.limits() {
 		// A bare number counts epochs.
 		g.duration, g.number = g.number, ""
 	}
@@ -97,7 +97,8 @@ func gistOf(text string) (g gist, ok bool) {
 			if _, err := p.either(); err != nil {
 				return g, false
 			}
-			if found := strings.TrimSpace(text[start:p.token.offset]); lastCue == "until" {
+			if found := strings.TrimSpace(text[start:p.token.offset]); lastCue == "until" || lastCue == "before" && len(g.operands) == 2 {
+				delete(g.has, "before")
 				g.ending = found
 			} else {
 				g.operands = append(g.operands, operand{found, lastCue})
@@ -133,7 +134,7 @@ func (g *gist) readAmount(p *parser) bool {
 func (g gist) sentence(epoch time.Duration) string {
 	within, until := prefixed(" within ", g.duration), prefixed(" until ", g.ending)
 	switch {
-	case len(g.operands) == 1 && (g.has["most"] || g.has["more"] && g.has["never"]):
+	case len(g.operands) == 1 && g.limits():
 		return "at most " + g.number + " " + g.operands[0].text + within + until
 	case g.number != "" && (g.number != "1" || !g.has["every"]):
 		return ""
@@ -147,6 +148,11 @@ func (g gist) sentence(epoch time.Duration) string {
 		return g.relation(epoch) + within + until
 	}
 	return ""
+}
+
+// limits says whether the gist is about how often one thing may happen.
+func (g gist) limits() bool {
+	return g.has["most"] || g.has["more"] && g.has["never"] || g.has["only"] && len(g.operands) == 1
 }
 
 // relation is how two operands stand to each other.
