@@ -44,7 +44,7 @@ linters:
         report:
           files: ["${base-path}/internal/report/**", "!$test"]
           list-mode: lax
-          allow: [ringwatch/ltl, ringwatch/schemas, ringwatch/topology, ringwatch/internal/text, ringwatch/internal/fact, ringwatch/internal/report]
+          allow: [ringwatch/ltl, ringwatch/schemas, ringwatch/topology, ringwatch/internal/text, ringwatch/internal/fact, ringwatch/internal/judge/condition, ringwatch/internal/report]
           deny: *ours
         kafka:
           files: ["${base-path}/internal/kafka/**", "!$test"]
