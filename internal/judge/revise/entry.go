@@ -21,7 +21,8 @@ type Options struct {
 type Entry struct {
 	// To is the process's frontier: all its facts below it are now given, but for late ones.
 	To int64
-	// Floor is an epoch below which no later entry has a late fact.
+	// Floor is an epoch below which no round that is yet to be added has a late fact.
+	// No result depends on it, so judges may be given different ones.
 	Floor int64
 	// Since, unless it is nil, is the epoch from which the process's events are complete.
 	Since *int64

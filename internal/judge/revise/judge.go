@@ -140,8 +140,7 @@ func (j *Judge) moveLead(to mark, out judge.Output) error {
 	return err
 }
 
-// moveBase follows the floors of the entries that the lead has begun. Their late
-// facts have all been taken in, and at a round's point they are the same in every judge.
+// moveBase follows the least floor, but passes no late fact that waits for its round.
 func (j *Judge) moveBase() error {
 	floor := j.reached.horizon
 	for _, o := range j.members {

@@ -25,6 +25,31 @@ type origin struct {
 	round     int64
 	rounds    []Round
 	lateCount int
+	// earliest ascends, and has the first late epoch of each of rounds that no later one goes below.
+	earliest []int64
+}
+
+// queue takes a round whose late facts are in order of epoch.
+func (o *origin) queue(round Round) {
+	o.rounds = append(o.rounds, round)
+	o.lateCount += len(round.Late)
+	if len(round.Late) == 0 {
+		return
+	}
+	first := round.Late[0].Epoch
+	kept := sort.Search(len(o.earliest), func(i int) bool { return o.earliest[i] > first })
+	o.earliest = append(o.earliest[:kept], first)
+}
+
+// dequeue gives the late facts of the first round.
+func (o *origin) dequeue() []fact.Fact {
+	late := o.rounds[0].Late
+	o.rounds[0], o.rounds = Round{}, o.rounds[1:]
+	o.lateCount -= len(late)
+	if len(late) > 0 && late[0].Epoch == o.earliest[0] {
+		o.earliest = o.earliest[1:]
+	}
+	return late
 }
 
 // The indexes of an origin's cursors.
@@ -71,10 +96,14 @@ func (o *origin) add(entry Entry, needed int64) {
 	o.frontier = max(o.frontier, entry.To)
 }
 
-// floorBefore is the floor of the last entry that begins below an epoch. Epochs must not go down.
+// floorBefore is an epoch below which no late fact is left to take in, going by
+// the entries that begin below another. That one must not go down.
 func (o *origin) floorBefore(epoch int64) int64 {
 	for len(o.floors) > 0 && o.floors[0].from < epoch {
 		o.floor, o.floors = max(o.floor, o.floors[0].floor), o.floors[1:]
+	}
+	if len(o.earliest) > 0 {
+		return min(o.floor, o.earliest[0])
 	}
 	return o.floor
 }

@@ -80,7 +80,9 @@ type follower struct {
 	lane     *Judge
 	// entries and rounds say how far each journal is read, for the one and the other.
 	entries, rounds [3]int
-	saved           bytes.Buffer
+	// hasty gives each entry the floor of the newest whose round has been read.
+	hasty bool
+	saved bytes.Buffer
 }
 
 func (f *follower) start() {
@@ -112,6 +114,9 @@ func (f *follower) readEntry(process int) {
 	if journal := f.journals[process]; f.entries[process] < len(journal) {
 		entry := journal[f.entries[process]].Entry
 		entry.Facts = forShard(entry.Facts, f.options.Shard, f.options.Shards)
+		if f.hasty {
+			entry.Floor = min(entry.To, journal[f.rounds[process]-1].Floor)
+		}
 		f.lane.Add(process, entry)
 		f.entries[process]++
 	}
@@ -128,7 +133,9 @@ func (f *follower) wander(r *rand.Rand, out *topics) {
 			stalled = r.IntN(4)
 		case process == stalled:
 		case r.IntN(4) == 0:
-			f.readRound(process)
+			for range pick(r, 1, 1, 10) {
+				f.readRound(process)
+			}
 		default:
 			f.readEntry(process)
 		}
@@ -202,7 +209,7 @@ func checkRandomLanes(t *testing.T, withData bool) {
 				out, held := newTopics(t), 0
 				for shard := range shards {
 					options := Options{judge.Options{Properties: group.Properties, Shard: shard, Shards: shards}, group.Ring, group.Witnesses}
-					f := &follower{t: t, plan: plan, options: options, journals: journals}
+					f := &follower{t: t, plan: plan, options: options, journals: journals, hasty: run == 2}
 					if f.start(); run > 0 {
 						f.wander(r, out)
 					}

@@ -25,8 +25,10 @@ func (j *Judge) AddRound(process int, round Round) {
 		f := &round.Late[i]
 		f.Key, f.Data = strings.Clone(keyOf(f)), strings.Clone(f.Data)
 	}
-	o.rounds = append(o.rounds, round)
-	o.lateCount += len(round.Late)
+	if len(round.Late) > 0 {
+		j.split()
+	}
+	o.queue(round)
 	j.doubts.count(round.Late, 1)
 }
 
@@ -59,18 +61,17 @@ func (j *Judge) takeRound(number int64) {
 			late, arrivals[o.process] = append(late, round.Late...), round.At
 		}
 	}
-	if j.base != nil && len(late) > 0 {
+	if len(late) > 0 {
 		j.lead.Revise(j.base, j.past, late, func(r *judge.Revision) {
 			j.ledger.revise(r, func(verdict int64) cause { return lateCause(j.plan, r, late, arrivals, verdict) })
 		})
 		j.ledger.settle()
 	}
 	for _, o := range j.members {
-		if round := o.rounds[0]; round.Number == number {
-			o.rounds[0], o.rounds = Round{}, o.rounds[1:]
-			o.lateCount -= len(round.Late)
-			j.doubts.count(round.Late, -1)
-			j.remember(o, round.Late)
+		if o.rounds[0].Number == number {
+			own := o.dequeue()
+			j.doubts.count(own, -1)
+			j.remember(o, own)
 		}
 	}
 	j.round = number
