@@ -240,10 +240,8 @@ func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) 
 		}
 		return false, err
 	}
-	if len(o.promises) > 0 {
-		if err := o.readPromises(out); err != nil {
-			return false, err
-		}
+	if err := o.readPromises(out); err != nil {
+		return false, err
 	}
 	if err := o.findKeys(rec, out); err != nil {
 		return false, err
