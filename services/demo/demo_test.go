@@ -67,7 +67,7 @@ func TestDemoTellsWhatItCaughtAndEnds(t *testing.T) {
 		t.Fatal(err)
 	}
 	for pattern, count := range map[string]int{
-		`after paid expect shipped within 10s\n`: 1, `-> \w+ +reads`: 3, `gives the same verdicts`: 1,
+		`after paid expect shipped within 10s\n`: 1, `  \w+ +reads \w+\.events`: 3, `  \w+ -> \w+ +[a-z]`: 2, `gives the same verdicts`: 1,
 		`paid-in-time was violated(\n +order-\d+ +placed at .+ in orders; no paid or cancelled by .*){2}\n`: 1,
 		`ships-in-time was violated(\n +order-\d+ +paid at .+ in payments; no shipped by .*){2}\n`:          1,
 		`no-free-shipping was violated(\n +order-\d+ +shipped at .+ in shipping; no paid between .*){2}\n`:  1,

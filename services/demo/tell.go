@@ -24,11 +24,20 @@ func (d *demo) tellSpec(brokers string) {
 	for _, property := range d.plan.Properties {
 		fmt.Fprintf(d.out, "  %-17s %s\n  %17s %s\n", property.Name, property.Text, "", property.Description)
 	}
-	fmt.Fprint(d.out, "\nThe ring: a monitor reads only its own service's topic, and passes on what the next one lacks\n")
-	for _, index := range d.plan.Ring {
-		process := d.plan.Processes[index]
-		fmt.Fprintf(d.out, "  %-8s -> %-9s reads %-16s for %s\n", process.Name, d.plan.Processes[d.plan.Successor(index)].Name,
-			process.Topic, strings.Join(d.plan.Words[process.FirstWord].Propositions, ", "))
+	fmt.Fprint(d.out, "\nEach monitor reads only its own service's topic\n")
+	for _, process := range d.plan.Processes {
+		fmt.Fprintf(d.out, "  %-9s reads %-16s for %s\n", process.Name, process.Topic, strings.Join(d.plan.Words[process.FirstWord].Propositions, ", "))
+	}
+	fmt.Fprint(d.out, "\nThe monitors that share a rule form a ring, and pass on what the next one lacks\n")
+	for _, group := range d.plan.Groups() {
+		var ring, rules []string
+		for _, process := range group.Ring {
+			ring = append(ring, d.plan.Processes[process].Name)
+		}
+		for _, property := range group.Properties {
+			rules = append(rules, d.plan.Properties[property].Name)
+		}
+		fmt.Fprintf(d.out, "  %-21s %s\n", strings.Join(ring, " -> "), strings.Join(rules, ", "))
 	}
 }
 
