@@ -2,6 +2,7 @@ package integration
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -50,7 +51,7 @@ properties:
 		p.eventually(func() error {
 			offsets, err := p.client.Committed(patient(t), p.name+".monitor.payments", p.topic("payments"))
 			if err == nil && offsets[0] == 0 {
-				err = fmt.Errorf("the payments are not being read")
+				err = errors.New("the payments are not being read")
 			}
 			return err
 		})
@@ -166,7 +167,7 @@ func TestARelayStallIsRetractedAndAHoldKeepsItFromPaging(t *testing.T) {
 		// The relay stays away until its stall has paged for nothing.
 		p.eventually(func() error {
 			if err := prompt.wantFiring(); !prompt.seen["order-1"] {
-				return fmt.Errorf("order-1 does not fire: %v", err)
+				return fmt.Errorf("order-1 does not fire: %w", err)
 			}
 			return nil
 		})

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -64,10 +65,12 @@ func (p *realProducers) flush() {
 
 // falseViolations were published, whether or not they stand, and a replay does not have them.
 func (s *system) falseViolations(replayed []schemas.Verdict) []schemas.Verdict {
+	truths := map[string]bool{}
+	for _, v := range replayed {
+		truths[v.ID], truths[describe(v)] = true, true
+	}
 	return slices.DeleteFunc(s.verdicts(), func(v schemas.Verdict) bool {
-		return v.Verdict != schemas.Violated || slices.ContainsFunc(replayed, func(truth schemas.Verdict) bool {
-			return truth.ID == v.ID || v.Partial && describe(truth) == describe(v)
-		})
+		return v.Verdict != schemas.Violated || truths[v.ID] || v.Partial && truths[describe(v)]
 	})
 }
 
@@ -88,7 +91,7 @@ func (o outage) endure(t *testing.T, cluster *kafkatest.Cluster) int {
 	monitors := s.run()
 	s.eventually(func() error {
 		if len(s.verdicts()) == 0 {
-			return fmt.Errorf("no verdict yet")
+			return errors.New("no verdict yet")
 		}
 		return nil
 	})
@@ -115,6 +118,9 @@ func (o outage) endure(t *testing.T, cluster *kafkatest.Cluster) int {
 	producers.flush()
 	wrong := s.falseViolations(s.awaitReplay())
 	t.Logf("%d false violations were published", len(wrong))
+	for _, v := range wrong[:min(len(wrong), 3)] {
+		t.Logf("  %s, %v after the outage began", describe(v), v.Time.Sub(began).Round(time.Second))
+	}
 	return len(wrong)
 }
 

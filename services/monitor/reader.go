@@ -95,6 +95,7 @@ func (r *reader) run(ctx context.Context, deliver func([]watermark.Batch) error)
 	}
 	r.intake = intake.New(intake.Config{
 		Plan: r.plan, Process: r.process, Observer: observer, Log: m.Client, Logger: m.log, Counters: &m.stats.Counters.Counters,
+		AwayAt: r.client.AwayAt,
 		// The rest of the shard's room is for partitions that are ahead of others.
 		Resume: r.resume, Revision: r.revision, Oldest: r.oldest, Window: int64(m.MaxWaiting+3) / 4,
 	})

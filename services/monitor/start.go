@@ -75,7 +75,6 @@ func (r *reader) grow(ctx context.Context, t *eventTopic, count int, first bool)
 		if !isNew {
 			t.next[partition] = 0
 		}
-		r.intake.Recovered(t.Topic, partition, r.client.RecoveredAt())
 		if t.consumer != nil {
 			t.consumer.Add(partition, t.next[partition])
 		}

@@ -76,6 +76,7 @@ func (s *streak) add(c *Client, err error) time.Duration {
 		s.pauses.InitialInterval, s.pauses.MaxInterval = firstPause, longestPause
 	}
 	s.unreachable = s.unreachable || errors.As(err, new(unreachableError))
+	s.noteIfLong(c)
 	if lasted := time.Since(s.since); lasted >= quietFailure && c.outage.due() {
 		c.log.Warn("Kafka is unavailable; still trying", "for", lasted.Round(time.Second), "error", err)
 		// A broker that is cut off from its cluster answers, but with old leaders.
@@ -90,10 +91,20 @@ func (s *streak) end(c *Client) {
 	if s.pauses == nil {
 		return
 	}
-	if lasted := time.Since(s.since); lasted >= quietFailure && c.outage.over(s.unreachable && lasted >= longOutage) {
+	s.noteIfLong(c)
+	if time.Since(s.since) >= quietFailure && c.outage.over() {
 		c.log.Info("Kafka answers again", "after", time.Since(s.since).Round(time.Second))
 	}
 	*s = streak{}
+}
+
+// noteIfLong is called while a streak lasts too, since other work may succeed first, or this be cancelled.
+func (s *streak) noteIfLong(c *Client) {
+	if s.unreachable && time.Since(s.since) >= longOutage {
+		c.outage.mu.Lock()
+		defer c.outage.mu.Unlock()
+		c.outage.away = time.Now()
+	}
 }
 
 // sparseLog says when a warning that keeps coming up is due again.
@@ -122,26 +133,24 @@ func (l *sparseLog) since(t time.Time) bool {
 // outageLog also knows when outages end.
 type outageLog struct {
 	sparseLog
-	ended, recovered time.Time
+	ended, away time.Time
 }
 
 // over notes the end of a run of failures, and says whether it is the first to end since a warning.
-func (o *outageLog) over(wasLong bool) bool {
+func (o *outageLog) over() bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	first := o.warned.After(o.ended)
-	if o.ended = time.Now(); wasLong {
-		o.recovered = o.ended
-	}
+	o.ended = time.Now()
 	return first
 }
 
-// RecoveredAt is when a request last succeeded after 1.5 s or more of failures
-// that included a broker out of reach. It is zero if none has.
-func (c *Client) RecoveredAt() time.Time {
+// AwayAt is the latest moment of an outage: 1.5 s or more of failures that
+// included a broker out of reach. It is zero if there has been none.
+func (c *Client) AwayAt() time.Time {
 	c.outage.mu.Lock()
 	defer c.outage.mu.Unlock()
-	return c.outage.recovered
+	return c.outage.away
 }
 
 func sleep(ctx context.Context, pause time.Duration) error {

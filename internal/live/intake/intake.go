@@ -61,6 +61,8 @@ type Config struct {
 	Revision, Oldest int
 	// Window is how many facts the backlogs of all partitions may hold back; zero is DefaultWindow.
 	Window int64
+	// AwayAt, if set, is the latest moment of an outage that any work on the events' cluster has met.
+	AwayAt func() time.Time
 }
 
 // Intake serves one goroutine.

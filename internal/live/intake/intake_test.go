@@ -66,7 +66,10 @@ func newRig(t *testing.T, process string, resume Resume) *rig {
 	return r
 }
 
-var fresh = Resume{Frontier: fact.Beginning}
+var (
+	fresh     = Resume{Frontier: fact.Beginning}
+	restarted = Resume{Frontier: fact.Beginning, Partitions: []watermark.Partition{{Topic: "orders"}}}
+)
 
 func paid(second int) string {
 	return fmt.Sprintf(`{"id": "order-%d", "paid": true, "at": %q}`, second, at(second).Format(time.RFC3339))
@@ -96,7 +99,7 @@ func TestASplitRecordKeepsItsReadableEventsAndIsRejectedOnce(t *testing.T) {
 
 func TestARestartFindsTheOutageThatItMissedInTheLeaderEpochs(t *testing.T) {
 	changed := stream.Batch{FirstLeaderEpoch: 3, LastLeaderEpoch: 5}
-	r := newRig(t, "", ResumeAt("orders", map[int]int64{0: 0}))
+	r := newRig(t, "", restarted)
 	if got := r.read(60, changed, paid(0), paid(60)); got.State != watermark.Recovering || got.Frontier != fact.Beginning {
 		t.Errorf("after a change of leader: %v, frontier %d", got.State, got.Frontier)
 	}
@@ -104,10 +107,34 @@ func TestARestartFindsTheOutageThatItMissedInTheLeaderEpochs(t *testing.T) {
 		t.Errorf("after the grace: %v, frontier %d", got.State, got.Frontier)
 	}
 
-	r = newRig(t, "", ResumeAt("orders", map[int]int64{0: 0}))
+	r = newRig(t, "", restarted)
 	r.read(60, stream.Batch{FirstLeaderEpoch: 3, LastLeaderEpoch: 3}, paid(0), paid(60))
 	if got := r.read(61, changed, paid(61), paid(61)); got.Frontier != at(56).Unix() {
 		t.Errorf("a plain restart, and a leader that moves while we watch: %v, frontier %d", got.State, got.Frontier)
+	}
+}
+
+func TestAnOutageThatOnlyOtherWorkMetBeginsAGrace(t *testing.T) {
+	for name, test := range map[string]struct {
+		polls []int
+		want  watermark.State
+	}{
+		"held up all through it":  {[]int{0, 60}, watermark.Recovering},
+		"started soon after":      {[]int{85}, watermark.Recovering},
+		"started long after":      {[]int{100}, watermark.AtEnd},
+		"answered all through it": {[]int{49, 50, 51}, watermark.AtEnd},
+	} {
+		r := newRig(t, "", fresh)
+		var got watermark.Batch
+		for _, second := range test.polls {
+			if second >= 50 {
+				r.AwayAt = func() time.Time { return at(50) }
+			}
+			got = r.read(second, stream.Batch{}, paid(second))
+		}
+		if got.State != test.want {
+			t.Errorf("%s: %v", name, got.State)
+		}
 	}
 }
 

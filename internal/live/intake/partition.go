@@ -19,15 +19,6 @@ type Resume struct {
 	Partitions []watermark.Partition
 }
 
-// ResumeAt knows only a topic's offsets, by partition.
-func ResumeAt(topic string, offsets map[int]int64) Resume {
-	resume := Resume{Frontier: fact.Beginning}
-	for number, offset := range offsets {
-		resume.Partitions = append(resume.Partitions, watermark.Partition{Topic: topic, Number: number, Place: watermark.Place{Next: offset}})
-	}
-	return resume
-}
-
 // Of finds a partition of a topic as it is now, and not of an earlier one of that name.
 func (r Resume) Of(topic watermark.Topic, number int) watermark.Partition {
 	for _, p := range slices.Backward(r.Partitions) {
@@ -50,6 +41,8 @@ type partition struct {
 	source
 	clock   *watermark.Clock
 	settled int64
+	// answered is the time of its last poll, or zero.
+	answered time.Time
 	// truncated: it has lost its oldest events, and no batch has said yet from when it is complete.
 	truncated bool
 	// caughtUp: it has been read to its end. Until then, leaderEpoch is that of the last record, or -1.
@@ -72,23 +65,26 @@ func (in *Intake) Truncated(topic watermark.Topic, number int) {
 	in.partition(topic, number).truncated = true
 }
 
-// Recovered says that the broker came back at some time before a partition's first batch.
-func (in *Intake) Recovered(topic watermark.Topic, number int, at time.Time) {
-	in.partition(topic, number).clock.Recovered(at)
-}
-
 // poll ends a fetch of a partition. Those that hold facts back share the window.
 func (in *Intake) poll(p *partition, batch *stream.Batch, now time.Time) {
 	answered := cmp.Or(batch.Answered, batch.Asked)
-	if p.missedOutage(batch, now.Add(-watermark.MaxBuffered-in.Plan.RecoveryGrace)) {
+	var away time.Time
+	if in.AwayAt != nil {
+		away = in.AwayAt()
+	}
+	// A reader that starts after an outage, or was held up all through it, has no failed fetch to show for it.
+	startsAfterOutage := p.answered.IsZero() && answered.Sub(away)/2 < in.Plan.RecoveryGrace
+	interrupted := batch.Interrupted || !p.answered.IsZero() && away.After(p.answered)
+	if p.missedOutage(batch, now.Add(-watermark.MaxBuffered-in.Plan.RecoveryGrace)) || startsAfterOutage {
 		p.clock.Recovered(answered)
 	}
+	p.answered = answered
 	if p.clock.Holding() {
 		in.holding--
 	}
 	p.clock.Polled(watermark.Poll{
 		Asked: batch.Asked, Answered: answered, Next: batch.Next, Stable: batch.Stable,
-		AtEnd: batch.AtEnd, Blocked: !batch.AtEnd && batch.Next >= batch.Stable, Interrupted: batch.Interrupted, Throttled: batch.Throttled,
+		AtEnd: batch.AtEnd, Blocked: !batch.AtEnd && batch.Next >= batch.Stable, Interrupted: interrupted, Throttled: batch.Throttled,
 		Window: max(in.Window/(in.holding+1), 1),
 	})
 	if p.clock.Holding() {
