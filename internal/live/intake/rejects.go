@@ -53,6 +53,10 @@ func PublishRejects(ctx context.Context, log Publisher, plan *topology.Plan, rej
 			return err
 		}
 		messages[i] = stream.Message{Key: fmt.Appendf(nil, "%s/%d/%d", reject.Topic, reject.Partition, reject.Offset), Value: value}
+		// Such an event's offset is no longer known.
+		if reject.Reason == schemas.Unlinked {
+			messages[i].Key = fmt.Appendf(nil, "%s/unlinked/%d/%s", reject.Topic, *reject.Epoch, *reject.Key)
+		}
 	}
 	return log.Publish(ctx, plan.RejectTopic(), messages)
 }
