@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -22,7 +23,7 @@ import (
 )
 
 // commandUsers are named for their commands. Each monitor is its process's user.
-var commandUsers = []string{"provision", "publish", "verdicts", "alert", "redeliver", "console", "status", "frames", "replay", "explain"}
+var commandUsers = []string{"provision", "publish", "verdicts", "alert", "redeliver", "console", "status", "frames", "replay", "explain", "apply", "remove"}
 
 var aclRow = regexp.MustCompile("(?m)^\\| `(.+)` \\| (topic|group) \\| `(.+)` \\| (.+) \\|$")
 
@@ -157,6 +158,30 @@ func testLeastACLs(t *testing.T, cluster *secureCluster) {
 	}
 
 	wantText(t, output(1, "redeliver", "--webhook", hook.URL), "webhook: 0 delivered")
+
+	// A new process gets a state topic of its own. Its events are on a topic that orders may read.
+	spec, err := os.ReadFile(s.spec)
+	check(t, err)
+	s.spec = writeFile(t, "shop.yaml", strings.Replace(string(spec), "properties:\n", fmt.Sprintf(`  returns:
+    topic: %s
+    time: event.at
+    key: event.order
+    propositions:
+      returned: event.type == "returned"
+properties:
+  never-returned:
+    formula: G(placed -> G[0,1s] !returned)
+`, s.topic("orders")), 1))
+	wantText(t, output(0, "apply"), "Stored as revision 2")
+	returned := s.event("placed", "third", t0.Add(4*time.Minute))
+	returned.Value = bytes.Replace(returned.Value, []byte("placed"), []byte("returned"), 1)
+	s.peer.Send(s.event("placed", "third", t0.Add(4*time.Minute)), returned)
+	s.tickAll(t0.Add(5 * time.Minute))
+	allowed = append(allowed, s.run(append(login("orders"), "--process=orders", "--process=returns")...))
+	s.await("never-returned third violated")
+	s.stopAll()
+	wantText(t, output(0, "status"), "returns")
+	wantText(t, output(0, "remove", "--yes"), ".state.returns", ".monitor.orders", ".alert.webhook", "Deleted.")
 
 	for _, p := range allowed {
 		for line := range strings.Lines(p.Log() + p.Output()) {

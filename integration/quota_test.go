@@ -16,27 +16,27 @@ import (
 	"ringwatch/internal/kafka/stream"
 )
 
-func setQuotas(t *testing.T, operator *kafkatest.Peer, producerRate float64) {
+func setQuotas(t *testing.T, operator *kafkatest.Peer, producerRate, consumerRate float64) {
 	request := kmsg.NewPtrAlterClientQuotasRequest()
 	request.Entries = []kmsg.AlterClientQuotasRequestEntry{{
 		Entity: []kmsg.AlterClientQuotasRequestEntryEntity{{Type: "client-id", Name: new("ringwatch")}},
-		Ops:    []kmsg.AlterClientQuotasRequestEntryOp{{Key: "producer_byte_rate", Value: producerRate}, {Key: "consumer_byte_rate", Value: 200_000}},
+		Ops:    []kmsg.AlterClientQuotasRequestEntryOp{{Key: "producer_byte_rate", Value: producerRate}, {Key: "consumer_byte_rate", Value: consumerRate}},
 	}}
 	reply, err := request.RequestWith(patient(t), operator)
 	check(t, err)
 	check(t, kerr.ErrorForCode(reply.Entries[0].ErrorCode))
 }
 
-// With -heavy the broker holds one write back for longer than a request may take.
+// With -heavy, a megabyte is more than the quota lets through while a request may take.
 func TestQuotasSlowUsDownAndChangeNothing(t *testing.T) {
 	t.Parallel()
 	cluster := kafkatest.OwnCluster(t, kafkatest.ClusterOptions{Settings: map[string]string{"quota.window.num": "2"}})
 	s := newSystem(t, cluster.Brokers(), neverIdle)
-	setQuotas(t, s.peer, float64(pick(200_000, 6_000)))
+	setQuotas(t, s.peer, float64(pick(200_000, 50_000)), 200_000)
 	s.createTopics(1)
 	t0 := time.Now().Add(-time.Hour)
 	var lines []string
-	for i := range pick(4000, 1500) {
+	for i := range 4000 {
 		event := s.event("placed", fmt.Sprint("order-", i), t0.Add(time.Duration(i)*time.Millisecond)).Value
 		note := ""
 		for range 10 {
@@ -68,7 +68,21 @@ func TestQuotasSlowUsDownAndChangeNothing(t *testing.T) {
 	if !slices.Equal(got, lines) {
 		t.Errorf("the topic has %d records, which are not the %d events in order", len(got), len(lines))
 	}
-	if quota := s.client.Throttling().Quota; !*heavy && (!throttled || quota != "consumer_byte_rate") {
+	if quota := s.client.Throttling().Quota; !throttled || quota != "consumer_byte_rate" {
 		t.Errorf("reading was throttled: %v, by %q", throttled, quota)
 	}
+
+	// No batch of the events fits this quota, so the monitor stays behind until it is raised.
+	setQuotas(t, s.peer, 1e9, 50_000)
+	s.tickAll(t0.Add(time.Minute))
+	s.run()
+	awaitText(t, func() string {
+		status := ringwatch(t, 0, "status", s.spec, brokersFlag(s.brokers)).Output()
+		if strings.Contains(status, "transaction") {
+			t.Errorf("status blames a transaction:\n%s", status)
+		}
+		return status
+	}, "throttled by Kafka's consumer_byte_rate quota")
+	setQuotas(t, s.peer, 1e9, 1e9)
+	s.await("paid-in-time order-3999 violated")
 }

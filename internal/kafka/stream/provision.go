@@ -154,8 +154,8 @@ func (c *Client) verify(ctx context.Context, topic *Topic) error {
 		return nil
 	}
 	if count != topic.Partitions {
-		return fmt.Errorf("topic %s has %d partitions, and this spec needs %d: `shards` and the set of processes cannot change on existing state; "+
-			"roll the spec out under a new `name`, and delete the old one's topics when it has caught up", topic.Name, count, topic.Partitions)
+		return fmt.Errorf("topic %s has %d partitions, and this spec needs %d: change the set of processes with `ringwatch apply`; "+
+			"for other `shards`, roll the spec out under a new `name`, and `ringwatch remove` the old one when it has caught up", topic.Name, count, topic.Partitions)
 	}
 	settings, err := c.settings(ctx, topic.Name)
 	if errors.Is(err, ErrDenied) || errors.Is(err, ErrUnsupported) {

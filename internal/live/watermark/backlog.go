@@ -39,7 +39,9 @@ func (b *backlog) release(poll Poll, inGrace bool) int64 {
 	released, count := fact.Beginning, 0
 	for _, m := range b.marks {
 		since := b.facts - m.facts
-		if inGrace && since <= graceWindows*poll.Window || poll.Next < m.stable && since < poll.Window {
+		// A throttled fetch does not learn its stable offset, and gives the largest there is.
+		unread := poll.Next < min(m.stable, poll.Stable)
+		if inGrace && since <= graceWindows*poll.Window || unread && since < poll.Window {
 			break
 		}
 		released, count = m.earned, count+1
