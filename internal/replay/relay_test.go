@@ -32,7 +32,7 @@ func TestTheRepeatedHourIsPlacedAcrossChunks(t *testing.T) {
 		t.Fatal(err)
 	}
 	var seen, lastChunk atomic.Int64
-	_, err = Scan(t.Context(), plan, []Source{{Name: path}}, Options{}, func() func(*Reading) error {
+	scanned, err := Scan(t.Context(), plan, []Source{{Name: path}}, Options{}, func() func(*Reading) error {
 		return func(r *Reading) error {
 			lastChunk.Store(r.Sequence())
 			for _, event := range r.Events {
@@ -44,7 +44,7 @@ func TestTheRepeatedHourIsPlacedAcrossChunks(t *testing.T) {
 			return nil
 		}
 	})
-	if err != nil || seen.Load() != 3*events || lastChunk.Load() < 4 {
+	if err != nil || seen.Load() != 3*events || scanned.Records != 2*events || lastChunk.Load() < 4 {
 		t.Errorf("%d events in %d chunks: %v", seen.Load(), lastChunk.Load(), err)
 	}
 }

@@ -67,8 +67,8 @@ func (r *Reading) AvroSchema() string {
 type Scanned struct {
 	// Processes are in the plan's order.
 	Processes []observe.Stats
-	// Records counts each once, however many processes read it. Skipped ones were
-	// unreadable, and Outside ones before From or after Until.
+	// Records counts each once, however many processes read it, and a split one once
+	// for each item. Skipped ones were unreadable, and Outside ones before From or after Until.
 	Records, Skipped, Outside int64
 	Warnings                  []string
 }
@@ -227,6 +227,7 @@ func (s *scanner) result(workers []*worker) Scanned {
 				result.Processes[s.audiences[audience][member]].Merge(stats)
 			}
 		}
+		result.Records += w.further
 		result.Skipped, result.Outside, skips = result.Skipped+w.skipped, result.Outside+w.outside, append(skips, w.skips...)
 	}
 	slices.SortStableFunc(skips, func(a, b problem) int { return cmp.Compare(a.sequence, b.sequence) })

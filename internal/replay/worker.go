@@ -17,7 +17,9 @@ type worker struct {
 	seen             Reading
 	first, last      int64
 	skipped, outside int64
-	skips            []problem
+	// further counts the events of split records beyond the first of each.
+	further int64
+	skips   []problem
 	// unparsed counts, for each audience, the records that a file's reader could not give it.
 	unparsed []int64
 	// readers are those of topic, the last that a dump has named.
@@ -79,6 +81,7 @@ func (w *worker) take(ctx context.Context, i int) error {
 			return err
 		}
 	}
+	w.further += int64(seen.Item - 1)
 	return nil
 }
 

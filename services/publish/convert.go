@@ -85,9 +85,9 @@ func (c *converter) add(ctx context.Context, reading *replay.Reading) (err error
 	if c.chosen, err = c.topics.choose(c.chosen[:0], reading); err != nil {
 		return err
 	}
+	c.records++
 	if reading.Serial != c.serial {
 		c.serial, c.sent = reading.Serial, c.sent[:0]
-		c.records++
 	}
 	for i, event := range reading.Events {
 		topic := c.chosen[i]

@@ -38,7 +38,7 @@ type Options struct {
 type Summary struct {
 	replay.Scanned
 	Topics []Topic
-	// Published counts the records that went to at least one topic.
+	// Published counts the events that went to at least one topic.
 	Published int64
 }
 
