@@ -64,8 +64,9 @@ type Member struct {
 
 // Compiler builds the expressions of one process.
 type Compiler struct {
-	env       *cel.Env
-	functions map[string]*decls.FunctionDecl
+	// env and its functions are made when first needed, which for plain comparisons may be never.
+	env       func() (*cel.Env, error)
+	functions func() map[string]*decls.FunctionDecl
 	fields    *field.Set
 	members   map[string]*Member
 	semantics semantics
@@ -75,12 +76,16 @@ type Compiler struct {
 func NewCompiler(fields *field.Set, clock *eventtime.Clock) (*Compiler, error) {
 	c := &Compiler{fields: fields, members: map[string]*Member{}, semantics: semantics{clock: clock, patterns: map[string]*regexp.Regexp{}, calendars: map[calendarName]*eventtime.Calendar{}}}
 	base, err := language()
-	if err == nil {
-		c.env, err = base.Extend(append(functions(c.semantics, c.members), cel.CustomTypeAdapter(Adapter{}))...)
-	}
-	if err == nil {
-		c.functions = c.env.Functions()
-	}
+	c.env = sync.OnceValues(func() (*cel.Env, error) {
+		return base.Extend(append(functions(c.semantics, c.members), cel.CustomTypeAdapter(Adapter{}))...)
+	})
+	c.functions = sync.OnceValue(func() map[string]*decls.FunctionDecl {
+		env, err := c.env()
+		if err != nil {
+			return nil // plan reports it
+		}
+		return env.Functions()
+	})
 	return c, err
 }
 
@@ -127,7 +132,11 @@ func (c *Compiler) Compile(source topology.Expression, label string, use Role) (
 			e.compute = guard(direct, compute, notDirect)
 		}
 		root.SetKindCase(rewritten)
-		e.program, err = c.plan(parsed, &r)
+		e.program = sync.OnceValues(func() (cel.Program, error) { return c.plan(parsed, &r) })
+		// Planning takes half of the time to start, and finds no fault in a field or a plain comparison that parse has passed.
+		if e.Field == nil && direct.spends {
+			_, err = e.program()
+		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %s: %w", source.Position, label, err)
@@ -142,7 +151,10 @@ func (c *Compiler) plan(rewritten *cel.Ast, r *rewriter) (cel.Program, error) {
 	for name := range r.variables {
 		declarations = append(declarations, cel.Variable(name, cel.DynType))
 	}
-	env, err := c.env.Extend(declarations...)
+	env, err := c.env()
+	if err == nil {
+		env, err = env.Extend(declarations...)
+	}
 	if err != nil {
 		return nil, err
 	}

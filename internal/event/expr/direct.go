@@ -50,7 +50,7 @@ type operand func(values []field.Value) *field.Value
 type directCompiler struct {
 	variables map[string]*field.Path
 	members   map[string]*Member
-	functions map[string]*decls.FunctionDecl
+	functions func() map[string]*decls.FunctionDecl
 	// loops are those around the part being compiled, the innermost last.
 	loops []*loop
 	// budget is what is left of directBudget for the current event.

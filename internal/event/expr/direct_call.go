@@ -106,7 +106,7 @@ func (d *directCompiler) call(e ast.Expr) computation {
 	}
 	call := e.AsCall()
 	name, args := call.FunctionName(), call.Args()
-	if call.IsMemberFunction() && d.functions[call.Target().AsIdent()+"."+name] != nil {
+	if call.IsMemberFunction() && d.functions()[call.Target().AsIdent()+"."+name] != nil {
 		name = call.Target().AsIdent() + "." + name
 	} else if call.IsMemberFunction() {
 		args = append([]ast.Expr{call.Target()}, args...)
@@ -205,7 +205,7 @@ var makeList = &celfunctions.Overload{Function: func(items ...ref.Val) ref.Val {
 
 // binding is the function that cel-go calls for a name when it does not know the arguments' types, or nil.
 func (d *directCompiler) binding(name string) *celfunctions.Overload {
-	overloads, _ := d.functions[name].Bindings()
+	overloads, _ := d.functions()[name].Bindings()
 	i := slices.IndexFunc(overloads, func(o *celfunctions.Overload) bool { return o.Operator == name })
 	if i < 0 || overloads[i].NonStrict {
 		return nil

@@ -32,7 +32,7 @@ type Expression struct {
 	Field *field.Path
 
 	text      string
-	program   cel.Program
+	program   func() (cel.Program, error)
 	variables variables
 	// direct is the fast form of a condition, and compute that of any other expression.
 	direct  test
@@ -119,7 +119,11 @@ var wrongType = regexp.MustCompile(`^(no such overload|type conversion error|got
 // evaluate runs cel-go. The result is nil where a field is missing.
 func (e *Expression) evaluate(values []field.Value) (ref.Val, error) {
 	e.variables.values = values
-	result, _, err := e.program.Eval(&e.variables)
+	program, err := e.program()
+	if err != nil {
+		return nil, e.Blame(err)
+	}
+	result, _, err := program.Eval(&e.variables)
 	if _, tooCostly := errors.AsType[interpreter.EvalCancelledError](err); tooCostly {
 		err = errTooCostly
 	}

@@ -111,9 +111,10 @@ func cutAtAny(text, separators string) (before, rest string) {
 // quotedLength is that of the quoted text at the start, or 0.
 func quotedLength(text string) int {
 	for i := 1; i < len(text) && text[0] == '"'; i++ {
-		if text[i] == '\\' {
+		switch text[i] {
+		case '\\':
 			i++
-		} else if text[i] == '"' {
+		case '"':
 			return i + 1
 		}
 	}

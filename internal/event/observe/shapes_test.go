@@ -99,7 +99,7 @@ func TestNaNAndInfinity(t *testing.T) {
 	expectConditions(t, &record.Record{Timestamp: newYear, Decoded: map[string]any{
 		"big": math.Inf(1), "small": math.Inf(-1), "nan": math.NaN(), "list": []any{math.NaN(), 6.0},
 	}}, table)
-	expectConditions(t, jsonRecord(`{"a":Infinit}`), `true => error: invalid JSON`)
+	expectConditions(t, jsonRecord(`{"a":Inf}`), `true => error: invalid JSON`)
 }
 
 func TestRegexCapture(t *testing.T) {
