@@ -5,6 +5,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync"
 
 	"cel.dev/cel-go/common"
 	"cel.dev/cel-go/common/ast"
@@ -181,6 +182,28 @@ func canonicalCEL(text string) string {
 	if text == "" {
 		return ""
 	}
+	canonicals.Lock()
+	defer canonicals.Unlock()
+	canonical, known := canonicals.of[text]
+	if !known {
+		if len(canonicals.of) == maxCanonicals {
+			clear(canonicals.of)
+		}
+		canonical = parseCanonical(text)
+		canonicals.of[text] = canonical
+	}
+	return canonical
+}
+
+// canonicals saves parsing an expression again for each rule and revision that reads it.
+var canonicals = struct {
+	sync.Mutex
+	of map[string]string
+}{of: map[string]string{}}
+
+const maxCanonicals = 4096
+
+func parseCanonical(text string) string {
 	celParser, err := parser.NewParser(parser.EnableOptionalSyntax(true), parser.EnableIdentEscapeSyntax(true))
 	if err != nil {
 		return text

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"ringwatch/internal/judge/condition"
@@ -94,8 +95,15 @@ func Spec(ctx context.Context, plan *topology.Plan, timeout time.Duration) (Repo
 func listed(names []string) []string { return append([]string{}, names...) }
 
 // Warnings lists the faults and doubts that a moment's work finds in a plan, one line each.
-func Warnings(plan *topology.Plan) []string {
-	report := examine(plan, quickly)
+func Warnings(plan *topology.Plan) []string { return WarningsFor(plan, nil) }
+
+// WarningsFor leaves out the properties that mention none of some processes. With nil it is Warnings.
+func WarningsFor(plan *topology.Plan, processes []int) []string {
+	narrowed := *plan
+	narrowed.Properties = slices.DeleteFunc(slices.Clone(plan.Properties), func(p topology.Property) bool {
+		return processes != nil && !slices.ContainsFunc(p.Processes, func(process int) bool { return slices.Contains(processes, process) })
+	})
+	report := examine(&narrowed, quickly)
 	return append(report.Faults, report.Warnings...)
 }
 

@@ -77,6 +77,10 @@ func loadSpecs(ctx context.Context, h *host) (*specs, error) {
 
 // begin stores the first revision, unless monitors have run another spec under this name.
 func (s *specs) begin(ctx context.Context, history revision.History) error {
+	// Monitors that start together need not all ask after each other.
+	if err := s.store.Load(ctx); err == nil && len(s.store.History) > 0 {
+		return nil
+	}
 	if other, err := status.RanOtherSpec(ctx, s.Client, history); err != nil {
 		return err
 	} else if other {

@@ -78,7 +78,7 @@ SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
 		}
 		config.MaxDataMemory = int(*dataMemory)
 		config.Log, config.Stats = logger(cmd), monitor.NewStats(config.Plan)
-		for _, warning := range check.Warnings(config.Plan) {
+		for _, warning := range check.WarningsFor(config.Plan, config.Processes) {
 			config.Log.Warn(warning)
 		}
 		if config.Client, err = dial(cmd.Context()); err != nil {

@@ -44,8 +44,8 @@ func (r *Revision) Record(id string) Record {
 }
 
 // Take is the history after a record of the specs topic, which is h itself if
-// that is not the next revision. Schema files are looked for beside the file specPath.
-func (h History) Take(value []byte, specPath string) (History, error) {
+// that is not the next revision. Schema files are looked for beside the file of the caller's own plan.
+func (h History) Take(value []byte, own *topology.Plan) (History, error) {
 	var record Record
 	err := json.Unmarshal(value, &record)
 	switch {
@@ -56,7 +56,10 @@ func (h History) Take(value []byte, specPath string) (History, error) {
 	case record.Revision != len(h)+1:
 		return h, nil
 	}
-	plan, err := topology.Parse(specPath, []byte(record.Spec))
+	plan := own
+	if record.Spec != own.Text() {
+		plan, err = topology.Parse(own.File(), []byte(record.Spec))
+	}
 	if err == nil {
 		plan, err = plan.InOrder(record.Ring)
 	}

@@ -86,7 +86,7 @@ func (s *Store) fetch(ctx context.Context, wait time.Duration) (complete time.Ti
 		return complete, err
 	}
 	for _, rec := range batch.Records {
-		history, err := s.History.Take(rec.Value, s.Plan.File())
+		history, err := s.History.Take(rec.Value, s.Plan)
 		if err != nil {
 			return complete, fmt.Errorf("%s offset %d: %w", topic, rec.Offset, err)
 		}

@@ -104,12 +104,12 @@ func TestRecordFormatVersion1(t *testing.T) {
 	value, err := json.Marshal(second.Record("id"))
 	must(t, err)
 	testenv.Golden(t, "testdata/record-v1.json", value)
-	history, err := first.Take(value, "shop.yaml")
+	history, err := first.Take(value, shop(t))
 	must(t, err)
 	if got := history.Latest(); !reflect.DeepEqual(got.Record("id"), second.Record("id")) || got.Plan.Fingerprint != second.Plan.Fingerprint {
 		t.Errorf("read back %+v", got)
 	}
-	if _, err := first.Take([]byte(`{"version":2,"revision":"x"}`), ""); !errors.Is(err, schemas.ErrNewerFormat) {
+	if _, err := first.Take([]byte(`{"version":2,"revision":"x"}`), shop(t)); !errors.Is(err, schemas.ErrNewerFormat) {
 		t.Errorf("version 2 gave %v", err)
 	}
 }

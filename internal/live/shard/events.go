@@ -182,7 +182,9 @@ func (s *Shard) Partitions() []watermark.Partition {
 }
 
 // WantsEvents says whether the shard may be given events or observations now.
-func (s *Shard) WantsEvents() bool { return !s.recovering() }
+func (s *Shard) WantsEvents() bool {
+	return !s.recovering() && !slices.ContainsFunc(s.layers, func(l *layer) bool { return l.journal.unfinished })
+}
 
 // TakeEvents takes the next batch of an event partition.
 func (s *Shard) TakeEvents(batch watermark.Batch) error {

@@ -30,7 +30,9 @@ type journal struct {
 	// last is the latest entry that counts, without its facts.
 	last ring.Entry
 	// knownEnd is where the topic ended at the start. An earlier writer's entries may lie before it.
-	knownEnd            int64
+	knownEnd int64
+	// unfinished says that the last entry left closed epochs to the next.
+	unfinished          bool
 	writtenAt, warnedAt time.Time
 }
 
@@ -103,10 +105,11 @@ func (j *journal) due(now time.Time) bool {
 	return false
 }
 
-// nextEntry closes all that has been read.
+// nextEntry closes what has been read.
 func (j *journal) nextEntry(now time.Time) ring.Entry {
 	l := j.layer
 	cut, facts, late := l.events.Close()
+	j.unfinished = cut.To < l.events.Watermark()
 	if len(late) > 0 {
 		facts = slices.Concat(late, facts)
 		l.shard.Counters.Late.Add(int64(len(late)))

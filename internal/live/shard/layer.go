@@ -12,6 +12,9 @@ import (
 	"ringwatch/internal/live/watermark"
 )
 
+// entriesInAPause keeps the entries of a backlog small, so that they stay in the cache and their buffers serve again.
+const entriesInAPause = 256
+
 // layer is all that a shard does for the rules that one revision brought.
 type layer struct {
 	*revision.Revision
@@ -38,7 +41,7 @@ func (s *Shard) addLayer(r *revision.Revision, now time.Time) (*layer, error) {
 	l.codec.Writer, l.codec.PartBytes = s.Writer, s.RecordBytes
 	l.events = intake.NewCollector(intake.CollectorConfig{
 		Options: watermark.Options{
-			Plan: r.Plan, Process: self, PauseAt: s.PauseAt, AcceptGaps: s.AcceptGaps,
+			Plan: r.Plan, Process: self, PauseAt: s.PauseAt, CutFacts: 1 + s.PauseAt/entriesInAPause, AcceptGaps: s.AcceptGaps,
 			Layer: r.Number, ObservedFrom: r.Start(r.Plan.ObservedTopic(self), s.Index),
 			PlanOf: s.planOf, Adapt: l.adapt,
 		},

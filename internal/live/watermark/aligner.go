@@ -1,6 +1,7 @@
 package watermark
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -20,7 +21,9 @@ type Options struct {
 	// PauseAt is the number of held facts at which partitions that are ahead
 	// should wait, and Limit the number that is an error.
 	PauseAt, Limit int
-	AcceptGaps     bool
+	// CutFacts, unless zero, is the number of facts from which a cut leaves later epochs to the next.
+	CutFacts   int
+	AcceptGaps bool
 	// Layer is the revision whose rules these facts are for; zero is 1.
 	Layer int
 	// ObservedFrom is where the layer's records begin in the observed topic.
@@ -169,10 +172,11 @@ func (a *Aligner) held() int { return a.open.size + a.late.size }
 // valid until the next call. It must not be called while Rereading, and nothing
 // may be added before Journalled has confirmed the cut.
 func (a *Aligner) Close() (cut Cut, facts, late []fact.Fact) {
-	cut = Cut{From: a.closed, To: max(a.closed, a.Watermark()), Floor: a.floor, Since: a.since}
+	cut = Cut{From: a.closed, Floor: a.floor, Since: a.since}
+	a.closing, cut.To = a.open.takeAbout(a.closing[:0], max(a.closed, a.Watermark()), cmp.Or(a.options.CutFacts, math.MaxInt))
 	cut.Positions = a.positions(cut.To > cut.From).pack()
 	a.closingLate = a.announce(a.late.take(a.closingLate[:0], math.MaxInt64))
-	a.closing = a.announce(a.open.take(a.closing[:0], cut.To))
+	a.closing = a.announce(a.closing)
 	return cut, a.closing, a.closingLate
 }
 

@@ -59,7 +59,7 @@ type openEpochs struct {
 }
 
 // maxSpareFacts bounds the memory that is kept for reuse.
-const maxSpareFacts = 1 << 17
+const maxSpareFacts = 1 << 15
 
 func (o *openEpochs) bucket(epoch int64) *bucket {
 	first := epoch &^ (bucketEpochs - 1)
@@ -158,10 +158,20 @@ func (o *openEpochs) earliest() int64 {
 
 // take removes the facts below an epoch and appends them to facts, ascending.
 func (o *openEpochs) take(facts []fact.Fact, below int64) []fact.Fact {
+	facts, _ = o.takeAbout(facts, below, math.MaxInt)
+	return facts
+}
+
+// takeAbout is take that stops at an earlier epoch once it has enough facts. It says where it stopped.
+func (o *openEpochs) takeAbout(facts []fact.Fact, below int64, enough int) ([]fact.Fact, int64) {
 	o.recent = nil
 	start := len(facts)
 	for len(o.order) > 0 && o.order[0].least < below {
 		b := o.order[0]
+		if len(facts)-start >= enough {
+			below = b.least
+			break
+		}
 		if facts = b.take(facts, below); b.least != math.MaxInt64 {
 			break
 		}
@@ -172,7 +182,7 @@ func (o *openEpochs) take(facts []fact.Fact, below int64) []fact.Fact {
 		}
 	}
 	o.size -= len(facts) - start
-	return facts
+	return facts, below
 }
 
 // take is a counting sort of the facts below an epoch onto the end of facts.
