@@ -4,7 +4,7 @@ import "slices"
 
 // Needs is all that some properties need of one process's events. Nothing else leaves its monitor.
 type Needs struct {
-	// Scopes has an entry for each kind of key by which a property reads the process.
+	// Scopes has an entry for each kind of key by which a property reads the process, and the global one last.
 	Scopes []Scope
 	// Ties has the two spaces of each link that the process's events can tie.
 	Ties []SpaceSet
@@ -52,6 +52,10 @@ func (p *Plan) NeedsOf(process int, properties []int) Needs {
 		if slices.ContainsFunc(property.Reads, func(atom Atom) bool { return atom.Process == process }) {
 			needs.scope(p, process, property).add(p, process, property)
 		}
+	}
+	if i := slices.IndexFunc(needs.Scopes, func(scope Scope) bool { return scope.Global }); i >= 0 {
+		global := needs.Scopes[i]
+		needs.Scopes = append(slices.Delete(needs.Scopes, i, i+1), global)
 	}
 	return needs
 }

@@ -1,29 +1,193 @@
 package observe
 
 import (
+	"math"
+	"math/bits"
+	"slices"
+	"strings"
+
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/fact"
+	"ringwatch/internal/fact/value"
 	"ringwatch/topology"
 )
 
-// AppendFacts adds what an accepted event tells the properties: a keyed and a
-// global fact for each word with a true proposition that such a property
-// mentions. Global instances begin with the earliest event of any process, so
-// where the plan has one, every event gives a global fact, if only an empty one.
-func AppendFacts(dst []fact.Fact, plan *topology.Plan, process int, epoch int64, key string, hasKey bool, bits []uint64) []fact.Fact {
-	first, marked := plan.Processes[process].FirstWord, false
-	for i, set := range bits {
-		word := &plan.Words[first+i]
-		if keyed := set & word.Keyed; keyed != 0 && hasKey {
-			dst = append(dst, fact.Fact{Epoch: epoch, Key: key, Bits: keyed, Word: uint16(first + i)})
-		}
-		if global := set & word.Global; global != 0 {
-			dst, marked = append(dst, fact.Fact{Epoch: epoch, Bits: global, Word: uint16(first + i), Global: true}), true
+// textBlock is the size of the blocks that the facts' keys and data share.
+const textBlock = 16 << 10
+
+// FactMaker turns the accepted events of one process into facts. It serves one goroutine.
+type FactMaker struct {
+	plan    *topology.Plan
+	process *topology.Process
+	needs   topology.Needs
+	// marksPresence says that the plan has a global property.
+	marksPresence bool
+	// sole is set for the usual process, of which all rules read one word by one kind of key.
+	sole *topology.Scope
+
+	block  strings.Builder
+	keys   []fact.Key
+	route  fact.Route
+	detail fact.Detail
+	packed []byte
+}
+
+// NewFactMaker makes the facts that all of a plan's properties need.
+func NewFactMaker(plan *topology.Plan, process int) *FactMaker {
+	m := &FactMaker{
+		plan: plan, process: &plan.Processes[process], needs: plan.NeedsOf(process, nil),
+		marksPresence: slices.ContainsFunc(plan.Properties, func(p topology.Property) bool { return p.Global }),
+	}
+	if scopes := m.needs.Scopes; len(scopes) == 1 && len(scopes[0].Words) == 1 && m.needs.Linked == 0 && !m.marksPresence {
+		m.sole = &scopes[0]
+	}
+	return m
+}
+
+// Append adds what an event tells the properties. The facts share no memory with it.
+//
+// For each kind of key by which a true proposition is read, the event gives a
+// fact for each of its keys of that kind, or else one that awaits them by a link.
+// One more lists its keys, if they tie a link or keep one alive. Global
+// instances begin with the earliest event of any process, so where the plan has
+// one, every event gives a global fact, if only an empty one.
+func (m *FactMaker) Append(dst []fact.Fact, event *Event) []fact.Fact {
+	epoch := m.plan.EpochOf(event.Time)
+	if m.sole != nil && len(event.Keys) == 1 && event.Keys[0].Space == m.sole.Space {
+		if word := &m.sole.Words[0]; event.Bits[0]&(word.Measured|word.Delayed) == 0 {
+			if set := event.Bits[0] & word.Read; set != 0 {
+				dst = append(dst, fact.Fact{Epoch: epoch, Key: m.keep(event.Keys[0].Text), Bits: set, Word: uint16(m.process.FirstWord), Space: m.sole.Space})
+			}
+			return dst
 		}
 	}
-	for i := 0; i < len(plan.Properties) && !marked; i++ {
-		if plan.Properties[i].Global {
-			return append(dst, fact.Fact{Epoch: epoch, Word: uint16(first), Global: true})
+	has := m.takeKeys(event)
+	if m.needs.Linked != 0 && m.needs.Links(has) {
+		m.route = fact.Route{Keys: appendKeysIn(m.route.Keys[:0], m.keys, m.needs.Linked)}
+		dst = m.appendLinked(dst, fact.Fact{Epoch: epoch, Word: uint16(m.process.FirstWord)}, nil)
+	}
+	marked := false
+	for i := range m.needs.Scopes {
+		scope, before := &m.needs.Scopes[i], len(dst)
+		for w := range scope.Words {
+			word := &scope.Words[w]
+			f := fact.Fact{Epoch: epoch, Word: uint16(m.process.FirstWord + w), Space: scope.Space, Global: scope.Global}
+			if f.Bits = event.Bits[w] & word.Read &^ word.Delayed; f.Bits != 0 {
+				dst = m.appendScoped(dst, f, scope, has, m.describe(event, word, &f, event.Time), len(dst) > before)
+			}
+			for set := event.Bits[w] & word.Delayed; set != 0; set &= set - 1 {
+				f.Bits = set & -set
+				at := event.promised(w*64 + bits.TrailingZeros64(set))
+				dst = m.appendScoped(dst, f, scope, has, m.describe(event, word, &f, at), len(dst) > before)
+			}
+		}
+		marked = marked || scope.Global && len(dst) > before
+	}
+	if m.marksPresence && !marked {
+		dst = append(dst, fact.Fact{Epoch: epoch, Word: uint16(m.process.FirstWord), Global: true})
+	}
+	return dst
+}
+
+// promised is when a proposition with an `at` is true.
+func (e *Event) promised(proposition int) int64 {
+	for _, promise := range e.Promises {
+		if promise.Proposition == proposition {
+			return max(promise.Time, e.Time)
+		}
+	}
+	return e.Time
+}
+
+// takeKeys copies the event's keys to m.keys.
+func (m *FactMaker) takeKeys(event *Event) (has topology.SpaceSet) {
+	if m.keys = append(m.keys[:0], event.Keys...); len(m.keys) == 0 && event.HasKey && len(m.process.Keys) > 0 {
+		m.keys = append(m.keys, fact.Key{Space: m.process.Keys[0].Space, Text: field.View(event.Key)})
+	}
+	for _, key := range m.keys {
+		has = has.With(key.Space)
+	}
+	return has
+}
+
+func appendKeysIn(dst, keys []fact.Key, spaces topology.SpaceSet) []fact.Key {
+	for _, key := range keys {
+		if spaces.Has(key.Space) {
+			dst = append(dst, key)
 		}
 	}
 	return dst
+}
+
+// describe is the detail of a fact whose propositions are true at a time, or nil if it is plain.
+func (m *FactMaker) describe(event *Event, word *topology.WordNeeds, f *fact.Fact, at int64) *fact.Detail {
+	if f.Bits&(word.Measured|word.Delayed) == 0 {
+		return nil
+	}
+	epoch := m.plan.EpochOf(at)
+	m.detail = fact.Detail{Delay: epoch - f.Epoch, Values: m.detail.Values[:0]}
+	if m.detail.Delay < 0 {
+		m.detail.Delay = math.MaxInt64
+	}
+	if f.Bits&word.Measured == 0 {
+		return &m.detail
+	}
+	if event.ID != 0 {
+		// Records of one id are one event only within an epoch, though an `at` may bring them together.
+		m.detail.ID = max(1, event.ID^uint64(f.Epoch)*0x9e3779b97f4a7c15)
+	}
+	if f.Bits&word.Ordered != 0 && m.plan.Epoch > 0 {
+		m.detail.Offset = at - epoch*int64(m.plan.Epoch)
+	}
+	for i, v := range event.Values {
+		if f.Bits&word.Values[i] != 0 && v.Kind() != value.Missing {
+			m.detail.Values = append(m.detail.Values, fact.IndexedValue{Index: i, Value: v})
+		}
+	}
+	return &m.detail
+}
+
+// appendScoped adds f for the keys of a scope.
+func (m *FactMaker) appendScoped(dst []fact.Fact, f fact.Fact, scope *topology.Scope, has topology.SpaceSet, detail *fact.Detail, further bool) []fact.Fact {
+	if !scope.Global && !has.Has(scope.Space) {
+		if has&scope.From == 0 {
+			return dst
+		}
+		m.route = fact.Route{Keys: appendKeysIn(m.route.Keys[:0], m.keys, scope.From), Awaits: true, Target: scope.Space, Further: further}
+		return m.appendLinked(dst, f, detail)
+	}
+	if detail != nil {
+		m.packed = detail.Append(m.packed[:0])
+		f.Data = m.keep(field.View(m.packed))
+	}
+	if scope.Global {
+		return append(dst, f)
+	}
+	for _, key := range m.keys {
+		if key.Space == scope.Space {
+			f.Key = m.keep(key.Text)
+			dst = append(dst, f)
+		}
+	}
+	return dst
+}
+
+// appendLinked adds f with m.route.
+func (m *FactMaker) appendLinked(dst []fact.Fact, f fact.Fact, detail *fact.Detail) []fact.Fact {
+	if m.packed = m.route.Append(m.packed[:0]); detail != nil {
+		m.packed = detail.Append(m.packed)
+	}
+	f.Space, f.Key, f.Data = m.route.Keys[0].Space, m.keep(m.route.Keys[0].Text), m.keep(field.View(m.packed))
+	return append(dst, f)
+}
+
+// keep copies text without an allocation of its own.
+func (m *FactMaker) keep(text string) string {
+	if m.block.Cap()-m.block.Len() < len(text) {
+		m.block.Reset()
+		m.block.Grow(max(textBlock, len(text)))
+	}
+	start := m.block.Len()
+	m.block.WriteString(text)
+	return m.block.String()[start:]
 }

@@ -191,7 +191,8 @@ properties:
 			if observe = (*Observer).ObserveAgain; err != nil {
 				t.Fatal(err)
 			} else if accepted {
-				got = AppendFacts(got, plan, process, 9, string(event.Key), event.HasKey, event.Bits)
+				event.Time = 9 * int64(plan.Epoch)
+				got = NewFactMaker(plan, process).Append(got, &event)
 			}
 		}
 		if !reflect.DeepEqual(got, c.want) {
