@@ -24,7 +24,8 @@ linters:
         topology:
           files: ["${base-path}/topology/**", "!$test"]
           list-mode: lax
-          allow: [ringwatch/ltl, ringwatch/schemas, ringwatch/topology, ringwatch/internal/text]
+          # A spec's conditions are checked as it loads.
+          allow: [ringwatch/ltl, ringwatch/schemas, ringwatch/topology, ringwatch/internal/text, ringwatch/internal/judge/condition, ringwatch/internal/fact/value]
           deny: *ours
         fact:
           files: ["${base-path}/internal/fact/**", "!$test"]

@@ -8,6 +8,7 @@ import (
 	"math"
 	"math/big"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -279,6 +280,9 @@ func Decimal(twosComplement []byte, scale int) (any, error) {
 		return exact.Num().Int64(), nil
 	case exact.IsInt():
 		return json.Number(exact.Num().String()), nil
+	case len(strings.Trim(n.String(), "-0")) > 15:
+		// A double would lose digits that an exact sum needs.
+		return json.Number(exact.FloatString(scale)), nil
 	}
 	nearest, _ := exact.Float64()
 	return nearest, nil
