@@ -30,19 +30,24 @@ func init() {
 type use struct {
 	cpu            time.Duration
 	resident, peak int64
-	at             time.Time
+	// shared is the part of both that is the program's own pages over again, which the system holds once.
+	shared int64
+	at     time.Time
 }
 
-var memoryLine = regexp.MustCompile(`(VmHWM|VmRSS):\s*(\d+) kB`)
+var memoryLine = regexp.MustCompile(`(VmHWM|VmRSS|RssFile):\s*(\d+) kB`)
 
 func useOf(processes []*kafkatest.Process) (total use) {
-	for _, p := range processes {
+	for i, p := range processes {
 		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
 		for _, match := range memoryLine.FindAllStringSubmatch(string(status), -1) {
-			if kibibytes, _ := strconv.ParseInt(match[2], 10, 64); match[1] == "VmHWM" {
+			switch kibibytes, _ := strconv.ParseInt(match[2], 10, 64); {
+			case match[1] == "VmHWM":
 				total.peak += kibibytes << 10
-			} else {
+			case match[1] == "VmRSS":
 				total.resident += kibibytes << 10
+			case i > 0:
+				total.shared += kibibytes << 10
 			}
 		}
 		// The clock ticks of /proc/PID/stat are too coarse for a process that idles.
@@ -91,14 +96,15 @@ func runChain(ctx context.Context, l *live) error {
 			return err
 		}
 		perEvent := float64(busy.cpu.Microseconds()) / float64(count)
-		l.note("%2d services: %.1f µs of CPU an event, %d MiB in all, %.3f cores when idle", size.processes, perEvent, busy.peak>>20, idle)
+		l.note("%2d services: %.1f µs of CPU an event, %d MiB together (their peak resident sizes add up to %d), %.3f cores when idle",
+			size.processes, perEvent, (busy.peak-busy.shared)>>20, busy.peak>>20, idle)
 		l.atMost("  ring bytes an event", float64(ringBytes)/float64(count), 50, "")
 		if size.processes == 3 {
 			least = perEvent
 			continue
 		}
 		if l.atMost("  CPU an event, against 3 services", perEvent/least, size.most, "x"); size.processes == 12 {
-			l.atMost("  memory", float64(busy.peak>>20), 700, " MiB")
+			l.atMost("  memory", float64((busy.peak-busy.shared)>>20), 700, " MiB")
 			l.atMost("  idle", idle, 0.08, " cores")
 		}
 	}
@@ -143,7 +149,8 @@ func (l *live) judgeChain(ctx context.Context, c *chain) (busy use, ringBytes in
 	// By then the watermarks follow the wall clock.
 	pause(ctx, d.plan.IdleAfter+2*time.Second)
 	idle, _ = watch(ctx, d.monitors, 20*time.Second)
-	busy.peak = useOf(d.monitors).peak
+	final := useOf(d.monitors)
+	busy.peak, busy.shared = final.peak, final.shared
 	return busy, ringBytes, idle, d.checkAlive()
 }
 
