@@ -77,7 +77,7 @@ func (a *actor) step() error {
 	if err := a.update(); err != nil {
 		return err
 	}
-	if w.rng.IntN(4) > 0 {
+	if !w.fault(0.25) {
 		batch, err := a.link.Fetch(ctx, "sim.ring."+a.name(), a.index, a.shard.RingOffset(), 0)
 		if err == nil {
 			err = a.shard.TakeRing(batch)

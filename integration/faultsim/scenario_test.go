@@ -65,7 +65,7 @@ func drawSpec(rng *rand.Rand) spec {
 		s.processes = append(s.processes, i)
 	}
 	s.settings = fmt.Sprintf("epoch: %s\nlateness: %s\nrevise_within: %s\nrecovery_grace: %s\nshards: %d\n",
-		pick(rng, "100ms", "1s"), pick(rng, "0s", "1s"), pick(rng, "1h", "1h", "1h", "2s", "0s"), pick(rng, "0s", "2s"), pick(rng, 1, 1, 2, 3))
+		pick(rng, "100ms", "1s"), pick(rng, "0s", "1s"), pick(rng, "1h", "1h", "1h", "2s", "0s"), pick(rng, "0s", "2s"), pick(rng, 1, 1, 1, 2, 2, 3))
 	rules := pick(rng, keyedRules, keyedRules[:3], globalRules, slices.Concat(keyedRules[3:], globalRules))
 	if s.withData = len(s.processes) > 2 && rng.IntN(3) == 0; s.withData {
 		rules = dataRules

@@ -17,7 +17,7 @@ import (
 var start = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
 const (
-	faultPhase = 12 * time.Second
+	faultPhase = 10 * time.Second
 	// settle is longer than any rule's deadline.
 	settle = 6 * time.Second
 	// maxHealing is far more than a healed ring needs to catch up.
@@ -77,7 +77,7 @@ func newWorld(seed uint64) (*world, error) {
 		return nil, err
 	}
 	w := &world{
-		seed: seed, rng: rng, now: start, plan: plan, spec: spec, history: revision.First(plan), faulty: seed%10 != 0, pace: 400 * time.Millisecond,
+		seed: seed, rng: rng, now: start, plan: plan, spec: spec, history: revision.First(plan), faulty: seed%10 != 0, pace: pick(rng, 400*time.Millisecond, 800*time.Millisecond, time.Second),
 		faults: faults{
 			crash: pick(rng, 0, 0.01, 0.04), retry: pick(rng, 0, 0.1), interleave: pick(rng, 0, 0.15),
 			kill: pick(rng, 0, 0.02), freeze: pick(rng, 0, 0.02), rebalance: pick(rng, 0, 0.02, 0.05), outage: pick(rng, 0, 0.02),
@@ -98,7 +98,7 @@ func newWorld(seed uint64) (*world, error) {
 		w.deploy(process)
 	}
 	for range pick(rng, 0, 0, 0, 1, 2, 4) {
-		w.after(w.upTo(faultPhase/2), w.apply)
+		w.after(w.upTo(faultPhase*2/5), w.apply)
 	}
 	if spec.withData {
 		w.tally["with data"]++
@@ -242,13 +242,13 @@ func (w *world) round() {
 // shard has judged all of it. It returns the epoch that all have passed.
 func (w *world) play() (horizon int64, err error) {
 	for w.now.Sub(start) < faultPhase && w.err == nil {
-		for range w.rng.IntN(5) {
+		for range w.rng.IntN(int(w.pace / (80 * time.Millisecond))) {
 			w.happen()
 		}
 		w.round()
 	}
 	// Nothing will be restored any more, and little happens, so time may pass faster.
-	w.faulty, w.checkpointEvery, w.pace = false, maxHealing, 1200*time.Millisecond
+	w.faulty, w.checkpointEvery, w.pace = false, maxHealing, 2*time.Second
 	holds := func(p *producer) bool { return len(p.held) > 0 }
 	for w.err == nil && (len(w.timers) > 0 || slices.ContainsFunc(w.producers, holds)) {
 		w.round()
