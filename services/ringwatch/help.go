@@ -20,7 +20,7 @@ var commandGroups = []struct {
 	names []string
 }{
 	{"Try it", []string{"demo", "broker", "publish"}},
-	{"Write rules", []string{"init", "check", "test", "replay", "explain"}},
+	{"Write rules", []string{"discover", "init", "check", "test", "replay", "explain"}},
 	{"Run on Kafka", []string{"provision", "run", "apply", "status", "verdicts", "alert", "redeliver", "console", "frames", "remove"}},
 	{"Study the method", []string{"simulate", "benchmark"}},
 }

@@ -26,8 +26,8 @@ A file may be JSON (lines, an array, or inside a wrapper), a dump of a topic, a
 text log, CSV, TSV, xlsx, Avro, Parquet or XES, plain or compressed with gzip,
 zstd or bzip2, with its events in any order.`
 
-// addInputFlags adds the flags that say how to read events.
-func addInputFlags(cmd *cobra.Command) func(*topology.Plan) (replay.Options, error) {
+// addFileFlags adds the flags that say how to read events.
+func addFileFlags(cmd *cobra.Command) func() (replay.Options, error) {
 	flags := cmd.Flags()
 	format := &choice{value: "auto", allowed: input.Formats}
 	decimal := &choice{value: "auto", allowed: []string{"auto", "point", "comma"}}
@@ -35,10 +35,8 @@ func addInputFlags(cmd *cobra.Command) func(*topology.Plan) (replay.Options, err
 	flags.Var(decimal, "decimal", "decimal `MARK` in tables: auto, point or comma")
 	encoding := flags.String("encoding", "", "code page `NAME` of files that are not Unicode, such as windows-1251")
 	skipBad := flags.Bool("skip-bad", false, "count and skip unreadable events instead of stopping")
-	from := flags.String("from", "", "leave out events before the epoch of this `TIME`, or of a time ago such as 2h")
-	until := flags.String("until", "", "end with the epoch of this `TIME`, of a time ago, or of now")
 	openRegistry := addRegistryFlags(cmd)
-	return func(plan *topology.Plan) (options replay.Options, err error) {
+	return func() (options replay.Options, err error) {
 		options.SkipBad = *skipBad
 		options.Input = input.Options{Stdin: cmd.InOrStdin(), Format: format.value, Decimal: decimal.value}
 		if *encoding != "" {
@@ -46,13 +44,25 @@ func addInputFlags(cmd *cobra.Command) func(*topology.Plan) (replay.Options, err
 				return options, fmt.Errorf("--encoding: %w", err)
 			}
 		}
+		options.Registry, err = openRegistry()
+		return options, err
+	}
+}
+
+// addInputFlags adds those, and the flags of a time range.
+func addInputFlags(cmd *cobra.Command) func(*topology.Plan) (replay.Options, error) {
+	readOptions := addFileFlags(cmd)
+	from := cmd.Flags().String("from", "", "leave out events before the epoch of this `TIME`, or of a time ago such as 2h")
+	until := cmd.Flags().String("until", "", "end with the epoch of this `TIME`, of a time ago, or of now")
+	return func(plan *topology.Plan) (replay.Options, error) {
+		options, err := readOptions()
+		if err != nil {
+			return options, err
+		}
 		if options.From, err = optionalTime("from", *from, plan); err != nil {
 			return options, err
 		}
-		if options.Until, err = optionalTime("until", *until, plan); err != nil {
-			return options, err
-		}
-		options.Registry, err = openRegistry()
+		options.Until, err = optionalTime("until", *until, plan)
 		return options, err
 	}
 }

@@ -1,0 +1,340 @@
+package discover
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"ringwatch/ltl"
+	"ringwatch/services/discover/internal/flow"
+	"ringwatch/services/discover/internal/logs"
+	"ringwatch/services/discover/internal/shape"
+)
+
+// fewTypes is how many of a service's types get a proposition though no rule needs it.
+const fewTypes = 8
+
+// writer puts what was found into a spec.
+type writer struct {
+	page
+	*shape.Shape
+	*flow.Flow
+	request Request
+	// names are those of the propositions, and guarded those of triggers that count from some time on.
+	names   map[*shape.Type]string
+	guarded map[*flow.Rule]string
+	used    map[*shape.Type]bool
+}
+
+func write(request Request, found *shape.Shape, rules *flow.Flow) string {
+	w := &writer{Shape: found, Flow: rules, request: request, names: map[*shape.Type]string{}, guarded: map[*flow.Rule]string{}, used: map[*shape.Type]bool{}}
+	w.nameTypes()
+	w.heading()
+	w.WriteString("version: 1\n")
+	w.set(0, "name", request.Name, "")
+	w.line(0, "epoch", ltl.FormatDuration(w.Epoch), "")
+	w.WriteString("\nprocesses:\n")
+	for _, service := range w.Services {
+		w.process(service)
+	}
+	w.links()
+	w.properties()
+	return w.String()
+}
+
+// nameTypes takes the last part of a value such as shop.Payments/Charge, and puts the service before a name that several have.
+func (w *writer) nameTypes() {
+	for _, rule := range w.Rules {
+		for _, t := range slices.Concat(rule.Goals, []*shape.Type{rule.Trigger, rule.Opener}) {
+			w.used[t] = true
+		}
+	}
+	types := slices.DeleteFunc(w.Types(), func(t *shape.Type) bool {
+		return !w.used[t] && (len(t.Service.Types) > fewTypes || w.Outlined || whyUnused(w.Shape, t.Service) != "")
+	})
+	short := func(t *shape.Type) string {
+		value := t.Value[strings.LastIndexByte(strings.TrimRight(t.Value, "/"), '/')+1:]
+		parts := strings.Split(value, ".")
+		return shape.Plain(strings.Join(parts[max(0, len(parts)-2):], "."))
+	}
+	taken := shape.Names{}
+	for _, t := range types {
+		name := short(t)
+		if name == "" || slices.ContainsFunc(types, func(other *shape.Type) bool { return other.Service != t.Service && short(other) == name }) {
+			name = strings.TrimSuffix(t.Service.Name, "service") + "_" + cmp.Or(name, "event")
+		}
+		w.names[t] = taken.Claim(name, shape.Names{}.Claim(t.Service.Name, "event"))
+	}
+	for _, rule := range w.Rules {
+		if !rule.Since.IsZero() {
+			w.guarded[rule] = taken.Claim("later_"+w.names[rule.Trigger], "")
+		}
+	}
+}
+
+func (w *writer) heading() {
+	events := 0
+	for _, service := range w.Services {
+		events += service.Events
+	}
+	w.comment(0, "Proposed by ringwatch discover from %s events, %s to %s.", number(events), stamp(w.First), stamp(w.Last))
+	w.comment(0, "These rules say what did happen. Keep those that must, and check each GUESS. Then:")
+	command := []string{"ringwatch replay SPEC"}
+	for _, input := range w.request.Inputs {
+		command = append(command, shellWord(input))
+	}
+	if len(command) == 1 {
+		command = append(command, "--brokers BROKERS")
+	}
+	if w.Complete < w.Last {
+		w.comment(0, "  %s --until %s", strings.Join(command, " "), stamp(w.Complete))
+		w.comment(0, "One log ends at that time. Without --until, the events that it lacks from then on break rules.")
+	} else {
+		w.comment(0, "  %s", strings.Join(command, " "))
+	}
+}
+
+func has(f *logs.Field) string {
+	if f.Expression == "key" || f.Expression == "timestamp" {
+		return f.Expression + " != null"
+	}
+	return "has(" + f.Expression + ")"
+}
+
+// keyExpression reads the first of a key's fields that an event has.
+func keyExpression(key *shape.Key, ids []*shape.ID) string {
+	text := ids[0].Field.Expression
+	part := func(value string) string {
+		return fmt.Sprintf(`regex.extract(string(%s).lowerAscii(), r"%s")`, value, key.Pattern)
+	}
+	switch {
+	case key.Pattern == "":
+	case ids[0].Field.IsList:
+		text += ".map(id, " + part("id") + ")"
+	default:
+		text = part(text)
+	}
+	if !ids[0].Field.IsList && slices.ContainsFunc(ids, isList) {
+		text = "[" + text + "]"
+	}
+	if len(ids) == 1 {
+		return text
+	}
+	rest := keyExpression(key, ids[1:])
+	if ids[0].Field.IsList && !slices.ContainsFunc(ids[1:], isList) {
+		rest = "[" + rest + "]"
+	}
+	return has(ids[0].Field) + " ? " + text + " : " + rest
+}
+
+func isList(id *shape.ID) bool { return id.Field.IsList }
+
+// where leaves out the events that lack a time or every key, which would stop a replay.
+func (w *writer) where(s *shape.Service) string {
+	var tests, keys []string
+	if s.Where != "" {
+		tests = append(tests, s.Where)
+	}
+	if s.Time != nil && s.Untimed > s.Time.Unreadable {
+		tests = append(tests, present(s.Time.Field))
+	}
+	for _, key := range w.Shape.Keys {
+		for _, id := range key.In(s) {
+			keys = append(keys, present(id.Field))
+			if key.Pattern == shape.DigitsPattern && !id.Field.IsList {
+				keys[len(keys)-1] = fmt.Sprintf(`string(%s).matches(r"%s")`, id.Field.Expression, key.Pattern)
+			}
+		}
+	}
+	if either := strings.Join(keys, " || "); w.Keyless[s] > 0 && len(keys) > 1 {
+		tests = append(tests, "("+either+")")
+	} else if w.Keyless[s] > 0 {
+		tests = append(tests, either)
+	}
+	return strings.Join(tests, " && ")
+}
+
+// present is false of a field that is missing, null or empty.
+func present(f *logs.Field) string {
+	switch {
+	case f.IsList:
+		return "size(" + f.Expression + ") > 0"
+	case f.IsBlank:
+		return "string(" + f.Expression + `) != ""`
+	}
+	return has(f)
+}
+
+func (w *writer) process(s *shape.Service) {
+	isUsed := slices.ContainsFunc(s.Types, func(t *shape.Type) bool { return w.used[t] })
+	// An input that names a process needs it, and so may a link.
+	if !isUsed && s.Log.Process == "" && !slices.ContainsFunc(w.Shape.Keys[1:], func(k *shape.Key) bool { return len(k.In(s)) > 0 }) {
+		w.comment(1, "%s (%s events) is in no rule.", s.Name, number(s.Events+s.Untimed))
+		return
+	}
+	w.line(1, s.Name, "", number(s.Events+s.Untimed)+" events")
+	if s.Topic != "" {
+		w.set(2, "topic", s.Topic, "")
+	} else {
+		w.set(2, "topic", s.Name, "files name no topic; only run needs it")
+	}
+	for _, setting := range s.Log.Form.Settings() {
+		w.set(2, setting[0], setting[1], "")
+	}
+	if why := whyUnused(w.Shape, s); why != "" {
+		w.line(2, "where", "'false'", "In no rule: "+why)
+		return
+	}
+	w.set(2, "where", w.where(s), s.Doubts["where"])
+	if s.Time.Field.Expression != "timestamp" {
+		w.set(2, "time", s.Time.Field.Expression, s.Doubts["time"])
+	}
+	w.set(2, "time_format", s.Time.Format, s.Doubts["time_format"])
+	w.set(2, "timezone", s.Time.Zone, s.Doubts["timezone"])
+	w.line(2, "keys", "", "")
+	for _, key := range w.Shape.Keys {
+		if ids := key.In(s); slices.ContainsFunc(ids, isList) {
+			w.line(3, key.Name, "", "")
+			w.set(4, "each", keyExpression(key, ids), key.Doubt)
+		} else if len(ids) > 0 {
+			w.set(3, key.Name, keyExpression(key, ids), key.Doubt)
+		}
+	}
+	w.propositions(s)
+}
+
+func (w *writer) propositions(s *shape.Service) {
+	types := slices.DeleteFunc(slices.Clone(s.Types), func(t *shape.Type) bool { return w.names[t] == "" })
+	if len(types) == 0 {
+		return
+	}
+	slices.SortFunc(types, func(a, b *shape.Type) int { return cmp.Or(b.Count-a.Count, cmp.Compare(a.Value, b.Value)) })
+	w.line(2, "propositions", "", w.guess(s.Doubts["propositions"]))
+	for _, t := range types {
+		condition := has(s.Time.Field)
+		if s.TypeField != nil {
+			condition = shape.Equals(s.TypeField, t.Value)
+		}
+		w.line(3, w.names[t], scalar(condition), number(t.Count))
+		for _, rule := range w.Rules {
+			if name := w.guarded[rule]; name != "" && rule.Trigger == t {
+				since := fmt.Sprintf("%s && timestamp(%s) >= timestamp(%s)", condition, s.Time.Field.Expression, strconv.Quote(rule.Since.Format(time.RFC3339)))
+				w.line(3, name, scalar(since), "")
+			}
+		}
+	}
+	if rest := len(s.Types) - len(types); rest > 0 {
+		w.comment(3, "Other types, in no rule: %d.", rest)
+	}
+}
+
+func (w *writer) links() {
+	if len(w.Shape.Keys) > 1 {
+		w.WriteString("\nlinks:\n")
+	}
+	for _, link := range w.Shape.Keys[1:] {
+		w.comment(1, "Events that have only the %s count for the %s that other events name beside it.", link.Name, link.To.Name)
+		wait := ""
+		if span := w.Waits[link]; span > 0 {
+			wait = ", wait: " + ltl.FormatDuration(span)
+		}
+		fmt.Fprintf(w, "  - {from: %s, to: %s%s, retire_after: %s}\n", scalar(link.Name), scalar(link.To.Name), wait, ltl.FormatDuration(w.Retire))
+	}
+}
+
+func (w *writer) properties() {
+	w.WriteString("\n")
+	if w.OneIn > 1 {
+		w.comment(0, "The counts are of a sample of %s keys, one in %d.", number(w.Flow.Keys), w.OneIn)
+	}
+	if w.Thin {
+		w.comment(0, "GUESS: there are too few keys to trust any of these rules.")
+	}
+	if w.Outlined {
+		w.comment(0, "There are many types, so only rules between services are proposed, on each service's first step.")
+	}
+	if w.LeftOut > 0 {
+		w.comment(0, "Weaker rules left out: %d (--max-rules).", w.LeftOut)
+	}
+	w.WriteString("properties:\n")
+	taken := map[string]bool{}
+	for i, rule := range w.Rules {
+		if i == 0 || rule.Form != w.Rules[i-1].Form {
+			if i > 0 {
+				w.WriteString("\n")
+			}
+			w.comment(1, "%s", w.title(rule))
+		}
+		stem, sentence := w.phrase(rule)
+		name := strings.ReplaceAll(stem, "_", "-")
+		for n := 2; taken[name]; n++ {
+			name = fmt.Sprintf("%s-%d", strings.ReplaceAll(stem, "_", "-"), n)
+		}
+		taken[name] = true
+		w.line(1, name, "", "")
+		w.evidence(rule)
+		w.set(2, "rule", sentence, "")
+		if len(w.Shape.Keys) > 1 {
+			w.set(2, "per", w.Shape.Keys[0].Name, "")
+		}
+		if rule.Form != flow.Follows {
+			w.line(2, "retire_after", ltl.FormatDuration(w.Retire), "")
+		}
+	}
+}
+
+func (w *writer) title(rule *flow.Rule) string {
+	if w.Rules[0].Form == flow.AtMost {
+		return "GUESS: no event reliably follows or precedes another, so these only bound how many one key has (--type, --key)."
+	}
+	return [...]string{flow.Follows: "What follows what, and how soon.", flow.Precedes: "What never comes first.", flow.AtMost: "What happens once."}[rule.Form]
+}
+
+func (w *writer) phrase(rule *flow.Rule) (name, sentence string) {
+	var goals []string
+	for _, goal := range rule.Goals {
+		goals = append(goals, w.names[goal])
+	}
+	own, either := w.names[rule.Trigger], strings.Join(goals, " or ")
+	trigger := cmp.Or(w.guarded[rule], own)
+	switch {
+	case rule.Form == flow.AtMost && rule.Limit == 1:
+		return own + "-once", "at most 1 " + trigger
+	case rule.Form == flow.AtMost:
+		return own + "-bounded", fmt.Sprintf("at most %d %s", rule.Limit, trigger)
+	case rule.Form == flow.Follows:
+		return own + "-then-" + goals[0], fmt.Sprintf("after %s expect %s within %s", trigger, either, ltl.FormatDuration(rule.Span))
+	case rule.Opener != nil:
+		return own + "-needs-" + goals[0], fmt.Sprintf("after %s and not %s never %s until %s", w.names[rule.Opener], strings.Join(goals, " and not "), trigger, either)
+	}
+	return own + "-needs-" + goals[0], trigger + " only after " + either
+}
+
+func (w *writer) evidence(rule *flow.Rule) {
+	text := fmt.Sprintf("Kept by %s of %s keys", number(rule.Kept), number(rule.Kept+rule.Broken))
+	if rule.CutOff > 0 {
+		text += fmt.Sprintf("; %s more cut off by the log's start or end", number(rule.CutOff))
+	}
+	if rule.Form != flow.AtMost {
+		text += fmt.Sprintf(". Delay: median %s, p99 %s, longest %s", about(rule.Median), about(rule.P99), about(rule.Longest))
+	}
+	w.comment(2, "%s.", text)
+	if rule.Broken > 0 {
+		var keys []string
+		for _, key := range rule.Breakers {
+			keys = append(keys, shellWord(key))
+		}
+		if text = strings.Join(keys, ", "); rule.Broken > len(keys) {
+			text += fmt.Sprintf(" and %s more", number(rule.Broken-len(keys)))
+		}
+		w.comment(2, "Broken by %s.", text)
+	}
+	if rule.Opener != nil {
+		w.comment(2, "This is \"only after\" for the keys whose beginning the log has.")
+	} else if !rule.Since.IsZero() {
+		w.comment(2, "%s spares the keys that began before the log; move its time for another log.", w.guarded[rule])
+	}
+}
