@@ -94,37 +94,43 @@ func (r Request) open(ctx context.Context) (all []*logs.Log, err error) {
 			return all, err
 		}
 	}
-	// The inputs are those of a replay whose spec has the processes that they name.
-	plan := &topology.Plan{}
-	for _, input := range r.Inputs {
+	processes, files, err := filesByProcess(r.Inputs)
+	for i := 0; i < len(processes) && err == nil; i++ {
+		var log *logs.Log
+		log, err = logs.FromFiles(ctx, processes[i], files[processes[i]], r.Reading)
+		all = append(all, log)
+	}
+	return all, err
+}
+
+// filesByProcess reads the inputs as a replay would whose spec had the processes that they name. Files that name none are under "".
+func filesByProcess(inputs []string) (processes []string, files map[string][]string, err error) {
+	for _, input := range inputs {
 		name, _, named := strings.Cut(input, "=")
 		matches, _ := filepath.Glob(input)
-		if _, err := os.Stat(input); named && err != nil && matches == nil && name != "" && !strings.ContainsAny(name, `/\`) &&
-			!slices.ContainsFunc(plan.Processes, func(p topology.Process) bool { return p.Name == name }) {
-			plan.Processes = append(plan.Processes, topology.Process{Name: name})
+		if _, err := os.Stat(input); named && err != nil && matches == nil && name != "" && !strings.ContainsAny(name, `/\`) && !slices.Contains(processes, name) {
+			processes = append(processes, name)
 		}
 	}
-	sources, err := replay.Files(plan, r.Inputs)
-	if err != nil {
-		return all, err
+	plan := &topology.Plan{}
+	for _, name := range slices.Sorted(slices.Values(processes)) {
+		plan.Processes = append(plan.Processes, topology.Process{Name: name})
 	}
-	files := make([][]string, len(plan.Processes)+1)
+	sources, err := replay.Files(plan, inputs)
+	files = map[string][]string{}
 	for _, source := range sources {
-		if len(source.Processes) > 1 || source.Processes == nil && len(plan.Processes) > 0 {
-			return all, errors.New("give each file to one process, as PROCESS=FILE, or name no process at all; --service parts a file that holds several")
+		name := ""
+		if len(source.Processes) == 1 {
+			name = plan.Processes[source.Processes[0]].Name
+		} else if len(plan.Processes) > 0 {
+			return nil, nil, errors.New("give each file to one process, as PROCESS=FILE, or name no process at all; --service parts a file that holds several")
 		}
-		process := append(source.Processes, len(plan.Processes))[0]
-		files[process] = append(files[process], source.Name)
+		files[name] = append(files[name], source.Name)
 	}
-	for i, process := range append(plan.Processes, topology.Process{}) {
-		if files[i] != nil {
-			log, err := logs.FromFiles(ctx, process.Name, files[i], r.Reading)
-			if all = append(all, log); err != nil {
-				return all, err
-			}
-		}
+	if files[""] != nil {
+		processes = []string{""}
 	}
-	return all, nil
+	return processes, files, err
 }
 
 func warnings(found *shape.Shape, rules *flow.Flow) (all []string) {

@@ -332,6 +332,9 @@ func (w *writer) evidence(rule *flow.Rule) {
 		}
 		w.comment(2, "Broken by %s.", text)
 	}
+	if rule.Form == flow.Follows && 10*rule.Slow > rule.Kept {
+		w.comment(2, "GUESS: %s keys took over 20 times the median. If that was an incident, the deadline is too long.", number(rule.Slow))
+	}
 	if rule.Opener != nil {
 		w.comment(2, "This is \"only after\" for the keys whose beginning the log has.")
 	} else if !rule.Since.IsZero() {

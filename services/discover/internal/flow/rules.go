@@ -40,6 +40,8 @@ type Rule struct {
 	Breakers []string
 	// Median, P99 and Longest are of the delays, one for each key.
 	Median, P99, Longest time.Duration
+	// Slow counts the keys whose delay is over twenty times the median, but within the deadline.
+	Slow int
 }
 
 // Flow is the rules that a log supports.
@@ -263,6 +265,11 @@ func (f *Flow) ruleOf(w *wait) *Rule {
 	for _, goal := range w.goals {
 		r.Goals = append(r.Goals, f.types[goal])
 	}
+	for _, d := range w.delays {
+		if d.length/20 > max(int64(r.Median), f.resolution) && d.length <= int64(r.Span) {
+			r.Slow++
+		}
+	}
 	if w.direction == back {
 		r.Form, r.Span = Precedes, 0
 	}
@@ -273,6 +280,7 @@ func (f *Flow) ruleOf(w *wait) *Rule {
 		}
 	}
 	var seen trace
+	var beyondLog []string
 	for _, t := range f.holders[w.trigger] {
 		seen = f.inEpochs(t, seen.events[:0])
 		seen.events = slices.DeleteFunc(seen.events, func(e event) bool { return e.kind == w.trigger && time.Unix(0, e.at).Before(r.Since) })
@@ -281,13 +289,21 @@ func (f *Flow) ruleOf(w *wait) *Rule {
 			r.CutOff++
 		case r.Form == Follows && o.worst.length > int64(r.Span), o.isOpen && o.open <= to:
 			r.blame(t.key)
+		case o.isOpen && o.open+int64(r.Span) <= f.Last:
+			beyondLog = append(beyondLog, t.key)
 		case o.isOpen:
-			if r.CutOff++; o.open+int64(r.Span) < f.Last {
-				f.Complete = min(f.Complete, to+int64(r.Span))
-			}
+			r.CutOff++
 		default:
 			r.Kept++
 		}
+	}
+	// A goal's log that ends early leaves many keys waiting. One that has only run dry does not.
+	if len(beyondLog) > 2 {
+		r.CutOff, f.Complete = r.CutOff+len(beyondLog), min(f.Complete, to+int64(r.Span))
+		return r
+	}
+	for _, key := range beyondLog {
+		r.blame(key)
 	}
 	return r
 }
