@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"flag"
 	"fmt"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -71,6 +72,9 @@ func violations(t *testing.T, spec string, inputs ...string) map[string][]string
 func TestTheUneditedSpecFindsLostStepsAndBlamesFewOthers(t *testing.T) {
 	for seed := range *worlds {
 		w := randomWorld(seed)
+		if os.Getenv("HARD") != "" && !w.counters && seed != 94 {
+			continue
+		}
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			inputs, known := w.write(t)
 			found, blamed := map[int]bool{}, 0

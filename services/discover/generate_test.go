@@ -54,7 +54,7 @@ type truth struct {
 func (w world) story(r *rand.Rand) (all []happening, known truth) {
 	known = truth{map[string]int{}, map[int]bool{}, map[int]bool{}}
 	unit := pick(r, time.Second, 20*time.Second, 10*time.Minute)
-	start, span := time.Date(2026, 3, 3, 9, 0, 0, 0, time.UTC), time.Duration(pick(r, 1500, 6000))*unit
+	start, span := time.Date(2026, 3, 3, 9, 0, 0, 0, time.UTC), time.Duration(pick(r, 1500, 6000, 100_000))*unit
 	from, until := start, start.Add(2*span)
 	if w.cut {
 		from, until = start.Add(span/10), start.Add(span*9/10)
@@ -112,7 +112,7 @@ type dialect struct {
 	stamp                  func(time.Time) any
 	spell                  func(step string) string
 	id                     func(order int) any
-	isTable                bool
+	isTable, skips         bool
 }
 
 func scramble(n int) uint64 { return rand.NewPCG(uint64(n), 7).Uint64() }
@@ -131,6 +131,7 @@ func (w world) dialect(r *rand.Rand) dialect {
 			func(t time.Time) any { return t.UnixMilli() }, func(t time.Time) any { return float64(t.UnixMilli()) / 1000 }),
 		spell: pick(r, func(s string) string { return strings.ReplaceAll(s, " ", ".") },
 			func(s string) string { return strings.ToUpper(strings.ReplaceAll(s, " ", "_")) }, func(s string) string { return s }),
+		skips:   r.IntN(2) == 0,
 		isTable: !w.oneFile && r.IntN(4) == 0,
 	}
 	number, text := func(order int) any { return order + 1 }, func(order int) any { return strconv.Itoa(order + 1) }
@@ -179,7 +180,11 @@ func (w world) write(t *testing.T) ([]string, truth) {
 			"region": pick(r, "eu", "us", "apac"), "amount": scramble(h.order) % 3000,
 		}
 		known.orders[fmt.Sprint(d.id(h.order))], known.orders[strconv.Itoa(h.order+1)] = h.order, h.order
-		if counts[h.service]++; w.counters {
+		// Some services also count the events that the log has lost.
+		if counts[h.service]++; d.skips && r.IntN(300) == 0 {
+			counts[h.service]++
+		}
+		if w.counters {
 			flat[d.own] = counts[h.service]
 		}
 		if h.service < 2 {

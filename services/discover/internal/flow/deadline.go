@@ -16,8 +16,8 @@ var roundSpans = func() (spans []time.Duration) {
 		{time.Millisecond, []time.Duration{1, 2, 5, 10, 20, 30, 50, 100, 200, 300, 500}},
 		{time.Second, []time.Duration{1, 2, 3, 5, 10, 15, 20, 30, 45}},
 		{time.Minute, []time.Duration{1, 2, 3, 5, 10, 15, 20, 30, 45}},
-		{time.Hour, []time.Duration{1, 2, 3, 4, 6, 8, 12, 18}},
-		{day, []time.Duration{1, 2, 3, 5, 7, 10, 14, 21, 30, 45, 60, 90, 120, 180, 365, 730, 1825, 3650}},
+		{time.Hour, []time.Duration{1, 2, 3, 4, 6, 8, 12, 18, 24, 36}},
+		{day, []time.Duration{2, 3, 5, 7, 10, 14, 21, 30, 45, 60, 90, 120, 180, 365, 730, 1825, 3650}},
 	} {
 		for _, count := range scale.counts {
 			spans = append(spans, count*scale.unit)
@@ -68,7 +68,7 @@ func deadlineFor(delays []delay, resolution int64) time.Duration {
 	room := 1.05 + 2/math.Sqrt(float64(len(delays)))
 	limit := at(1)
 	if len(delays) >= 500 {
-		limit = min(limit, max(at(0.99)*math.Pow(at(0.99)/at(0.9), 1.5), at(0.998)))
+		limit = min(limit, max(at(0.99)*math.Pow(at(0.99)/at(0.9), 0.75), at(0.998)))
 	}
 	return roundUp(max(int64(min(limit*room, 1e18)), 2*resolution, int64(10*time.Millisecond)))
 }

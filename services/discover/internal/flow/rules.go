@@ -66,6 +66,7 @@ type Flow struct {
 	// Complete is Last, or the end of a log that ends so much earlier that rules would break.
 	Complete int64
 
+	keys       []*shape.Key
 	types      []*shape.Type
 	traces     []trace
 	resolution int64
@@ -80,7 +81,7 @@ type Flow struct {
 
 // Find proposes at most limit rules.
 func Find(ctx context.Context, s *shape.Shape, limit int) (*Flow, error) {
-	f := &Flow{Waits: map[*shape.Key]time.Duration{}, resolution: 1, First: math.MaxInt64, Last: math.MinInt64}
+	f := &Flow{keys: s.Keys, Waits: map[*shape.Key]time.Duration{}, resolution: 1, First: math.MaxInt64, Last: math.MinInt64}
 	if err := f.collect(ctx, s); err != nil || len(f.traces) == 0 {
 		return f, err
 	}
@@ -159,6 +160,15 @@ func (f *Flow) crosses(w *wait) bool {
 	return slices.ContainsFunc(w.goals, func(k kind) bool { return f.types[k].Service != f.types[w.trigger].Service })
 }
 
+// needsItsTie says that the trigger counts for a key only once a goal has tied it there, so it cannot come first.
+func (f *Flow) needsItsTie(w *wait) bool {
+	trigger := f.types[w.trigger]
+	link := slices.IndexFunc(f.keys, func(k *shape.Key) bool { return k.On(trigger) })
+	return link > 0 && f.Waits[f.keys[link]] == 0 && slices.ContainsFunc(w.goals, func(goal kind) bool {
+		return f.keys[link].On(f.types[goal]) && f.keys[link].To.On(f.types[goal])
+	})
+}
+
 // handovers are the waits from one service to another in which the goal is the very next event, or the two
 // never come apart.
 func (f *Flow) handovers() (follows, precedes []*wait) {
@@ -203,7 +213,7 @@ func (f *Flow) propose(limit int) bool {
 		f.Waits[link] = max(span, f.Epoch)
 	}
 	var inFlow kinds
-	for _, w := range slices.Concat(follows, precedes) {
+	for _, w := range slices.Concat(follows, slices.DeleteFunc(precedes, f.needsItsTie)) {
 		f.Rules = append(f.Rules, f.ruleOf(w))
 		if w.direction == back && f.Outlined || w.direction == ahead && !f.Outlined {
 			inFlow.add(w.trigger)

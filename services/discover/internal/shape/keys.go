@@ -62,7 +62,8 @@ func (k *Key) Append(values []string, s *Service, e *logs.Event) []string {
 	return values
 }
 
-func (k *Key) on(t *Type) bool {
+// On says that most events of a type have the key.
+func (k *Key) On(t *Type) bool {
 	return slices.ContainsFunc(k.IDs, func(id *ID) bool { return id.on(t) })
 }
 
@@ -74,7 +75,7 @@ func newKey(ids []*ID, respelled bool) *Key {
 	})
 	k := &Key{}
 	for _, id := range ids {
-		if len(k.In(id.Service)) == 0 || slices.ContainsFunc(id.Service.Types, func(t *Type) bool { return id.on(t) && !k.on(t) }) {
+		if len(k.In(id.Service)) == 0 || slices.ContainsFunc(id.Service.Types, func(t *Type) bool { return id.on(t) && !k.On(t) }) {
 			k.IDs = append(k.IDs, id)
 		}
 	}
@@ -90,16 +91,16 @@ func newKey(ids []*ID, respelled bool) *Key {
 type candidate struct {
 	*group
 	keys []*Key
-	// reach counts the types that have the key or a link to it.
-	reach int
+	// reach counts the types that have the key or a link to it, and direct those that have the key.
+	reach, direct int
 	// values estimates the keys, and steps is how many types one has on average.
 	values, steps float64
 	// opener is the type that most keys begin with.
 	opener *Type
 }
 
-// Neither those who take part in many runs of a flow nor amounts name one run.
-var lastingWords = anyWord(`customer|cust|user|account|client|buyer|tenant|merchant|email|sku|product|stock|item|amount|total|price|cents|quantity|duration|ip|host`)
+// lastingWords name what takes part in many runs of a flow.
+var lastingWords = anyWord(`customer|cust|user|account|client|buyer|tenant|merchant|email|sku|product|stock|item|ip|host`)
 
 func weight(ids ...*ID) float64 {
 	return 1 - points(slices.ContainsFunc(ids, func(id *ID) bool { return lastingWords.MatchString(Snake(id.Field.Path)) }), 0.3)
@@ -129,6 +130,7 @@ func (s *Shape) newCandidate(g *group, groups []*group, matches []match) *candid
 		if c.opener == nil || opens[t] > opens[c.opener] {
 			c.opener = t
 		}
+		c.direct += int(points(c.keys[0].On(t), 1))
 		c.reach += int(points(c.keyOn(t) != nil, 1))
 	}
 	return c
@@ -143,7 +145,7 @@ func (s *Shape) Types() (types []*Type) {
 }
 
 func (c *candidate) keyOn(t *Type) *Key {
-	if i := slices.IndexFunc(c.keys, func(k *Key) bool { return k.on(t) }); i >= 0 {
+	if i := slices.IndexFunc(c.keys, func(k *Key) bool { return k.On(t) }); i >= 0 {
 		return c.keys[i]
 	}
 	return nil
@@ -158,20 +160,31 @@ func (s *Shape) addLink(c *candidate, groups []*group, matches []match) bool {
 			continue
 		}
 		var to *Key
-		var ids []*ID
+		var ids, needy []*ID
 		score := 0.0
 		for _, id := range g.ids {
 			for _, t := range id.Service.Types {
 				switch has := c.keyOn(t); {
 				case !id.on(t):
 				case has == nil:
-					ids, score = append(ids, id), score+id.distinct(t.bit())*weight(id)
+					ids, needy, score = append(ids, id), append(needy, id), score+id.distinct(t.bit())*weight(id)
 				case id.leadsTo(has, t) && (to == nil || to == has):
 					ids, to = append(ids, id), has
 				}
 			}
 		}
+		// Of several fields that could tie, those count from which the events without the key have their values.
+		direct := slices.DeleteFunc(slices.Clone(ids), func(id *ID) bool {
+			return !slices.Contains(needy, id) && !slices.ContainsFunc(matches, func(m match) bool {
+				return m.a == id && slices.Contains(needy, m.b) || m.b == id && slices.Contains(needy, m.a)
+			})
+		})
 		if to != nil && score > bestScore {
+			if slices.ContainsFunc(direct, func(id *ID) bool {
+				return slices.ContainsFunc(id.Service.Types, func(t *Type) bool { return id.on(t) && to.On(t) })
+			}) {
+				ids = direct
+			}
 			best, bestScore = newKey(slices.Compact(ids), g.respelled), score
 			best.To, best.Doubt = to, doubtAbout(g, matches)
 		}
@@ -201,7 +214,7 @@ func doubtAbout(g *group, matches []match) string {
 
 // arisesIn says that the candidate's values first appear in the course of another's, as a shipment's does in an order's.
 func (c *candidate) arisesIn(other *candidate) bool {
-	return c.opener != other.opener && other.keys[0].on(c.opener) && !c.keys[0].on(other.opener) &&
+	return c.opener != other.opener && other.keys[0].On(c.opener) && !c.keys[0].On(other.opener) &&
 		other.values > 0.3*c.values && weight(other.ids...) == 1
 }
 
@@ -264,7 +277,7 @@ func chooseKey(all []*candidate, matches []match) *candidate {
 	steps := slices.MaxFunc(all, func(a, b *candidate) int { return cmp.Compare(a.steps, b.steps) }).steps
 	keep(func(c *candidate) bool { return c.steps >= min(steps/4, 4) })
 	keep(func(c *candidate) bool { return !slices.ContainsFunc(all, c.arisesIn) })
-	score := func(c *candidate) float64 { return c.values * weight(c.ids...) * float64(c.reach) }
+	score := func(c *candidate) float64 { return c.values * weight(c.ids...) * float64(2*c.reach+c.direct) }
 	slices.SortStableFunc(all, func(a, b *candidate) int { return cmp.Compare(score(b), score(a)) })
 	doubts := []string{doubtAbout(all[0].group, matches)}
 	if len(all) > 1 && all[1].values > all[0].values/20 && all[1].steps > all[0].steps/2 {
@@ -276,7 +289,7 @@ func chooseKey(all []*candidate, matches []match) *candidate {
 	return all[0]
 }
 
-var idSuffix = regexp.MustCompile(`(^|_)(id|ids|uuid|guid|key|ref|reference|no|nr|num|number|code|concept_name|data|payload|body|meta|headers)$`)
+var idSuffix = regexp.MustCompile(`(^|_)(id|ids|uuid|guid|key|ref|reference|no|nr|num|number|code|concept_name|correlation_id|data|payload|body|meta|headers)$`)
 
 // label is what most of the key's fields are called, without "id".
 func (k *Key) label() string {

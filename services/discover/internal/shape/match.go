@@ -19,10 +19,12 @@ type match struct {
 	scatter float64
 	// drifts says that this grows steadily, as between two counters.
 	drifts bool
+	// later is the field that gets a value last.
+	later *ID
 }
 
 // traits are worked out once for each id.
-type traits struct{ isDense, isCounter bool }
+type traits struct{ isDense, isCounter, isGapless bool }
 
 // middle is the median of some numbers, and their mean distance from it without the farthest tenth.
 func middle(numbers []float64) (median, spread float64) {
@@ -55,7 +57,15 @@ func compare(a, b *ID, known map[*ID]traits) (m match, ok bool) {
 		shuffled = append(shuffled, float64(pairs[mix(uint64(i))%uint64(len(pairs))][1])-float64(pair[0]))
 	}
 	median, spread := middle(delays)
-	m.scatter = spread + math.Abs(median)/10
+	against := 0.0
+	for _, delay := range delays {
+		against += points(delay*median < 0, 1) / float64(len(delays))
+	}
+	// An id that is handed on is nearly always seen by the same one of the two first.
+	m.scatter, m.later = (spread+math.Abs(median)/100)*(1+20*against), b
+	if median < 0 {
+		m.later = a
+	}
 	if third := len(delays) / 3; third >= 10 {
 		early, earlySpread := middle(delays[:third])
 		late, lateSpread := middle(delays[2*third:])
@@ -86,24 +96,27 @@ func groupIDs(ids []*ID) (groups []*group, used []match) {
 	known, groupOf := map[*ID]traits{}, map[*ID]*group{}
 	var matches []match
 	for i, id := range ids {
-		known[id], groupOf[id] = traits{id.isDense(), id.isCounter()}, &group{ids: []*ID{id}}
+		faults := id.counterFaults()
+		known[id], groupOf[id] = traits{id.isDense(), faults < 0.05, faults < 0.002}, &group{ids: []*ID{id}}
 		for _, earlier := range ids[:i] {
 			if m, ok := compare(earlier, id, known); ok {
 				matches = append(matches, m)
 			}
 		}
 	}
-	// Two services that each count for themselves share values, and at similar times too.
+	// A counter is made where it stands. That it has values which another service had just before means little.
 	rank := func(m match) float64 {
-		return points(m.byChance, 1) + points(m.byChance && m.drifts, 4) + points(m.byChance && known[m.a].isCounter && known[m.b].isCounter, 2)
+		return points(m.byChance, 1+points(known[m.later].isCounter, 1)+points(known[m.later].isGapless, 1)+points(m.drifts, 3))
 	}
 	slices.SortStableFunc(matches, func(x, y match) int { return cmp.Or(cmp.Compare(rank(x), rank(y)), cmp.Compare(x.scatter, y.scatter)) })
-	counts := func(g *group) bool {
-		return slices.ContainsFunc(g.ids, func(id *ID) bool { return known[id].isCounter })
+	isAccident := func(m match) bool {
+		// A field has its values from one place.
+		hasSource := slices.ContainsFunc(used, func(better match) bool { return better.later == m.later })
+		return hasSource || known[m.later].isCounter && (m.drifts || m.isNeedless(used))
 	}
 	for _, m := range matches {
 		a, b := groupOf[m.a], groupOf[m.b]
-		if a == b || a.contradicts(b) || m.byChance && counts(a) && counts(b) && (m.drifts || m.isNeedless(used)) {
+		if a == b || a.contradicts(b) || m.byChance && isAccident(m) {
 			continue
 		}
 		a.ids, a.respelled, used = append(a.ids, b.ids...), a.respelled || b.respelled || m.respelled, append(used, m)
@@ -124,7 +137,7 @@ func (m match) isNeedless(better []match) bool {
 	reached := map[*Service]bool{m.a.Service: true}
 	for range better {
 		for _, other := range better {
-			if other.shared > 0.8*m.shared && (reached[other.a.Service] || reached[other.b.Service]) {
+			if other.shared > 0.8*m.shared && weight(other.a, other.b) == 1 && (reached[other.a.Service] || reached[other.b.Service]) {
 				reached[other.a.Service], reached[other.b.Service] = true, true
 			}
 		}

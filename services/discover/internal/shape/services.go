@@ -143,12 +143,17 @@ func byField(log *logs.Log, events []*logs.Event, c *column, doubt string) (serv
 func byShape(whole found, cuts int) []found {
 	s := whole.sample
 	var mark *column
-	if time, _, _ := s.bestTime("", nil); time != nil && s.share(time) < 0.95 {
+	time, _, _ := s.bestTime("", nil)
+	kind, _ := s.bestType(time)
+	if time != nil && s.share(time) < 0.95 {
 		mark = time
-	} else if kind, _ := s.bestType(time); kind != nil && s.share(kind) < 0.95 {
+	} else if kind != nil && s.share(kind) < 0.95 {
 		mark = kind
 	}
 	if mark == nil || cuts == 0 {
+		if whole.Where != "" && kind != nil {
+			whole.label, _, _ = strings.Cut(Snake(kind.example()), "_")
+		}
 		return []found{whole}
 	}
 	f := mark.Field

@@ -188,8 +188,8 @@ func (id *ID) isDense() bool {
 	return len(numbers) > 0 && float64(numbers[len(numbers)*9/10]-numbers[len(numbers)/10]) < 20*id.distinct(allTypes)
 }
 
-// isCounter says that each new value is the last one plus 1, as where a service numbers things itself.
-func (id *ID) isCounter() bool {
+// counterFaults is the share of values whose next number is missing or came earlier. Where a service numbers things itself, it is 0.
+func (id *ID) counterFaults() float64 {
 	steps, faults := 0, 0
 	numbers := id.numbers()
 	// The log's ends cut some values' first events off.
@@ -201,12 +201,16 @@ func (id *ID) isCounter() bool {
 			}
 		}
 	}
-	return steps > 0 && 20*faults <= steps
+	if steps == 0 {
+		return 1
+	}
+	return float64(faults) / float64(steps)
 }
 
 var (
-	idWords  = regexp.MustCompile(`(^|_)(id|ids|uuid|guid|key|ref|reference|no|nr|num|number|code)$`)
-	fraction = regexp.MustCompile(`^-?\d+[.,]\d*[1-9]0*$`)
+	idWords     = regexp.MustCompile(`(^|_)(id|ids|uuid|guid|key|ref|reference|no|nr|num|number|code)$`)
+	amountWords = anyWord(`amount|total|price|cents|quantity|qty|duration|latency|size|bytes|weight`)
+	fraction    = regexp.MustCompile(`^-?\d+[.,]\d*[1-9]0*$`)
 )
 
 // chooseIDs leaves out times, amounts with decimals, and fields that only repeat another.
@@ -256,7 +260,7 @@ func (s sample) mayIdentify(c *column) bool {
 			repeats++
 		}
 	}
-	if 10*fractions > c.present || 100*repeats > 99*c.present {
+	if 10*fractions > c.present || isNamed(c.Field, amountWords) && !isNamed(c.Field, idWords) || 100*repeats > 99*c.present {
 		return false
 	}
 	_, times := c.timeFormat("", nil)
