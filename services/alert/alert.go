@@ -113,6 +113,7 @@ type worker struct {
 	// earlier session, so that a rebalance between the two does not repeat it.
 	uncommitted        map[string]told
 	lastSent, reloaded time.Time
+	reloadFailed       bool
 }
 
 func newWorker(config *Config, receiver Receiver, rules *revision.Follower) *worker {

@@ -116,7 +116,10 @@ func (w *worker) attempt(ctx context.Context, notices []notice) *failure {
 
 // complete gives each notice the rule behind its verdict, and its note on silence.
 func (w *worker) complete(ctx context.Context, notices []notice) {
-	w.rules.Refresh(ctx)
+	// An edited description is not worth holding up a page for.
+	briefly, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	w.rules.Refresh(briefly)
 	for i := range notices {
 		n := &notices[i]
 		n.plan = w.planOf(ctx, n.revision, n.verdict)
@@ -147,8 +150,10 @@ func (w *worker) reload() bool {
 		return false
 	}
 	receivers, err := w.Reload()
-	if err != nil {
+	if err != nil && !w.reloadFailed {
 		w.log.Warn("cannot read the credentials again; using the ones from before", "cause", err)
+	}
+	if w.reloadFailed = err != nil; w.reloadFailed {
 		return false
 	}
 	old := w.receiver

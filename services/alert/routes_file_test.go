@@ -40,6 +40,20 @@ func TestRoutesFile(t *testing.T) {
 	}
 }
 
+func TestHoldAndUpdatesInARoutesFile(t *testing.T) {
+	if got := must(loadRoutes(t, `a: {webhook: "http://h", hold: 1m, updates: true}`))[0]; got.Hold != time.Minute || !got.Updates {
+		t.Errorf("got %+v", got)
+	}
+	for text, want := range map[string]string{
+		`a: {slack: "http://h", updates: true}`: "updates does not apply to slack",
+		`a: {slack: "http://h", hold: -1m}`:     ":3:32: hold:",
+	} {
+		if _, err := loadRoutes(t, text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", text, err, want)
+		}
+	}
+}
+
 func TestMistakesInARoutesFileNameTheirPlaceAndNoSecret(t *testing.T) {
 	for text, want := range map[string]string{
 		`{}`:                                                         ":2:1: want from 1 to 64 receivers",
