@@ -44,7 +44,7 @@ func watchUpdates(t *testing.T, b browser) {
 	b.shows(".row .key, .row .pill", "wrong|retracted|early|retracted")
 	s.update(early, 2, schemas.Reinstated)
 	b.click(".property[name=ships]")
-	b.shows(".totals", "Verdicts: 3 violated, 1 of them met late, 1 retracted. The waits are as the running monitors have counted them.")
+	b.shows(".totals", "Verdicts: 3 violated, 1 of them met late, 1 retracted. The waits are as the monitors first counted them, so a retracted miss stays a miss.")
 	b.await(`[...document.querySelectorAll(".bar")].map(e => e.title)`, "from 00:30:00: 3")
 }
 
@@ -130,6 +130,11 @@ func watchEvents(t *testing.T, b browser) {
 	b.open(s.url)
 	b.shows(".mark b", "cancelled|paid")
 	b.shows(".story.silence", "This rests on silence: shipping has sent nothing at all since its monitor started.")
+	must(0, s.client.Publish(t.Context(), "orders", []stream.Message{{Value: []byte("{")}}))
+	b.shows("#mode, .monitor.rejecting text:last-child", "rejecting events|orders")
+	b.await(`document.querySelector("#ring p").textContent.slice(0, 51)`, "orders rejected 1 event as unreadable. The latest: ")
+	b.click("#ring .more")
+	b.await(`document.querySelector("#detail th:last-child").offsetHeight < 25`, "true")
 }
 
 func TestASpoolGivesEachKeyItsNearestEvents(t *testing.T) {

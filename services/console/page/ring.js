@@ -57,12 +57,14 @@ const monitorTitle = (monitor) => [monitor.process, monitor.detail].filter(Boole
 const monitorChip = (monitor) => html("span", { class: `chip ${monitor.state}`, title: monitorTitle(monitor) },
   html("span", { class: "clip" }, monitor.process), monitor.lag && html("b", {}, monitor.lag));
 
+const byProcess = (monitors) => monitors.toSorted((a, b) => a.process.localeCompare(b.process));
+
 const withCode = (text) => text.split("`").map((part, i) => (i % 2 ? html("code", {}, part) : part));
 
 function ringDrawing(ring) {
   const { monitors, notes, groups } = ring, drawnWhole = monitors.length <= mostDrawnMonitors, mostNotes = 3;
   return [
-    drawnWhole ? ringPicture(ring) : html("div", { class: "chips" }, monitors.map(monitorChip)),
+    drawnWhole ? ringPicture(ring) : html("div", { class: "chips" }, byProcess(monitors).map(monitorChip)),
     (notes ?? []).slice(0, mostNotes).map(({ text, fault }) => html("p", { class: fault ? "stalled" : "behind" }, withCode(text))),
     drawnWhole && monitors[0].lag && monitorTable(ring, false),
     html("a", { class: "more", href: "#groups" }, `${counted(groups?.length ?? 0, "group", "groups")} and their rules`,
@@ -79,10 +81,10 @@ function monitorTable({ monitors, inputs }, whole) {
   ];
   return html("table", {},
     html("tr", {}, ["", ...(whole ? ["lag", "quiet"] : []), "instances", "rejects"].map((name) => html("th", {}, name))),
-    monitors.map((monitor) => html("tr", { title: monitor.detail }, html("td", { class: "clip" }, monitor.process), figures(monitor))));
+    (whole ? byProcess(monitors) : monitors).map((monitor) => html("tr", { title: monitor.detail }, html("td", { class: "clip" }, monitor.process), figures(monitor))));
 }
 
-// The page of the groups: those that a monitor holds up come first.
+// The page of the groups: those that a monitor holds up come first, then the largest.
 function groupsDrawing(ring) {
   const byName = new Map(ring.monitors.map((monitor) => [monitor.process, monitor]));
   const isHeld = (group) => group.members.some((name) => byName.get(name).state === "stalled");
@@ -99,7 +101,7 @@ function groupsDrawing(ring) {
     html("div", {}, html("h2", {}, "Groups"),
       html("p", { class: "quiet" }, "The services of a rule form a ring of their own. A monitor that is down holds up only its groups.")),
     (ring.notes ?? []).map(({ text, fault }) => html("p", { class: `story ${fault ? "stalled" : "behind"}` }, withCode(text))),
-    html("div", {}, (ring.groups ?? []).toSorted((a, b) => isHeld(b) - isHeld(a)).map(groupRow)),
+    html("div", {}, (ring.groups ?? []).toSorted((a, b) => isHeld(b) - isHeld(a) || b.members.length - a.members.length).map(groupRow)),
     ring.monitors[0].lag && html("div", {}, html("h3", {}, "Monitors"), monitorTable(ring, true),
       olderRejects.map((text) => html("p", { class: "quiet" }, text))),
   ];

@@ -52,6 +52,6 @@ function ruleDrawing(property, rule) {
           html("span", { class: "scaled" }, html("span", {}, rule.from), html("span", {}, rule.to)))
         : html("p", { class: "quiet" }, "None.")),
     html("p", { class: "quiet totals" }, `Verdicts: ${counts.filter(Boolean).join(", ")}.`,
-      source.live && rule?.waits && " The waits are as the running monitors have counted them."),
+      source.live && rule?.waits && " The waits are as the monitors first counted them, so a retracted miss stays a miss."),
   ].flat();
 }
