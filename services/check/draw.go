@@ -40,16 +40,23 @@ type edge struct {
 	text     string
 }
 
-// DrawRing shows each monitor, its propositions and the topic to its successor.
+// DrawRing shows each monitor, its propositions and the topic to its successor in each of its rings.
 func DrawRing(plan *topology.Plan) Drawing {
 	var d Drawing
-	for place, index := range plan.Ring {
+	for _, index := range plan.Ring {
 		var names []string
 		for _, proposition := range plan.Processes[index].Propositions {
 			names = append(names, proposition.Name)
 		}
 		d.nodes = append(d.nodes, plan.Processes[index].Name+"\n"+strings.Join(names, ", "))
-		d.edges = append(d.edges, edge{place, (place + 1) % len(plan.Ring), plan.RingTopic(plan.Successor(index))})
+	}
+	for _, group := range plan.Groups() {
+		for place, from := range group.Ring {
+			to := group.Ring[(place+1)%len(group.Ring)]
+			if e := (edge{slices.Index(plan.Ring, from), slices.Index(plan.Ring, to), plan.RingTopic(to)}); from != to && !slices.Contains(d.edges, e) {
+				d.edges = append(d.edges, e)
+			}
+		}
 	}
 	return d
 }

@@ -21,6 +21,8 @@ type Report struct {
 	Properties []Property `json:"properties"`
 	// Exports has an entry for each process.
 	Exports []Export `json:"exports"`
+	// Groups are the rings that run.
+	Groups []Group `json:"groups"`
 	// Costs says which properties will be dear, and why. None is a warning.
 	Costs []string `json:"costs"`
 	// Order is branches, propositions or listed.
@@ -84,7 +86,7 @@ func Spec(ctx context.Context, plan *topology.Plan, timeout time.Duration) (Repo
 		report.Exports = append(report.Exports, Export{process.Name, listed(e.Keys), listed(e.Propositions), listed(e.Values)})
 	}
 	report.Order = cmp.Or(plan.Order, "listed")
-	report.Ring = places(plan)
+	report.Ring, report.Groups = places(plan), groups(plan)
 	for index := range plan.Table().Len() {
 		report.Table = append(report.Table, plan.Table().Entry(index).String())
 	}

@@ -35,7 +35,7 @@ var orderReasons = map[string]string{
 // Write prints the report for people. The truth table, if asked for, comes with the tableau's figures.
 func (r Report) Write(out io.Writer, withTable bool) error { return r.write(out, withTable, withTable) }
 
-// WriteWithTableau is Write with the tableau's answers, and the ring that its figures ordered.
+// WriteWithTableau is Write with the tableau's answers, and the scores that order the processes.
 func (r Report) WriteWithTableau(out io.Writer, withTable bool) error {
 	return r.write(out, true, withTable)
 }
@@ -44,6 +44,7 @@ func (r Report) write(out io.Writer, withTableau, withTable bool) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	r.writeRules(w)
 	r.writeExports(w)
+	r.writeGroups(w)
 	if withTableau {
 		r.writeTableau(w, withTable)
 	}
@@ -89,11 +90,7 @@ func (r Report) writeTableau(w io.Writer, withTable bool) {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", plain.Text(p.Name), p.Scope,
 			word(p.Satisfiable), word(p.Tautology), word(p.CanBeViolated), word(p.CanBeSatisfied))
 	}
-	var names []string
-	for _, place := range r.Ring {
-		names = append(names, place.Process)
-	}
-	fmt.Fprintf(w, "\nRing: %s\nOrder: %s\n\n", strings.Join(append(names, names[0]), " -> "), orderReasons[r.Order])
+	fmt.Fprintf(w, "\nOrder: %s\n\n", orderReasons[r.Order])
 	fmt.Fprintln(w, "PROCESS\tBRANCHES\tPROPOSITIONS")
 	for _, place := range r.Ring {
 		fmt.Fprintf(w, "%s\t%d\t%d\n", place.Process, place.Branches, place.Propositions)
