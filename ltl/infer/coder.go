@@ -104,15 +104,18 @@ func (c *Coder) Encode(set uint64) []Pair {
 		if len(c.cache) >= maxCached {
 			clear(c.cache)
 		}
-		pairs = slices.Clip(c.minList(set))
+		pairs = slices.Clip(c.minList(set, set))
 		c.cache[set] = pairs
 	}
 	return pairs
 }
 
-// minList is the paper's Algorithm 1. What the receiver lacks is the true
-// atoms, since it takes the others to be false.
-func (c *Coder) minList(lacking uint64) []Pair {
+// EncodeAll is Encode as the paper has it: the pairs settle the false atoms too.
+func (c *Coder) EncodeAll(set uint64) []Pair { return c.minList(set, 1<<c.group.atoms-1) }
+
+// minList is the paper's Algorithm 1: pairs that settle the atoms that the
+// receiver lacks. One that takes the others to be false lacks only those of set.
+func (c *Coder) minList(set, lacking uint64) []Pair {
 	type candidate struct {
 		pair    Pair
 		deduces uint64
@@ -122,10 +125,10 @@ func (c *Coder) minList(lacking uint64) []Pair {
 	var candidates, list []candidate
 	for i, index := range c.group.compounds {
 		if entry := c.compound(i); entry.mask&lacking != 0 {
-			value := entry.evaluate(lacking)
+			value := entry.evaluate(set)
 			m := entry.meanings[value]
-			evenTrade := m.falses != 0 && index < shortIndexes && c.table.Senders(index) == 1
-			candidates = append(candidates, candidate{Pair{index, value}, m.trues, evenTrade})
+			evenTrade := m.falses&^lacking != 0 && index < shortIndexes && c.table.Senders(index) == 1
+			candidates = append(candidates, candidate{Pair{index, value}, (m.trues | m.falses) & lacking, evenTrade})
 		}
 	}
 	// Exploration: take the compound that adds most, while it is no dearer than its atoms.
@@ -160,7 +163,8 @@ func (c *Coder) minList(lacking uint64) []Pair {
 		}
 	}
 	for rest := lacking &^ covered; rest != 0; rest &= rest - 1 {
-		pairs = append(pairs, Pair{c.group.first + bits.TrailingZeros64(rest), True})
+		bit := bits.TrailingZeros64(rest)
+		pairs = append(pairs, Pair{c.group.first + bit, Value(set >> bit & 1)})
 	}
 	slices.SortFunc(pairs, func(a, b Pair) int { return a.Index - b.Index })
 	return pairs

@@ -131,6 +131,9 @@ func (t *Table) Len() int { return len(t.entries) }
 // Entry returns the formula at an index below Len.
 func (t *Table) Entry(index int) *ltl.Formula { return t.entries[index] }
 
+// Compounds returns the ascending indexes of those that a group may send. The caller must not change them.
+func (t *Table) Compounds(group int) []int { return t.groups[group].compounds }
+
 // IndexBits is the size of an index.
 func (t *Table) IndexBits() int { return bits.Len(uint(max(t.Len(), 1) - 1)) }
 

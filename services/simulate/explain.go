@@ -136,5 +136,6 @@ func (r Result) Write(w io.Writer) {
 		fmt.Fprintf(w, "%s after %s\n", r.Verdict, plain.Count(int(r.Rounds), "round"))
 	}
 	fmt.Fprintf(w, "ring: %s\n", plain.Text(strings.Join(r.Ring, " -> ")+" -> "+r.Ring[0]))
-	fmt.Fprintf(w, "sent: %s, %s (%d as raw bitmaps)\n", plain.Count(int(r.Messages), "message"), plain.Count(int(r.Bits), "bit"), r.RawBits)
+	fmt.Fprintf(w, "sent: %s, %s (%d as raw bitmaps); %d on the wire\n",
+		plain.Count(int(r.Messages), "message"), plain.Count(int(r.Bits), "bit"), r.RawBits, r.WireBits)
 }

@@ -24,6 +24,13 @@ type progressionCase struct {
 	Bits                    int64 `json:"bf_bits"`
 }
 
+// wireBits is worked out, as a case has only totals. A formula in prefix order shows
+// its own end. But these monitors speak only at times, so in each round before the
+// last, each needs a bit to say whether it does.
+func (c progressionCase) wireBits() int64 {
+	return c.Bits + max(c.Rounds-1, 0)*int64(len(c.Processes))
+}
+
 // Comparison sums a group of cases, for progression (BF) and for the ring.
 type Comparison struct {
 	Group        string
@@ -34,10 +41,10 @@ type Comparison struct {
 }
 
 // Totals are sums over cases.
-type Totals struct{ Rounds, Messages, Bits int64 }
+type Totals struct{ Rounds, Messages, Bits, WireBits int64 }
 
-func (t *Totals) add(rounds, messages, bits int64) {
-	t.Rounds, t.Messages, t.Bits = t.Rounds+rounds, t.Messages+messages, t.Bits+bits
+func (t *Totals) add(rounds, messages, bits, wireBits int64) {
+	t.Rounds, t.Messages, t.Bits, t.WireBits = t.Rounds+rounds, t.Messages+messages, t.Bits+bits, t.WireBits+wireBits
 }
 
 // Compare runs the ring on recorded progression cases, one JSON object a line.
@@ -61,9 +68,9 @@ func Compare(ctx context.Context, name string, input io.Reader) ([]Comparison, e
 		}
 		for _, sum := range []*Comparison{&groups[i], &all} {
 			sum.Cases++
-			sum.BF.add(c.Rounds, c.Messages, c.Bits)
-			sum.DM1.add(dm1.Rounds, dm1.Messages, dm1.Bits)
-			sum.DM2.add(dm2.Rounds, dm2.Messages, dm2.Bits)
+			sum.BF.add(c.Rounds, c.Messages, c.Bits, c.wireBits())
+			sum.DM1.add(dm1.Rounds, dm1.Messages, dm1.Bits, dm1.WireBits)
+			sum.DM2.add(dm2.Rounds, dm2.Messages, dm2.Bits, dm2.WireBits)
 			sum.RawBits += dm2.RawBits
 		}
 	}
@@ -117,14 +124,15 @@ func (s *System) letters(epochs [][]string) Trace {
 
 // WriteComparisons prints a Markdown table.
 func WriteComparisons(w io.Writer, groups []Comparison) {
-	fmt.Fprintln(w, "| group | cases | rounds: BF / DM1 / DM2 | messages: BF / DM1 / DM2 | bits: BF / DM1 / DM2 / raw | DM2 bits of BF's |\n|---|--:|---|---|---|--:|")
+	fmt.Fprintln(w, "| group | cases | rounds: BF / DM1 / DM2 | messages: BF / DM1 / DM2 | bits: BF / DM1 / DM2 / raw | DM2 bits of BF's | wire bits: BF / DM1 / DM2 / raw |\n|---|--:|---|---|---|--:|---|")
 	for _, g := range groups {
 		share := "-"
 		if g.BF.Bits > 0 {
 			share = fmt.Sprintf("%.1f%%", 100*float64(g.DM2.Bits)/float64(g.BF.Bits))
 		}
-		fmt.Fprintf(w, "| %s | %d | %d / %d / %d | %d / %d / %d | %d / %d / %d / %d | %s |\n", plain.Text(g.Group), g.Cases,
+		fmt.Fprintf(w, "| %s | %d | %d / %d / %d | %d / %d / %d | %d / %d / %d / %d | %s | %d / %d / %d / %d |\n", plain.Text(g.Group), g.Cases,
 			g.BF.Rounds, g.DM1.Rounds, g.DM2.Rounds, g.BF.Messages, g.DM1.Messages, g.DM2.Messages,
-			g.BF.Bits, g.DM1.Bits, g.DM2.Bits, g.RawBits, share)
+			g.BF.Bits, g.DM1.Bits, g.DM2.Bits, g.RawBits, share,
+			g.BF.WireBits, g.DM1.WireBits, g.DM2.WireBits, g.RawBits)
 	}
 }

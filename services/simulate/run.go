@@ -31,6 +31,8 @@ type Options struct {
 	everyone bool
 	// watch sees each monitor once it has read its inbox and its own epoch.
 	watch func(round int64, l *local)
+	// tap sees each message, also those that are sent after a monitor has foreseen the verdict.
+	tap func(w *wire, round int64, sender int, m message, foreseen bool)
 }
 
 // Result is the outcome of a run, and its cost until the first monitor knew it.
@@ -41,8 +43,11 @@ type Result struct {
 	Rounds   int64    `json:"rounds"`
 	Ring     []string `json:"ring"`
 	Messages int64    `json:"messages"`
-	Bits     int64    `json:"bits"`
-	// RawBits is the cost of the same messages at one bit for each atom and epoch.
+	// Bits is the cost of the pairs alone, with nothing to say where a message ends.
+	Bits int64 `json:"bits"`
+	// WireBits is the length of the messages as they can be decoded, each in its cheapest form.
+	WireBits int64 `json:"wire_bits"`
+	// RawBits is the cost of the same messages at one bit for each atom and epoch, which needs no delimiter.
 	RawBits int64 `json:"raw_bits"`
 	// KnownBy lists the monitors that knew first.
 	KnownBy []string `json:"known_by"`
@@ -61,6 +66,7 @@ type run struct {
 	// locals are in ring order.
 	locals []*local
 	codec  *ring.Codec
+	wire   *wire
 	result Result
 	// foreseen is the first verdict that any monitor knew.
 	foreseen monitor.Verdict
@@ -70,7 +76,7 @@ type run struct {
 // its own epoch, decides if it can, and sends one message.
 func (s *System) Run(ctx context.Context, trace Trace, options Options) (Result, error) {
 	options.Batch = max(options.Batch, 1)
-	r := &run{System: s, Options: options, trace: trace, codec: ring.NewCodec(s.layout)}
+	r := &run{System: s, Options: options, trace: trace, codec: ring.NewCodec(s.layout), wire: newWire(s)}
 	r.result = Result{Verdict: s.monitor.Foregone().String(), KnownBy: []string{}}
 	for _, process := range s.ringOrder {
 		r.result.Ring = append(r.result.Ring, s.names[process])
@@ -195,6 +201,9 @@ func (r *run) send(round int64) (talking bool, err error) {
 		frames, successor := l.outbox, r.locals[(i+1)%len(r.locals)]
 		successor.inbox, talking = frames, talking || len(frames) > 0
 		l.outbox = nil
+		if len(frames) > 0 && r.tap != nil {
+			r.tap(r.wire, round, l.process, r.message(frames), r.foreseen != monitor.Undecided)
+		}
 		if len(frames) > 0 && r.foreseen == monitor.Undecided {
 			if err := r.count(l, successor, frames); err != nil {
 				return false, err
@@ -204,10 +213,23 @@ func (r *run) send(round int64) (talking bool, err error) {
 	return talking, nil
 }
 
+// message is what the frames tell.
+func (r *run) message(frames []schemas.Frame) (m message) {
+	for _, frame := range frames {
+		b := block{origin: frame.Origin}
+		for _, letter := range r.trace[max(frame.From, 0):frame.To] {
+			b.words = append(b.words, gather(letter, r.masks[b.origin]))
+		}
+		m = append(m, b)
+	}
+	return m
+}
+
 // count adds one message. A frame's origin fixes its epochs by equation (1),
 // so a pair pays for saying whose it is only where its index does not.
 func (r *run) count(from, to *local, frames []schemas.Frame) error {
 	r.result.Messages++
+	r.result.WireBits += int64(len(r.wire.encode(r.message(frames))))
 	table := r.layout.Table
 	for _, frame := range frames {
 		entries, err := r.codec.Items(frame)

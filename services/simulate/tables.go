@@ -27,7 +27,7 @@ type Workload struct {
 }
 
 var (
-	measures = [...]string{"trace", "messages", "bits", "memory"}
+	measures = [...]string{"trace", "messages", "bits", "wire bits", "memory"}
 	methods  = [...]string{"DM1", "DM2", "central", "raw"}
 )
 
@@ -40,8 +40,7 @@ func WriteTables(ctx context.Context, w io.Writer, load Workload) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(w, "Means of %d decided formulas a row; %d processes with %d atoms each, true with chance %g; seed %d.\n",
-		load.Formulas, load.Processes, load.Atoms, load.Density, load.Seed)
+	load.describe(w)
 	fmt.Fprintf(w, "Each cell is %s.\n", strings.Join(methods[:], " / "))
 	r := rand.New(rand.NewPCG(load.Seed, 0))
 	for i, families := range [][]family{sizeFamilies(), byPattern} {
@@ -65,8 +64,26 @@ func WriteTables(ctx context.Context, w io.Writer, load Workload) error {
 	return nil
 }
 
-// measure draws formulas until enough are decided by an epoch of their trace.
+func (load Workload) describe(w io.Writer) {
+	fmt.Fprintf(w, "Means of %d decided formulas a row; %d processes with %d atoms each, true with chance %g; seed %d.\n",
+		load.Formulas, load.Processes, load.Atoms, load.Density, load.Seed)
+}
+
 func (load Workload) measure(ctx context.Context, r *rand.Rand, row family) (totals [len(methods)]cost, drawn int, err error) {
+	drawn, err = load.draw(r, row, func(f *ltl.Formula, processes []Process, trace Trace) (bool, error) {
+		costs, err := compare(ctx, f, processes, trace)
+		for method, c := range costs {
+			for measure, figure := range c {
+				totals[method][measure] += figure
+			}
+		}
+		return costs != nil, err
+	})
+	return totals, drawn, err
+}
+
+// draw hands try formulas until enough are decided by an epoch of their trace.
+func (load Workload) draw(r *rand.Rand, row family, try func(*ltl.Formula, []Process, Trace) (decided bool, err error)) (drawn int, err error) {
 	var atoms []string
 	processes := make([]Process, load.Processes)
 	for p := range processes {
@@ -78,7 +95,7 @@ func (load Workload) measure(ctx context.Context, r *rand.Rand, row family) (tot
 	}
 	for decided := 0; decided < load.Formulas; drawn++ {
 		if drawn >= maxDraws*(decided+5) {
-			return totals, drawn, fmt.Errorf("row %s: only %d of %d formulas were decided; try another --density", row.name, decided, drawn)
+			return drawn, fmt.Errorf("row %s: only %d of %d formulas were decided; try another --density", row.name, decided, drawn)
 		}
 		f := row.draw(r, atoms)
 		trace := make(Trace, tableEpochs)
@@ -89,20 +106,23 @@ func (load Workload) measure(ctx context.Context, r *rand.Rand, row family) (tot
 				}
 			}
 		}
-		costs, err := compare(ctx, f, processes, trace)
+		ok, err := try(f, processes, trace)
 		if err != nil {
-			return totals, drawn, fmt.Errorf("%v: %w", f, err)
+			return drawn, fmt.Errorf("%v: %w", f, err)
 		}
-		for method, c := range costs {
-			for measure, figure := range c {
-				totals[method][measure] += figure
-			}
-		}
-		if costs != nil {
+		if ok {
 			decided++
 		}
 	}
-	return totals, drawn, nil
+	return drawn, nil
+}
+
+func runOn(ctx context.Context, f *ltl.Formula, processes []Process, order string, trace Trace, options Options) (Result, error) {
+	system, err := New(f, processes, order)
+	if err != nil {
+		return Result{}, err
+	}
+	return system.Run(ctx, trace, options)
 }
 
 // compare gives the cost of each of the methods, or nil if no epoch decides f.
@@ -112,11 +132,7 @@ func compare(ctx context.Context, f *ltl.Formula, processes []Process, trace Tra
 		processes []Process
 		order     string
 	}{{[]Process{{"central", f.Atoms()}}, "propositions"}, {processes, "propositions"}, {processes, "branches"}} {
-		system, err := New(f, ring.processes, ring.order)
-		if err != nil {
-			return nil, err
-		}
-		result, err := system.Run(ctx, trace, Options{measureMemory: true})
+		result, err := runOn(ctx, f, ring.processes, ring.order, trace, Options{measureMemory: true})
 		if err != nil || result.Epoch == nil {
 			return nil, err
 		}
@@ -124,10 +140,12 @@ func compare(ctx context.Context, f *ltl.Formula, processes []Process, trace Tra
 	}
 	// Each process sends the central monitor its atoms, which that reads a round later.
 	alone, dm1, dm2 := results[0], results[1], results[2]
+	// A bitmap's length is known beforehand, so its bits are its wire bits.
+	centralBits := alone.Rounds * int64(len(f.Atoms()))
 	return []cost{
-		{dm1.Rounds, dm1.Messages, dm1.Bits, int64(dm1.memory)},
-		{dm2.Rounds, dm2.Messages, dm2.Bits, int64(dm2.memory)},
-		{alone.Rounds + 1, alone.Rounds * int64(len(processes)), alone.Rounds * int64(len(f.Atoms())), int64(alone.rawMemory)},
-		{dm2.Rounds, dm2.Messages, dm2.RawBits, int64(dm2.rawMemory)},
+		{dm1.Rounds, dm1.Messages, dm1.Bits, dm1.WireBits, int64(dm1.memory)},
+		{dm2.Rounds, dm2.Messages, dm2.Bits, dm2.WireBits, int64(dm2.memory)},
+		{alone.Rounds + 1, alone.Rounds * int64(len(processes)), centralBits, centralBits, int64(alone.rawMemory)},
+		{dm2.Rounds, dm2.Messages, dm2.RawBits, dm2.RawBits, int64(dm2.rawMemory)},
 	}, nil
 }

@@ -3,6 +3,7 @@ package simulate
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"ringwatch/ltl"
 )
@@ -128,4 +129,46 @@ func inScopes(body *ltl.Formula) []*ltl.Formula {
 		apply(ltl.Always, apply(ltl.Implies, apply(ltl.And, opens, closes), untilR), nil),
 		apply(ltl.Always, apply(ltl.Implies, opens, untilR), nil),
 	}
+}
+
+func anyOf(name string, families []family) family {
+	return family{name, func(r *rand.Rand, atoms []string) *ltl.Formula {
+		return families[r.IntN(len(families))].draw(r, atoms)
+	}}
+}
+
+// maxChain keeps the six parameters of the largest pattern within a formula's 64 propositions.
+const maxChain = 10
+
+// widened favours compounds: each proposition becomes a conjunction or a
+// disjunction of all atoms of its process, which has so many. Half are negated.
+func widened(narrow family, each int) family {
+	return family{"wide", func(r *rand.Rand, atoms []string) *ltl.Formula {
+		chains := map[string]*ltl.Formula{}
+		return rewrite(narrow.draw(r, atoms), func(f *ltl.Formula) *ltl.Formula {
+			if f.Op != ltl.Atom {
+				return f
+			}
+			if chains[f.Name] == nil {
+				first := slices.Index(atoms, f.Name) / each * each
+				chains[f.Name] = randomChain(r, atoms[first:first+min(each, maxChain)])
+			}
+			return chains[f.Name]
+		})
+	}}
+}
+
+func randomChain(r *rand.Rand, atoms []string) (chain *ltl.Formula) {
+	connective := ltl.And + ltl.Op(r.IntN(2))
+	for _, name := range atoms {
+		literal := &ltl.Formula{Op: ltl.Atom, Name: name}
+		if r.IntN(2) == 0 {
+			literal = apply(ltl.Not, literal, nil)
+		}
+		if chain != nil {
+			literal = apply(connective, chain, literal)
+		}
+		chain = literal
+	}
+	return chain
 }
