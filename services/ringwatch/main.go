@@ -68,8 +68,14 @@ func newRoot() *cobra.Command {
 	return root
 }
 
-// version is what the Go toolchain stamped into the binary: a tag, or a commit and its date.
+// released is set by deploy/release.
+var released string
+
+// version is the release's, or what the Go toolchain stamped into the binary: a tag, or a commit and its date.
 func version() string {
+	if released != "" {
+		return released
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}
