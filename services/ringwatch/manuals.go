@@ -48,7 +48,14 @@ var markup = regexp.MustCompile(`[\\*_<\[]`)
 
 // escapeMarkdown keeps help as it is written: cobra would read it as Markdown, and lose a * or a <name>.
 func escapeMarkdown(cmd *cobra.Command) {
-	cmd.Long = markup.ReplaceAllString(cmd.Long, `\$0`)
+	lines := strings.Split(cmd.Long, "\n")
+	for i, line := range lines {
+		// A line after a tab is code already.
+		if !strings.HasPrefix(line, "\t") {
+			lines[i] = markup.ReplaceAllString(line, `\$0`)
+		}
+	}
+	cmd.Long = strings.Join(lines, "\n")
 	cmd.NonInheritedFlags().VisitAll(func(flag *pflag.Flag) {
 		flag.Usage = strings.ReplaceAll(markup.ReplaceAllString(flag.Usage, `\$0`), "`", "")
 	})
