@@ -179,3 +179,16 @@ func FuzzCheckpoint(f *testing.F) {
 		}
 	})
 }
+
+func TestAShardCountsTheOpeningsThatFollowNoStop(t *testing.T) {
+	log := memoryLog{}
+	for i, want := range []int{0, 1, 2, 2, 3} {
+		s, err := Open(t.Context(), shopConfig(t, log), noon)
+		must(t, err)
+		status := s.Status(noon)
+		if status.Released = i == 2; len(status.Crashes) != want {
+			t.Fatalf("opening %d counts %d crashes, want %d", i, len(status.Crashes), want)
+		}
+		must(t, s.Announce(t.Context(), status))
+	}
+}
