@@ -2,6 +2,7 @@ package release
 
 import (
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"maps"
@@ -148,10 +149,24 @@ func (u *upgrade) carryOn() error {
 	}
 	u.end(false, "alert")
 	u.t.Logf("%d verdicts, %d of them from the release", len(u.truth), inherited)
-	for _, err := range []error{u.hasVerdicts(time.Hour), u.allAreAlerted(), u.sameRecords(today, inherited), u.nothingIsRevised()} {
+	for _, err := range []error{u.hasVerdicts(time.Hour), u.allAreAlerted(), u.sameRecords(today, inherited), u.nothingIsRevised(), u.isRevisionOne()} {
 		if err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+func (u *upgrade) isRevisionOne() error {
+	stored := u.values(".specs")
+	for _, value := range stored {
+		var record struct{ Revision int }
+		if check(u.t, json.Unmarshal(value, &record)); record.Revision != 1 {
+			return fmt.Errorf("the specs topic has %s", value)
+		}
+	}
+	if len(stored) == 0 {
+		return errors.New("the spec has not become revision 1")
 	}
 	return nil
 }
