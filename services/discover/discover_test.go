@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"flag"
 	"fmt"
-	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -15,7 +14,10 @@ import (
 	"ringwatch/topology"
 )
 
-var worlds = flag.Uint64("worlds", 16, "how many shapes of log to generate")
+var (
+	worlds = flag.Uint64("worlds", 16, "how many shapes of log to generate")
+	orders = flag.Int("orders", 2500, "how many orders each has")
+)
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -62,7 +64,7 @@ func violations(t *testing.T, spec string, inputs ...string) map[string][]string
 	for _, claim := range claims {
 		kept, _ := strconv.Atoi(strings.ReplaceAll(claim[2], ",", ""))
 		all, _ := strconv.Atoi(strings.ReplaceAll(claim[3], ",", ""))
-		if counts[claim[1]] != all-kept {
+		if counts[claim[1]] != all-kept && !strings.Contains(spec, "# The counts are of a sample") {
 			t.Errorf("%s: the comment has %d keys that break it, and a replay %d", claim[1], all-kept, counts[claim[1]])
 		}
 	}
@@ -72,9 +74,6 @@ func violations(t *testing.T, spec string, inputs ...string) map[string][]string
 func TestTheUneditedSpecFindsLostStepsAndBlamesFewOthers(t *testing.T) {
 	for seed := range *worlds {
 		w := randomWorld(seed)
-		if os.Getenv("HARD") != "" && !w.counters && seed != 94 {
-			continue
-		}
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			inputs, known := w.write(t)
 			found, blamed := map[int]bool{}, 0

@@ -2,7 +2,6 @@ package discover
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
@@ -31,7 +30,7 @@ type world struct {
 func randomWorld(seed uint64) world {
 	r := rand.New(rand.NewPCG(seed, 1))
 	coin := func() bool { return r.IntN(2) == 0 }
-	return world{seed, 2500, pick(r, "uuid", "prefixed", "counter", "mixed"), coin(), coin(), coin(), coin(), coin(), r.IntN(4) == 0, coin()}
+	return world{seed, *orders, pick(r, "uuid", "prefixed", "counter", "mixed"), coin(), coin(), coin(), coin(), coin(), r.IntN(4) == 0, coin()}
 }
 
 func pick[T any](r *rand.Rand, options ...T) T { return options[r.IntN(len(options))] }
@@ -219,7 +218,7 @@ func (w world) write(t *testing.T) ([]string, truth) {
 		check(t, csv.NewWriter(file).WriteAll(rows[min(file.Len(), 1):]))
 	}
 	var inputs []string
-	dir := cmp.Or(os.Getenv("KEEP_LOGS"), t.TempDir())
+	dir := t.TempDir()
 	for i, name := range serviceNames {
 		path := filepath.Join(dir, name)
 		if check(t, os.WriteFile(path, files[i].Bytes(), 0o600)); w.oneFile {

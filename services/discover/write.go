@@ -25,12 +25,18 @@ type writer struct {
 	request Request
 	// names are those of the propositions, and guarded those of triggers that count from some time on.
 	names   map[*shape.Type]string
-	guarded map[*flow.Rule]string
+	guarded map[guard]string
+	guards  []guard
 	used    map[*shape.Type]bool
 }
 
+type guard struct {
+	trigger *shape.Type
+	since   time.Time
+}
+
 func write(request Request, found *shape.Shape, rules *flow.Flow) string {
-	w := &writer{Shape: found, Flow: rules, request: request, names: map[*shape.Type]string{}, guarded: map[*flow.Rule]string{}, used: map[*shape.Type]bool{}}
+	w := &writer{Shape: found, Flow: rules, request: request, names: map[*shape.Type]string{}, guarded: map[guard]string{}, used: map[*shape.Type]bool{}}
 	w.nameTypes()
 	w.heading()
 	w.WriteString("version: 1\n")
@@ -69,8 +75,8 @@ func (w *writer) nameTypes() {
 		w.names[t] = taken.Claim(name, shape.Names{}.Claim(t.Service.Name, "event"))
 	}
 	for _, rule := range w.Rules {
-		if !rule.Since.IsZero() {
-			w.guarded[rule] = taken.Claim("later_"+w.names[rule.Trigger], "")
+		if since := (guard{rule.Trigger, rule.Since}); !rule.Since.IsZero() && w.guarded[since] == "" {
+			w.guarded[since], w.guards = taken.Claim("later_"+w.names[rule.Trigger], ""), append(w.guards, since)
 		}
 	}
 }
@@ -219,10 +225,10 @@ func (w *writer) propositions(s *shape.Service) {
 			condition = shape.Equals(s.TypeField, t.Value)
 		}
 		w.line(3, w.names[t], scalar(condition), number(t.Count))
-		for _, rule := range w.Rules {
-			if name := w.guarded[rule]; name != "" && rule.Trigger == t {
-				since := fmt.Sprintf("%s && timestamp(%s) >= timestamp(%s)", condition, s.Time.Field.Expression, strconv.Quote(rule.Since.Format(time.RFC3339)))
-				w.line(3, name, scalar(since), "")
+		for _, g := range w.guards {
+			if g.trigger == t {
+				since := fmt.Sprintf("%s && timestamp(%s) >= timestamp(%s)", condition, s.Time.Field.Expression, strconv.Quote(g.since.Format(time.RFC3339)))
+				w.line(3, w.guarded[g], scalar(since), "")
 			}
 		}
 	}
@@ -280,7 +286,7 @@ func (w *writer) properties() {
 		if len(w.Shape.Keys) > 1 {
 			w.set(2, "per", w.Shape.Keys[0].Name, "")
 		}
-		if rule.Form != flow.Follows {
+		if rule.Form == flow.AtMost || rule.Opener != nil {
 			w.line(2, "retire_after", ltl.FormatDuration(w.Retire), "")
 		}
 	}
@@ -299,7 +305,7 @@ func (w *writer) phrase(rule *flow.Rule) (name, sentence string) {
 		goals = append(goals, w.names[goal])
 	}
 	own, either := w.names[rule.Trigger], strings.Join(goals, " or ")
-	trigger := cmp.Or(w.guarded[rule], own)
+	trigger := cmp.Or(w.guarded[guard{rule.Trigger, rule.Since}], own)
 	switch {
 	case rule.Form == flow.AtMost && rule.Limit == 1:
 		return own + "-once", "at most 1 " + trigger
@@ -310,7 +316,8 @@ func (w *writer) phrase(rule *flow.Rule) (name, sentence string) {
 	case rule.Opener != nil:
 		return own + "-needs-" + goals[0], fmt.Sprintf("after %s and not %s never %s until %s", w.names[rule.Opener], strings.Join(goals, " and not "), trigger, either)
 	}
-	return own + "-needs-" + goals[0], trigger + " only after " + either
+	// Without a bound, every key that keeps the rule would get a verdict too.
+	return own + "-needs-" + goals[0], fmt.Sprintf("%s only after %s within %s", trigger, either, ltl.FormatDuration(w.Retire))
 }
 
 func (w *writer) evidence(rule *flow.Rule) {
@@ -338,6 +345,6 @@ func (w *writer) evidence(rule *flow.Rule) {
 	if rule.Opener != nil {
 		w.comment(2, "This is \"only after\" for the keys whose beginning the log has.")
 	} else if !rule.Since.IsZero() {
-		w.comment(2, "%s spares the keys that began before the log; move its time for another log.", w.guarded[rule])
+		w.comment(2, "%s spares the keys that began before the log; move its time for another log.", w.guarded[guard{rule.Trigger, rule.Since}])
 	}
 }

@@ -81,7 +81,7 @@ type Flow struct {
 
 // Find proposes at most limit rules.
 func Find(ctx context.Context, s *shape.Shape, limit int) (*Flow, error) {
-	f := &Flow{keys: s.Keys, Waits: map[*shape.Key]time.Duration{}, resolution: 1, First: math.MaxInt64, Last: math.MinInt64}
+	f := &Flow{keys: s.Keys, Waits: map[*shape.Key]time.Duration{}, First: math.MaxInt64, Last: math.MinInt64}
 	if err := f.collect(ctx, s); err != nil || len(f.traces) == 0 {
 		return f, err
 	}

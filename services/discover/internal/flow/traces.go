@@ -12,6 +12,7 @@ import (
 	"math/bits"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -39,6 +40,8 @@ type kinds [maxKinds / 64]uint64
 
 func (s *kinds) add(k kind)     { s[k/64] |= 1 << (k % 64) }
 func (s kinds) has(k kind) bool { return s[k/64]&(1<<(k%64)) != 0 }
+
+func (s kinds) meets(other kinds) bool { return s[0]&other[0]|s[1]&other[1] != 0 }
 
 type event struct {
 	at   int64
@@ -195,7 +198,7 @@ func (f *Flow) collect(ctx context.Context, s *shape.Shape) error {
 	c := &collector{kinds: map[*shape.Type]kind{}, numbers: map[string]int32{}, ties: map[*shape.Key]map[string][]tie{}, tieCount: map[*shape.Key]int{}}
 	c.keyed = map[*shape.Service]int{}
 	for i, t := range f.types {
-		c.kinds[t], f.resolution = kind(i), max(f.resolution, t.Service.Resolution)
+		c.kinds[t] = kind(i)
 	}
 	for _, link := range s.Keys[1:] {
 		c.ties[link] = map[string][]tie{}
@@ -217,10 +220,6 @@ func (f *Flow) collect(ctx context.Context, s *shape.Shape) error {
 	for service, count := range c.keyed {
 		f.Keyless[service] -= count
 	}
-	// Beside a time in whole seconds, a finer one must not seem later than it is.
-	for i := range c.events {
-		c.events[i].at = floor(c.events[i].at, f.resolution)
-	}
 	slices.SortFunc(c.events, func(a, b event) int {
 		if a.key != b.key {
 			return int(a.key - b.key)
@@ -239,8 +238,40 @@ func (f *Flow) collect(ctx context.Context, s *shape.Shape) error {
 	}
 	// In the order of their hashes, the first traces are a fair sample of all.
 	slices.SortFunc(f.traces, func(a, b trace) int { return cmp.Compare(xxhash.Sum64String(a.key), xxhash.Sum64String(b.key)) })
-	f.Keys, f.OneIn = len(f.traces), 1<<c.level
+	f.Keys, f.OneIn, f.resolution = len(f.traces), 1<<c.level, f.trustedResolution()
+	for i := range c.events {
+		c.events[i].at = floor(c.events[i].at, f.resolution)
+	}
 	return nil
+}
+
+// trustedResolution is that of the finest times, unless coarser ones upset the order:
+// an event stamped in whole seconds then seems at times to come before its cause.
+func (f *Flow) trustedResolution() int64 {
+	var isBefore, isWithin [maxKinds]kinds
+	for _, t := range f.traces[:min(len(f.traces), 3000)] {
+		events := t.events[:min(len(t.events), 50)]
+		for _, coarse := range events {
+			unit := f.types[coarse.kind].Resolution
+			for _, fine := range events {
+				switch {
+				case f.types[fine.kind].Resolution >= unit || unit <= int64(time.Millisecond):
+				case fine.at < coarse.at:
+					isBefore[coarse.kind].add(fine.kind)
+				case fine.at < coarse.at+unit:
+					isWithin[coarse.kind].add(fine.kind)
+				}
+			}
+		}
+	}
+	finest, needed := int64(day), int64(0)
+	for k, t := range f.types {
+		// A few times may be round by chance.
+		if finest = min(finest, t.Resolution); t.Count >= 10 && isBefore[k].meets(isWithin[k]) {
+			needed = max(needed, t.Resolution)
+		}
+	}
+	return max(finest, needed)
 }
 
 func floor(at, unit int64) int64 { return at - (at%unit+unit)%unit }

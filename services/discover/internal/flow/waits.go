@@ -121,17 +121,39 @@ func (f *Flow) measure(w *wait, traces []trace) bool {
 	// Keys near the edge are left out whether they were answered or not, or the answered ones would count too much.
 	from, to := f.view(w)
 	judged, lost := 0, 0
-	for _, o := range outcomes {
+	var early []int64
+	for i, o := range outcomes {
 		if o.isOpen {
 			o.first = o.open
 		}
 		if o.first >= from && o.first <= to {
 			if judged++; o.isOpen {
 				lost++
+				early = w.appendEarly(early, traces[i], o)
 			}
 		}
 	}
-	return judged >= f.support && float64(lost) <= allowed(judged)
+	isWhole := !slices.ContainsFunc(outcomes, func(o outcome) bool { return o.isOpen })
+	return isWhole || judged >= f.support && float64(lost) <= allowed(judged) && !w.isRace(early, f.resolution)
+}
+
+// appendEarly adds by how much an unanswered trace's goal came on the wrong side of its trigger, if it has one.
+func (w *wait) appendEarly(early []int64, t trace, o outcome) []int64 {
+	i := slices.IndexFunc(t.events, func(e event) bool { return w.goalSet.has(e.kind) })
+	if i < 0 || o.answered {
+		return early
+	}
+	return append(early, w.length(t.events[i].at, o.open))
+}
+
+// isRace says that the delays run on through zero: the events are independent, or the clocks differ, and one merely tends to be first.
+func (w *wait) isRace(early []int64, resolution int64) bool {
+	if len(early) < 2 || 500*len(early) < len(w.delays) {
+		return false
+	}
+	slices.Sort(early)
+	asNear, _ := slices.BinarySearchFunc(w.delays, early[len(early)/2]+1, func(d delay, length int64) int { return cmp.Compare(d.length, length) })
+	return asNear < 10*len(early) || early[len(early)/2] <= resolution
 }
 
 // allowed leaves room for chance, which in a small log can double the share.
@@ -219,6 +241,10 @@ func (f *Flow) gatherGoals(w *wait, goal kind, sets map[kinds]int, among kinds) 
 		}
 		best := 0.0
 		for k := range kind(len(f.types)) {
+			// What seldom leads to the trigger is no way there, but a fault: a parcel sent after a cancellation.
+			if w.direction == back && 4*withoutGoal[k]/(met+unmet)*float64(len(f.holders[w.trigger])) < float64(len(f.holders[k])) {
+				continue
+			}
 			overlap := withGoal[k] / met / (withoutGoal[k] / unmet)
 			if score := withoutGoal[k] * math.Pow(1-overlap, 4); among.has(k) && withoutGoal[k] >= max(2, unmet/20) && overlap < 0.3 &&
 				(score > best || score == best && (f.place[k]-f.place[goal])*int(w.direction) < 0) {

@@ -46,8 +46,6 @@ type Service struct {
 	// Events counts those with a time, from First to Last in Unix nanoseconds. Untimed counts the others.
 	Events, Untimed int
 	First, Last     int64
-	// Resolution is the largest usual unit that divides all the times.
-	Resolution int64
 	// IDs are the fields that may identify something.
 	IDs []*ID
 
@@ -65,6 +63,8 @@ type Type struct {
 	Value string
 	// Number is the place among the service's types.
 	Number, Count int
+	// Resolution is the largest usual unit that divides all its times.
+	Resolution int64
 }
 
 // Shape is what was found out about all the logs.
@@ -111,7 +111,7 @@ func Find(ctx context.Context, all []*logs.Log, choices Choices) (*Shape, error)
 }
 
 func (s *Service) choose(choices Choices) error {
-	s.First, s.Last, s.Resolution, s.afterGap, s.types = math.MaxInt64, math.MinInt64, resolutions[0], math.MinInt64, map[string]*Type{}
+	s.First, s.Last, s.afterGap, s.types = math.MaxInt64, math.MinInt64, math.MinInt64, map[string]*Type{}
 	if err := s.chooseTime(choices); err != nil {
 		return err
 	}
@@ -164,7 +164,7 @@ func (s *Service) typeOf(e *logs.Event) *Type {
 	}
 	known := s.types[value]
 	if known == nil && len(s.Types) < maxTypes {
-		known = &Type{Service: s, Value: strings.Clone(value), Number: len(s.Types)}
+		known = &Type{Service: s, Value: strings.Clone(value), Number: len(s.Types), Resolution: resolutions[0]}
 		s.types[known.Value], s.Types = known, append(s.Types, known)
 	}
 	return known
@@ -181,13 +181,13 @@ func (s *Service) count(e *logs.Event, kind *Type, at int64) {
 	if e.AfterGap {
 		s.afterGap = max(s.afterGap, at)
 	}
-	for i := 1; at%s.Resolution != 0; i++ {
-		s.Resolution = min(s.Resolution, resolutions[i])
-	}
 	if kind == nil {
 		return
 	}
 	kind.Count++
+	for i := 1; at%kind.Resolution != 0; i++ {
+		kind.Resolution = min(kind.Resolution, resolutions[i])
+	}
 	for _, id := range s.IDs {
 		id.add(e, kind, at)
 	}
