@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/replay"
@@ -142,6 +144,14 @@ func warnings(found *shape.Shape, rules *flow.Flow) (all []string) {
 	for _, service := range found.Services {
 		if t := service.Time; t != nil && t.Unreadable > 0 {
 			all = append(all, fmt.Sprintf("%s: %s is no time in %d events, which replay needs --skip-bad for: %v", service.Name, t.Field.Path, t.Unreadable, t.Failure))
+		}
+		spellings := map[string]string{}
+		for _, t := range service.Types {
+			words := shape.Snake(norm.NFKC.String(t.Value))
+			if other, seen := spellings[words]; seen && words != "" && len(service.Types) <= 2*fewTypes {
+				all = append(all, fmt.Sprintf("%s: %q and %q count as two types; if they are one, join their propositions", service.Name, other, t.Value))
+			}
+			spellings[words] = t.Value
 		}
 		if why := whyUnused(found, service); why != "" {
 			all = append(all, service.Name+" is in no rule: "+why)

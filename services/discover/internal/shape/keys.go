@@ -316,10 +316,16 @@ func (s *Shape) explainNoID() error {
 			return errors.New("no field looks like an id that events share; name one with --key")
 		}
 	}
-	if !slices.ContainsFunc(s.Logs, func(log *logs.Log) bool {
-		return slices.ContainsFunc(log.Fields(), func(f *logs.Field) bool { return strings.HasPrefix(f.Expression, "event") && f.Name != "" })
-	}) {
+	var paths []string
+	for _, log := range s.Logs {
+		for _, f := range log.Fields() {
+			if strings.HasPrefix(f.Expression, "event") && f.Name != "" && len(paths) < 20 {
+				paths = append(paths, f.Path)
+			}
+		}
+	}
+	if paths == nil {
 		return errors.New("the input holds no events")
 	}
-	return errors.New("no field looks like a time; name one with --time and --time-format, or give the fields of a text log with --pattern")
+	return fmt.Errorf("no field looks like a time, among %.40q; name one with --time and --time-format, or give the fields of a text log with --pattern", paths)
 }
