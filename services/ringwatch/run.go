@@ -49,7 +49,7 @@ SIGTERM or Ctrl-C saves a checkpoint and exits 0.`,
 	flags.DurationVar(&config.SessionTimeout, "session-timeout", stream.DefaultSessionTimeout, "silence after which an instance's work moves")
 	flags.StringVar(&config.InstanceID, "instance-id", "", "a `NAME` that this instance keeps over restarts, so that it gets its work back at once")
 	flags.IntVar(&config.MaxInstances, "max-instances", judge.DefaultMaxInstances, "stop a rule whose ring would hold more than `N` instances in a shard")
-	flags.IntVar(&config.MaxWaiting, "max-waiting", shard.DefaultPauseAt, "leave facts on Kafka once `N` wait for a slower partition, or a quarter as many for a slower process")
+	flags.IntVar(&config.MaxWaiting, "max-waiting", shard.DefaultPauseAt, "leave facts on Kafka once `N` wait for a slower partition, or a sixteenth as many for a slower process")
 	config.ReviseMemory = shard.DefaultReviseMemory
 	flags.Var((*byteSize)(&config.ReviseMemory), "revise-memory", "keep at most this much history in a shard for late events")
 	dataMemory := addDataMemoryFlag(cmd)

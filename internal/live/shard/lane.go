@@ -98,7 +98,7 @@ func (n *lane) listen(source *ring.Stream, now time.Time) {
 		head: fact.Beginning, floor: fact.Beginning, frontier: fact.Beginning,
 		view: narrower(view.New(l.Plan, source.Origin, l.Plan, n.Properties), source),
 	}
-	limit := (l.shard.PauseAt + 3) / 4
+	limit := (l.shard.PauseAt + 15) / 16
 	in.scout, in.facts = l.newTap(source, in.takeRound), l.newTap(source, in.takeFacts)
 	in.facts.after = in.scout
 	if !in.witness {

@@ -19,7 +19,7 @@ import (
 
 const (
 	// DefaultPauseAt is the number of facts that may wait for slower partitions. A fact takes
-	// about 60 bytes and its key. In each lane, a quarter as many of each process may wait for the others.
+	// about 60 bytes and its key. In each lane, a sixteenth as many of each process may wait for the others.
 	DefaultPauseAt = 1 << 20
 	// DefaultReviseMemory is how many bytes of history a shard keeps for late events.
 	DefaultReviseMemory = 128 << 20
