@@ -53,6 +53,13 @@ func (p *property) setMeasures(i id, to measure.State) {
 	*measures = to
 }
 
+func (p *property) clearMeasures(i id) {
+	if measures := p.measuresOf(i); measures != nil {
+		p.measureBytes -= measures.Bytes()
+		p.program.Reset(measures)
+	}
+}
+
 func (p *property) begin(in *instance, epoch int64) {
 	if !in.begun && p.waits == nil {
 		in.since = epoch
@@ -191,9 +198,7 @@ func (p *property) forget(i id, in *instance, waitDue int64) error {
 	}
 	in.state.Reset()
 	in.begun, in.decided = false, false
-	if p.program != nil {
-		p.setMeasures(i, measure.State{})
-	}
+	p.clearMeasures(i)
 	return p.keep(i, in, waitDue)
 }
 
@@ -252,9 +257,7 @@ func (p *property) drop(i id, in *instance) {
 }
 
 func (p *property) release(i id) {
-	if p.program != nil {
-		p.setMeasures(i, measure.State{})
-	}
+	p.clearMeasures(i)
 	p.instances.give(i)
 }
 

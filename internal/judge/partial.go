@@ -119,7 +119,7 @@ func (p *property) updateLookout() bool {
 		return true
 	}
 	l.stale, l.outlooks, l.agenda = true, nil, nil
-	work := len(p.timers.heap)
+	work := p.timers.count
 	for _, r := range p.readers {
 		work += len(r.unread())
 	}
@@ -128,7 +128,7 @@ func (p *property) updateLookout() bool {
 	}
 	*l = lookout{property: p, position: p.position, horizon: p.position, gaps: l.findGaps(), outlooks: map[string]*outlook{}, paces: l.paces}
 	l.blind = l.findBlind()
-	l.planTimer(0)
+	l.timers.after(0, l.planTimer)
 	maps.DeleteFunc(p.partials.epochs, func(_ string, epoch int64) bool { return epoch < p.position })
 	return true
 }
@@ -223,10 +223,8 @@ func (l *lookout) gather(from int64) map[*outlook][]sighting {
 	for len(l.agenda) > 0 && l.agenda[0].due < l.horizon {
 		next := heap.Pop(&l.agenda).(appointment)
 		if next.outlook == nil {
-			next.outlook = l.outlookOf(string(l.keys.text(l.instances.at(l.timers.heap[next.timer].id).key)))
-			for child := range fanOut {
-				l.planTimer(fanOut*next.timer + 1 + child)
-			}
+			next.outlook = l.outlookOf(string(l.keys.text(l.instances.at(l.timers.at(next.timer).id).key)))
+			l.timers.after(next.timer, l.planTimer)
 		}
 		news[next.outlook] = nil
 	}
@@ -255,18 +253,16 @@ func between(facts []fact.Fact, from, until int64) []fact.Fact {
 	return facts[:sort.Search(len(facts), func(i int) bool { return facts[i].Epoch >= until })]
 }
 
-// planTimer puts a node of the property's heap of timers on the agenda. Its children follow when it is due.
-func (l *lookout) planTimer(node int) {
-	if node < len(l.timers.heap) {
-		heap.Push(&l.agenda, appointment{due: l.timers.heap[node].due, timer: node})
-	}
+// planTimer puts one of the property's timers on the agenda. Those after it follow when it is due.
+func (l *lookout) planTimer(at place) {
+	heap.Push(&l.agenda, appointment{due: l.timers.at(at).due, timer: at})
 }
 
 // appointment is when to look at an outlook or, if that is nil, at the instance of a timer.
 type appointment struct {
 	due     int64
 	outlook *outlook
-	timer   int
+	timer   place
 }
 
 type agenda []appointment

@@ -51,22 +51,50 @@ func (p *property) warm(previews []preview) {
 			found = append(found, id(s.target))
 		}
 	}
-	for _, i := range found {
+	p.warmed = sum + p.warmInstances(found)
+}
+
+// warmDue is warm for the next timers of a lane, as far as they are due below a limit.
+func (p *property) warmDue(l *lane, limit int64) {
+	var room [previewed]id
+	due := room[:0]
+	for l.warmed = l.head; l.warmed < len(l.timers) && l.timers[l.warmed].due < limit && len(due) < previewed; l.warmed++ {
+		if i := l.timers[l.warmed].id; i != 0 {
+			due = append(due, i)
+		}
+	}
+	sum := p.warmInstances(due)
+	// Many of them will be dropped, which frees their slots.
+	for _, i := range due {
+		sum += uint64(p.keys.slots[p.instances.at(i).hash&uint32(len(p.keys.slots)-1)].target)
+	}
+	p.warmed = sum
+}
+
+// warmInstances has short loops, since the processor looks only so many instructions ahead for loads.
+func (p *property) warmInstances(ids []id) (sum uint64) {
+	for _, i := range ids {
 		in := p.instances.at(i)
-		if sum += uint64(in.key); in.state.Disarmed() {
+		if sum += uint64(in.key) + uint64(in.marks); in.state.Disarmed() {
 			sum++
 		}
 	}
-	for _, i := range found {
-		sum += uint64(len(p.keys.text(p.instances.at(i).key))) + uint64(p.timers.due(i))
+	if p.program != nil {
+		for _, i := range ids {
+			sum += p.measures[i/pageSize][i%pageSize].Warm()
+		}
+	}
+	for _, i := range ids {
+		key := p.instances.at(i).key
+		sum += uint64(p.keys.chunks[key/chunkUnits][key%chunkUnits*unit])
+	}
+	for _, i := range ids {
+		sum += uint64(p.timers.due(i))
 	}
 	if p.program != nil {
-		for _, i := range found {
-			sum += uint64(p.measuresOf(i).Bytes())
-		}
-		for _, i := range found {
-			sum += p.measuresOf(i).Warm()
+		for _, i := range ids {
+			sum += p.measures[i/pageSize][i%pageSize].WarmCells()
 		}
 	}
-	p.warmed = sum
+	return sum
 }

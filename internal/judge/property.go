@@ -177,8 +177,10 @@ func (p *property) judgeBelow(limit int64) error {
 				epoch = min(epoch, facts[0].Epoch)
 			}
 		}
-		for p.timers.next() < epoch {
-			due := p.timers.heap[0]
+		for due, from := p.timers.first(); due.due < epoch; due, from = p.timers.first() {
+			if from != nil && from.head >= from.warmed && p.keys.count >= crowded {
+				p.warmDue(from, limit)
+			}
 			p.position = max(p.position, due.due)
 			if err := p.step(due.id, due.due, 0); err != nil {
 				return err

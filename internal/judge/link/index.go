@@ -30,8 +30,9 @@ func newIndex() index { return index{slots: make([]slot, 8)} }
 func (x *index) mask() uint32 { return uint32(len(x.slots) - 1) }
 
 // get is nil for a key that has no node.
-func (x *index) get(key string) *node {
-	hash := hashOf(key)
+func (x *index) get(key string) *node { return x.search(key, hashOf(key)) }
+
+func (x *index) search(key string, hash uint32) *node {
 	for i := hash & x.mask(); ; i = (i + 1) & x.mask() {
 		if s := x.slots[i]; s.node == nil || s.hash == hash && s.node.key == key {
 			return s.node

@@ -16,8 +16,9 @@ type table struct {
 	topology.Link
 	nodes index
 	bytes int
-	// oldest and newest end a queue of all nodes, about in the order in which they could retire.
-	oldest, newest *node
+	// leaving has all nodes from its index left on, about in the order in which they could retire.
+	leaving []departure
+	left    int
 	// changed lists the nodes that the next delta must have.
 	changed []*node
 	// ahead has the ties of the buffered facts, by `from` key, if the link waits.
@@ -38,9 +39,39 @@ type node struct {
 	last            int64
 	hash            uint32
 	listed, removed bool
-	// due is when it could retire as of its joining the queue, in which next follows it.
+}
+
+// departure says when a node could retire, as of its joining the queue.
+type departure struct {
 	due  int64
-	next *node
+	node *node
+}
+
+// newNode copies both texts. Those of the usual lengths share the node's
+// allocation, which saves the collector an object and a search a wait for memory.
+func newNode(key, tied string) *node {
+	var n *node
+	var text []byte
+	switch size := len(key) + len(tied); {
+	case size <= 32:
+		both := new(struct {
+			node
+			text [32]byte
+		})
+		n, text = &both.node, both.text[:0]
+	case size <= 80:
+		both := new(struct {
+			node
+			text [80]byte
+		})
+		n, text = &both.node, both.text[:0]
+	default:
+		n, text = new(node), make([]byte, 0, size)
+	}
+	text = append(append(text, key...), tied...)
+	both := unsafe.String(unsafe.SliceData(text), len(text))
+	n.key, n.tied = both[:len(key)], both[len(key):]
+	return n
 }
 
 // nodeBytes is about what a node takes, with its place in the index, besides its text.
@@ -71,16 +102,13 @@ func (t *table) find(key string, epoch int64) *node {
 	return nil
 }
 
-// set replaces any node of a key with one that has these ties. It copies both texts, side by side.
+// set replaces any node of a key with one that has these ties. It copies both texts.
 func (t *table) set(key, tied string, epoch int64) *node {
-	t.remove(t.nodes.get(key))
-	var both strings.Builder
-	both.Grow(len(key) + len(tied))
-	both.WriteString(key)
-	both.WriteString(tied)
-	n := &node{key: both.String()[:len(key)], tied: both.String()[len(key):], last: epoch, hash: hashOf(key)}
+	n := newNode(key, tied)
+	n.last, n.hash = epoch, hashOf(key)
+	t.remove(t.nodes.search(key, n.hash))
 	t.nodes.put(n)
-	t.bytes += nodeBytes + both.Len()
+	t.bytes += nodeBytes + len(key) + len(tied)
 	if t.tiedTo != nil {
 		for to := range n.keys() {
 			t.index(n, to)
@@ -159,35 +187,37 @@ func (t *table) list(n *node, tracking bool) {
 
 // sweep frees the nodes that have retired by an epoch. One that was heard again may stay up to twice as long.
 func (t *table) sweep(epoch int64) {
-	for t.oldest != nil && t.oldest.due < epoch {
-		var batch [warmBatch]*node
-		due := batch[:0]
-		for ; len(due) < warmBatch && t.oldest != nil && t.oldest.due < epoch; t.oldest = t.oldest.next {
-			due = append(due, t.oldest)
-			t.nodes.warmed += t.nodes.slots[t.oldest.hash&t.nodes.mask()].hash
+	for warmed := t.left; t.left < len(t.leaving) && t.leaving[t.left].due < epoch; t.left++ {
+		if t.left == warmed {
+			warmed += t.warmLeaving(epoch)
 		}
-		if t.oldest == nil {
-			t.newest = nil
+		n := t.leaving[t.left].node
+		t.leaving[t.left].node = nil
+		if t.retired(n, epoch) {
+			t.remove(n)
+		} else if !n.removed {
+			t.enqueue(n)
 		}
-		for _, n := range due {
-			n.next = nil
-			if t.retired(n, epoch) {
-				t.remove(n)
-			} else if !n.removed {
-				t.enqueue(n)
-			}
-		}
+	}
+	if t.left > len(t.leaving)/4 {
+		t.leaving, t.left = slices.Delete(t.leaving, 0, t.left), 0
 	}
 }
 
-func (t *table) enqueue(n *node) {
-	n.due, n.next = plus(n.last, t.RetireAfter), nil
-	if t.newest == nil {
-		t.oldest = n
-	} else {
-		t.newest.next = n
+// warmLeaving fetches the next few nodes that are due before an epoch, and their slots, and counts them.
+func (t *table) warmLeaving(epoch int64) (count int) {
+	var hashes [warmBatch]uint32
+	for next := t.leaving[t.left:]; count < min(len(next), warmBatch) && next[count].due < epoch; count++ {
+		hashes[count] = next[count].node.hash
 	}
-	t.newest = n
+	for _, hash := range hashes[:count] {
+		t.nodes.warmed += t.nodes.slots[hash&t.nodes.mask()].hash
+	}
+	return count
+}
+
+func (t *table) enqueue(n *node) {
+	t.leaving = append(t.leaving, departure{plus(n.last, t.RetireAfter), n})
 }
 
 // requeue restores the order of the queue, after nodes came in any.
@@ -195,7 +225,7 @@ func (t *table) requeue() {
 	if t.RetireAfter == 0 {
 		return
 	}
-	t.oldest, t.newest = nil, nil
+	t.leaving, t.left = nil, 0
 	for _, n := range slices.SortedFunc(t.nodes.all(), func(a, b *node) int { return cmp.Compare(a.last, b.last) }) {
 		t.enqueue(n)
 	}
@@ -215,6 +245,9 @@ func (t *table) foresee(from, to []Key, epoch int64) {
 
 // forget drops what was foreseen for a key up to an epoch.
 func (t *table) forget(key string, epoch int64) {
+	if len(t.ahead) == 0 {
+		return
+	}
 	ties, known := t.ahead[key]
 	if !known {
 		return

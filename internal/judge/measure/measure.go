@@ -57,6 +57,8 @@ type Program struct {
 	// added holds the facts of the epoch being gathered, chained for each state. Of them, open are not yet stepped.
 	added []event
 	open  int
+	// spare holds zeroed cells, up to maxSpare sets.
+	spare [][]cell
 	// The rest is scratch memory of Step.
 	events  []event
 	details []fact.Detail
@@ -193,7 +195,7 @@ func (p *Program) Step(s *State, epoch int64) (Result, error) {
 		r.Letter, r.Truth, r.Heard = r.Letter|read.letter, r.Truth|read.truth, true
 	}
 	if s.cells == nil && r.reads&p.measured != 0 {
-		s.cells = make([]cell, len(p.sources))
+		s.cells = p.newCells()
 	}
 	empty := true
 	for i := range s.cells {
@@ -209,12 +211,39 @@ func (p *Program) Step(s *State, epoch int64) (Result, error) {
 		empty = empty && c.empty()
 	}
 	if empty {
-		s.cells = nil
+		p.freeCells(s)
 	}
 	s.weigh()
 	p.evaluate(s, &r)
 	r.Wake = min(r.Wake, s.Due())
 	return r, nil
+}
+
+// maxSpare is enough for the keys that go to make room for those that come.
+const maxSpare = 1024
+
+func (p *Program) newCells() []cell {
+	last := len(p.spare) - 1
+	if last < 0 {
+		return make([]cell, len(p.sources))
+	}
+	cells := p.spare[last]
+	p.spare[last], p.spare = nil, p.spare[:last]
+	return cells
+}
+
+func (p *Program) freeCells(s *State) {
+	if s.cells != nil && len(p.spare) < maxSpare {
+		clear(s.cells)
+		p.spare = append(p.spare, s.cells)
+	}
+	s.cells = nil
+}
+
+// Reset makes s the zero State. Its memory is used again, so only a Clone of it stays valid.
+func (p *Program) Reset(s *State) {
+	p.freeCells(s)
+	*s = State{}
 }
 
 // noEvents stands in for the cells of a state that has none. It is never changed.

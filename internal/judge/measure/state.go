@@ -45,7 +45,10 @@ func (s *State) Due() int64 {
 func (s *State) Bytes() int { return s.bytes }
 
 // Warm loads the state into the cache, and changes nothing. Its result means nothing, but must be used.
-func (s *State) Warm() (sum uint64) {
+func (s *State) Warm() uint64 { return uint64(len(s.cells)) + uint64(s.latest) }
+
+// WarmCells is Warm for what the state points to.
+func (s *State) WarmCells() (sum uint64) {
 	for i := range s.cells {
 		sum += uint64(s.cells[i].count) + uint64(s.cells[i].total.Kind())
 	}
