@@ -27,7 +27,7 @@ type textPlace struct{ key, dataStart, dataEnd int32 }
 
 // Unpack appends the facts of a list. They share no memory with it.
 func (p *Packer) Unpack(facts []Fact, base int64, packed []byte) ([]Fact, error) {
-	if !p.Dense && p.Pairs == nil && p.Words == 1 {
+	if p.isSimple() {
 		if all, ok := p.unpackSimple(facts, base, packed); ok {
 			return all, nil
 		}
@@ -47,12 +47,14 @@ func (p *Packer) unpackSimple(facts []Fact, base int64, packed []byte) ([]Fact, 
 		if head&keyKindMask == extras {
 			flags, head = head>>flagShift, r.Uint()
 		}
-		form, shared := r.Below(len(packed)<<formBits), r.Uint()
-		if step != 0 || head != newKey || flags&^(hasSpace|hasData) != 0 || form&(1<<formBits-1) != textForm || shared != 0 {
+		form, shared := r.Uint(), r.Uint()
+		if step != 0 || head != newKey || flags&^(hasSpace|hasData) != 0 || form&(1<<formBits-1) != textForm || shared != 0 || form>>formBits > uint64(r.Left()) {
 			return facts, false
 		}
-		facts = append(facts, Fact{Epoch: base, Key: r.TextOf(form >> formBits), Bits: r.Uint(), Word: uint16(p.FirstWord)})
+		facts = append(facts, Fact{})
 		f := &facts[len(facts)-1]
+		f.Epoch, f.Word, f.Key = base, uint16(p.FirstWord), r.TextOf(int(form>>formBits))
+		f.Bits = r.Uint()
 		if flags&hasSpace != 0 {
 			f.Space = uint8(r.Below(math.MaxUint8 + 1))
 		}

@@ -17,8 +17,8 @@ import (
 const (
 	// stepFacts is how many facts the judge gets at a time, so that they stay in cache.
 	stepFacts = 2048
-	// itemFacts is how many facts may share an item, if their events come in order.
-	itemFacts = 64
+	// itemBytes is the size up to which facts share an item, if their events come in order.
+	itemBytes = 2 << 10
 	// crowdedEpoch is the number of facts in one epoch from which repeats are
 	// dropped, so that memory follows the epoch's keys rather than its events.
 	crowdedEpoch = 64 << 10
@@ -60,13 +60,18 @@ type collector struct {
 	extent  extent
 	makers  []*observe.FactMaker
 	packers []fact.Packer
-	// facts has, for each process, those of one epoch that are not yet in the sorter.
-	facts [][]fact.Fact
-	item  []byte
+	// items has, for each process, the one that is not yet in the sorter.
+	items []openItem
+	facts []fact.Fact
+}
+
+type openItem struct {
+	epoch  int64
+	packed []byte
 }
 
 func newCollector(plan *topology.Plan) *collector {
-	c := &collector{sorter: spill.NewSorter(spill.ByRank), packers: packersOf(plan), facts: make([][]fact.Fact, len(plan.Processes))}
+	c := &collector{sorter: spill.NewSorter(spill.ByRank), packers: packersOf(plan), items: make([]openItem, len(plan.Processes))}
 	for process := range plan.Processes {
 		c.makers = append(c.makers, observe.NewFactMaker(plan, process))
 	}
@@ -77,29 +82,36 @@ func (c *collector) add(reading *Reading) error {
 	for i := range reading.Events {
 		event := &reading.Events[i]
 		c.extent.merge(extent{any: true, first: event.Epoch, last: event.Epoch, firstProcess: event.Process})
-		facts := &c.facts[event.Process]
-		if len(*facts) >= itemFacts || len(*facts) > 0 && (*facts)[0].Epoch != event.Epoch {
+		c.facts = c.makers[event.Process].Lend(c.facts[:0], &event.Event, event.Epoch)
+		// The extent stands for the facts that only mark a presence, which come last.
+		if last := len(c.facts) - 1; last >= 0 && c.facts[last].Global && c.facts[last].Bits == 0 {
+			c.facts = c.facts[:last]
+		}
+		if len(c.facts) == 0 {
+			continue
+		}
+		item := &c.items[event.Process]
+		if len(item.packed) >= itemBytes || item.epoch != event.Epoch {
 			if err := c.flush(event.Process); err != nil {
 				return err
 			}
 		}
-		*facts = c.makers[event.Process].Append(*facts, &event.Event)
-		// The extent stands for the facts that only mark a presence, which come last.
-		if last := len(*facts) - 1; last >= 0 && (*facts)[last].Global && (*facts)[last].Bits == 0 {
-			*facts = (*facts)[:last]
+		if len(item.packed) == 0 {
+			item.epoch, item.packed = event.Epoch, binary.AppendUvarint(item.packed, uint64(event.Process))
 		}
+		item.packed = c.packers[event.Process].Pack(item.packed, event.Epoch, c.facts)
 	}
 	return nil
 }
 
 func (c *collector) flush(process int) error {
-	facts := c.facts[process]
-	if len(facts) == 0 {
+	item := &c.items[process]
+	packed := item.packed
+	if len(packed) == 0 {
 		return nil
 	}
-	c.item = c.packers[process].Pack(binary.AppendUvarint(c.item[:0], uint64(process)), facts[0].Epoch, facts)
-	c.facts[process] = facts[:0]
-	return c.sorter.Add(facts[0].Epoch, c.item)
+	item.packed = packed[:0]
+	return c.sorter.Add(item.epoch, packed)
 }
 
 // feeder turns sorted items into facts, and moves all frontiers together.

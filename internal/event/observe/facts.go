@@ -25,11 +25,14 @@ type FactMaker struct {
 	// sole is set for the usual process, of which all rules read one word by one kind of key.
 	sole *topology.Scope
 
-	block  strings.Builder
-	keys   []fact.Key
-	route  fact.Route
-	detail fact.Detail
-	packed []byte
+	block strings.Builder
+	// lending says that the facts being made may share the event's memory, and lent.
+	lending bool
+	lent    []byte
+	keys    []fact.Key
+	route   fact.Route
+	detail  fact.Detail
+	packed  []byte
 }
 
 // NewFactMaker makes the facts that all of a plan's properties need.
@@ -52,11 +55,28 @@ func NewFactMaker(plan *topology.Plan, process int) *FactMaker {
 // instances begin with the earliest event of any process, so where the plan has
 // one, every event gives a global fact, if only an empty one.
 func (m *FactMaker) Append(dst []fact.Fact, event *Event) []fact.Fact {
-	epoch := m.plan.EpochOf(event.Time)
+	m.lending = false
+	return m.appendFacts(dst, event, m.plan.EpochOf(event.Time))
+}
+
+// Lend is Append for a caller that knows the event's epoch, and is done with the
+// facts before the event changes or the next call. It copies no key and leaves no garbage.
+func (m *FactMaker) Lend(dst []fact.Fact, event *Event, epoch int64) []fact.Fact {
+	m.lending, m.lent = true, m.lent[:0]
+	return m.appendFacts(dst, event, epoch)
+}
+
+func (m *FactMaker) appendFacts(dst []fact.Fact, event *Event, epoch int64) []fact.Fact {
 	if m.sole != nil && len(event.Keys) == 1 && event.Keys[0].Space == m.sole.Space {
-		if word := &m.sole.Words[0]; event.Bits[0]&(word.Measured|word.Delayed) == 0 {
+		if word := &m.sole.Words[0]; event.Bits[0]&word.Delayed == 0 {
 			if set := event.Bits[0] & word.Read; set != 0 {
-				dst = append(dst, fact.Fact{Epoch: epoch, Key: m.keep(event.Keys[0].Text), Bits: set, Word: uint16(m.process.FirstWord), Space: m.sole.Space})
+				dst = append(dst, fact.Fact{})
+				f := &dst[len(dst)-1]
+				f.Epoch, f.Key, f.Bits, f.Word, f.Space = epoch, m.keep(event.Keys[0].Text), set, uint16(m.process.FirstWord), m.sole.Space
+				if set&word.Measured != 0 {
+					m.packed = m.describe(event, word, f, event.Time).Append(m.packed[:0])
+					f.Data = m.keepPacked()
+				}
 			}
 			return dst
 		}
@@ -124,8 +144,11 @@ func (m *FactMaker) describe(event *Event, word *topology.WordNeeds, f *fact.Fac
 	if f.Bits&(word.Measured|word.Delayed) == 0 {
 		return nil
 	}
-	epoch := m.plan.EpochOf(at)
-	m.detail = fact.Detail{Delay: epoch - f.Epoch, Values: m.detail.Values[:0]}
+	epoch := f.Epoch
+	if at != event.Time {
+		epoch = m.plan.EpochOf(at)
+	}
+	m.detail.Offset, m.detail.ID, m.detail.Delay, m.detail.Values = 0, 0, epoch-f.Epoch, m.detail.Values[:0]
 	if m.detail.Delay < 0 {
 		m.detail.Delay = math.MaxInt64
 	}
@@ -141,7 +164,9 @@ func (m *FactMaker) describe(event *Event, word *topology.WordNeeds, f *fact.Fac
 	}
 	for i, v := range event.Values {
 		if f.Bits&word.Values[i] != 0 && v.Kind() != value.Missing {
-			m.detail.Values = append(m.detail.Values, fact.IndexedValue{Index: i, Value: v})
+			m.detail.Values = append(m.detail.Values, fact.IndexedValue{})
+			last := &m.detail.Values[len(m.detail.Values)-1]
+			last.Index, last.Value = i, v
 		}
 	}
 	return &m.detail
@@ -158,7 +183,7 @@ func (m *FactMaker) appendScoped(dst []fact.Fact, f fact.Fact, scope *topology.S
 	}
 	if detail != nil {
 		m.packed = detail.Append(m.packed[:0])
-		f.Data = m.keep(field.View(m.packed))
+		f.Data = m.keepPacked()
 	}
 	if scope.Global {
 		return append(dst, f)
@@ -177,12 +202,29 @@ func (m *FactMaker) appendLinked(dst []fact.Fact, f fact.Fact, detail *fact.Deta
 	if m.packed = m.route.Append(m.packed[:0]); detail != nil {
 		m.packed = detail.Append(m.packed)
 	}
-	f.Space, f.Key, f.Data = m.route.Keys[0].Space, m.keep(m.route.Keys[0].Text), m.keep(field.View(m.packed))
+	f.Space, f.Key, f.Data = m.route.Keys[0].Space, m.keep(m.route.Keys[0].Text), m.keepPacked()
 	return append(dst, f)
 }
 
-// keep copies text without an allocation of its own.
+// keep makes text of the event last as long as the facts must.
 func (m *FactMaker) keep(text string) string {
+	if m.lending {
+		return text
+	}
+	return m.copyText(text)
+}
+
+// keepPacked is keep for m.packed, which the event's next fact overwrites.
+func (m *FactMaker) keepPacked() string {
+	if !m.lending {
+		return m.copyText(field.View(m.packed))
+	}
+	m.lent = append(m.lent, m.packed...)
+	return field.View(m.lent[len(m.lent)-len(m.packed):])
+}
+
+// copyText needs no allocation of its own.
+func (m *FactMaker) copyText(text string) string {
 	if m.block.Cap()-m.block.Len() < len(text) {
 		m.block.Reset()
 		m.block.Grow(max(textBlock, len(text)))

@@ -1,10 +1,7 @@
 // Package wire reads packed bytes that may be damaged.
 package wire
 
-import (
-	"encoding/binary"
-	"errors"
-)
+import "errors"
 
 // ErrDamaged is the error of a Reader whose input was cut off or out of range.
 var ErrDamaged = errors.New("cut off or out of range")
@@ -35,23 +32,21 @@ func (r *Reader) Err() error {
 // Fail marks the input as damaged.
 func (r *Reader) Fail() { r.at, r.failed = len(r.data), true }
 
-// Uint reads an unsigned varint.
-func (r *Reader) Uint() uint64 {
-	if r.at < len(r.data) && r.data[r.at] < 0x80 {
+// Uint reads an unsigned varint. It is just small enough for the compiler to inline.
+func (r *Reader) Uint() (value uint64) {
+	for shift := uint(0); r.at < len(r.data); shift += 7 {
+		c := uint64(r.data[r.at])
 		r.at++
-		return uint64(r.data[r.at-1])
+		value |= c & 0x7f << shift
+		if shift == 63 && c > 1 {
+			break
+		}
+		if c < 0x80 {
+			return value
+		}
 	}
-	return r.longUint()
-}
-
-func (r *Reader) longUint() uint64 {
-	value, n := binary.Uvarint(r.data[r.at:])
-	if n <= 0 {
-		r.Fail()
-		return 0
-	}
-	r.at += n
-	return value
+	r.at, r.failed = len(r.data), true
+	return 0
 }
 
 // Int reads a signed varint.
@@ -62,11 +57,7 @@ func (r *Reader) Int() int64 {
 
 // Below reads an unsigned varint that must be less than limit.
 func (r *Reader) Below(limit int) int {
-	if r.at < len(r.data) && int(r.data[r.at]) < min(limit, 0x80) {
-		r.at++
-		return int(r.data[r.at-1])
-	}
-	value := r.longUint()
+	value := r.Uint()
 	if value >= uint64(limit) {
 		r.Fail()
 		return 0
