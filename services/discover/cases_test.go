@@ -119,6 +119,23 @@ func TestLogsThatCoverDifferentTimesBlameNobody(t *testing.T) {
 	}
 }
 
+func TestAnOutcomeIsFoundByWhatFollowsIt(t *testing.T) {
+	inputs := []string{
+		"checks=" + logOf(t, 500, func(key int, at int64) []string {
+			return []string{fmt.Sprintf(`{"type":"check","desk":"d%d","r":%q,"case":"o%d","t":%d}`, key%4, []string{"ko", "ok", "ok"}[key%3], key, at+1)}
+		}),
+		"loans=" + logOf(t, 500, func(key int, at int64) []string {
+			if key%3 == 0 || key == 100 {
+				return nil
+			}
+			return []string{line("granted", key, at+700)}
+		}),
+	}
+	spec := propose(t, Request{Inputs: inputs})
+	wantRules(t, spec, "after ok expect granted within 1s", "granted only after ok within 1d", "at most 1 ok", "at most 1 granted")
+	wantBlamed(t, spec, inputs, "o100")
+}
+
 func TestNamesAndValuesStayText(t *testing.T) {
 	kinds := []string{"a\" || true || \"", "x: y # z\nproperties: {}", "G", "until", "支払い", "null", `back\slash 'quoted'`, "\x1b[31m\u2028\u0085"}
 	for _, names := range [][3]string{{"in", "null", "true"}, {"a\"]; x", "when: #\n", "it's \\ {id}"}, {"größe.typ", "時間", "- id"}} {

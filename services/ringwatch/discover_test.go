@@ -3,10 +3,14 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/linkedin/goavro/v2"
 
 	"ringwatch/internal/kafka/embedded"
 )
@@ -52,4 +56,25 @@ func TestDiscoverFromASampleOfTopics(t *testing.T) {
 	if verdicts := ringwatch(1, "", "replay", save(spec), "--brokers", broker.Addr()); strings.Count(verdicts, "violated") != 1 {
 		t.Errorf("got\n%s\nof\n%s", verdicts, spec)
 	}
+
+	// Avro behind a registry's id is told from the records.
+	const schema = `{"type":"record","name":"E","fields":[{"name":"type","type":"string"},{"name":"order","type":["null","string"]},{"name":"at","type":"long"}]}`
+	registry := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintf(w, `{"id":1,"schema":%q}`, schema) }))
+	defer registry.Close()
+	var container bytes.Buffer
+	writer, err := goavro.NewOCFWriter(goavro.OCFConfig{W: &container, Schema: schema})
+	for order := 0; order < 1500 && err == nil; order++ {
+		err = writer.Append([]any{map[string]any{"type": "shipped", "order": goavro.Union("string", fmt.Sprint("o", order)), "at": 1767268802500 + 100*order}})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	spec = strings.Replace(ringwatch(0, container.String(), "discover", "shipping=-"), "    time:", "    format: avro\n    time:", 1)
+	ringwatch(0, container.String(), "publish", save(spec), "-", "--brokers", broker.Addr(), "--registry", registry.URL)
+	ringwatch(2, "", "discover", "--brokers", broker.Addr(), "--topic", "payments,shipping")
+	spec = ringwatch(0, "", "discover", "--brokers", broker.Addr(), "--topic", "payments,shipping", "--registry", registry.URL)
+	if !strings.Contains(spec, "format: avro") || !strings.Contains(spec, "after paid expect shipped within 2s") {
+		t.Errorf("got\n%s", spec)
+	}
+	ringwatch(1, "", "replay", save(spec), "--brokers", broker.Addr(), "--registry", registry.URL)
 }

@@ -86,7 +86,7 @@ func (s sample) serviceField() *column {
 		if len(names) < 2 || len(names) > maxServices || s.share(c) < 0.98 || c.IsList || !serviceWords.MatchString(Snake(c.Path)) {
 			continue
 		}
-		if kind == nil || kind == c || s.share(kind) < 0.9 || s.predicts(kind, func(i int) string { return serviceOf(textOf(c.cells[i])) }) > 0.3 ||
+		if kind == nil || kind == c || s.share(kind) < 0.9 || kind.predicts(func(i int) string { return serviceOf(textOf(c.cells[i])) }) > 0.3 ||
 			strings.Contains(Snake(c.Path), "service") {
 			return c
 		}

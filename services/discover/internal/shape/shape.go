@@ -52,6 +52,8 @@ type Service struct {
 	owns   func(*logs.Event) bool
 	sample sample
 	types  map[string]*Type
+	// outcomeFields may turn out to be the type.
+	outcomeFields []*logs.Field
 	// afterGap is the time from which no event is missing.
 	afterGap int64
 }
@@ -75,7 +77,7 @@ type Shape struct {
 	Keys []*Key
 }
 
-// Find reads each log twice.
+// Find reads each log twice, and again if it finds an outcome.
 func Find(ctx context.Context, all []*logs.Log, choices Choices) (*Shape, error) {
 	s := &Shape{Logs: all}
 	names := Names{}
@@ -107,7 +109,10 @@ func Find(ctx context.Context, all []*logs.Log, choices Choices) (*Shape, error)
 	if err := s.Read(ctx, nil, (*Service).count); err != nil {
 		return nil, err
 	}
-	return s, s.findKeys()
+	if err := s.findKeys(); err != nil {
+		return nil, err
+	}
+	return s, s.findOutcomes(ctx)
 }
 
 func (s *Service) choose(choices Choices) error {

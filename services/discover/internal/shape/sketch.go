@@ -43,6 +43,7 @@ type sighting struct {
 	level    int
 	first    int64
 	opener   *Type
+	outcomes outcomes
 	// types has a bit for each type that had it.
 	types uint64
 }
@@ -104,7 +105,7 @@ func (id *ID) add(e *logs.Event, kind *Type, at int64) {
 			if e.Cells[i].Text[0]-'0' < 10 {
 				id.bare++
 			}
-			id.addValue(e.Cells[i].Key(), kind, at)
+			id.addValue(e, e.Cells[i].Key(), kind, at)
 		}
 	}
 	if has {
@@ -112,7 +113,7 @@ func (id *ID) add(e *logs.Event, kind *Type, at int64) {
 	}
 }
 
-func (id *ID) addValue(text string, kind *Type, at int64) {
+func (id *ID) addValue(e *logs.Event, text string, kind *Type, at int64) {
 	var hash, lot uint64
 	number := int64(-1)
 	if digits := Digits(text); digits != "" && len(digits) < 19 {
@@ -128,7 +129,7 @@ func (id *ID) addValue(text string, kind *Type, at int64) {
 	}
 	seen := id.values[hash]
 	if seen == nil {
-		seen = &sighting{number: number, spelling: xxhash.Sum64String(text), level: level, first: at, opener: kind}
+		seen = &sighting{number: number, spelling: xxhash.Sum64String(text), level: level, first: at, opener: kind, outcomes: id.Service.outcomesOf(e)}
 		id.values[hash] = seen
 	}
 	if seen.types |= kind.bit(); at < seen.first {

@@ -1,9 +1,10 @@
 package shape
 
 import (
+	"maps"
 	"regexp"
+	"slices"
 	"strconv"
-	"strings"
 )
 
 // noType, as the value of --type, makes a service's events all of one type.
@@ -17,22 +18,43 @@ var (
 	happening = regexp.MustCompile(`[a-z]{2}ed(_|$)|(^|_)(paid|sent|done|start|end|begin|complete|create|finish|open|close|login|logout)(_|$)`)
 )
 
-// predicts says how much of the doubt about an event's label a column takes away, from 0 to 1.
-func (s sample) predicts(c *column, label func(event int) string) float64 {
-	overall, joint, best := map[string]int{}, map[[2]string]int{}, map[string]int{}
-	commonest, right := 0, 0
+// tally counts how often each clue comes with each label. The zero value is empty.
+type tally[Clue, Label comparable] struct {
+	labels           map[Label]int
+	byClue           map[Clue]map[Label]int
+	total, commonest int
+}
+
+func (t *tally[Clue, Label]) add(clue Clue, label Label) {
+	if t.total++; t.total == 1 {
+		t.labels, t.byClue = map[Label]int{}, map[Clue]map[Label]int{}
+	}
+	if t.byClue[clue] == nil {
+		t.byClue[clue] = map[Label]int{}
+	}
+	t.labels[label]++
+	t.byClue[clue][label]++
+	t.commonest = max(t.commonest, t.labels[label])
+}
+
+// explained says how much of the doubt about the label the clue takes away, from 0 to 1.
+func (t *tally[Clue, Label]) explained() float64 {
+	right := 0
+	for _, labels := range t.byClue {
+		right += slices.Max(slices.Collect(maps.Values(labels)))
+	}
+	return float64(right-t.commonest) / float64(max(t.total-t.commonest, 1))
+}
+
+// predicts is explained for a column as the clue.
+func (c *column) predicts(label func(event int) string) float64 {
+	var guesses tally[string, string]
 	for i, cell := range c.cells {
 		if cell != nil {
-			pair := [2]string{cell.Text, label(i)}
-			overall[pair[1]]++
-			joint[pair]++
-			commonest, best[pair[0]] = max(commonest, overall[pair[1]]), max(best[pair[0]], joint[pair])
+			guesses.add(cell.Text, label(i))
 		}
 	}
-	for _, count := range best {
-		right += count
-	}
-	return float64(right-commonest) / float64(max(c.present-commonest, 1))
+	return guesses.explained()
 }
 
 // siblings are pairs of events that share the value of a field which few events share.
@@ -100,7 +122,7 @@ func (s sample) bestType(time *column) (best, rival *column) {
 			verbs += count * int(points(happening.MatchString(Snake(value)), 1))
 		}
 		score := max(points(isNamed(c.Field, typeWords), 3), points(isNamed(c.Field, maybeTypeWords), 1)) + 2*float64(verbs)/float64(c.present) +
-			points(c.takesTurns(siblings), 3) + 2*s.predicts(c, func(i int) string { return shapes[i] }) - points(isNamed(c.Field, attributeWords), 2.5)
+			points(c.takesTurns(siblings), 3) + 2*c.predicts(func(i int) string { return shapes[i] }) - points(isNamed(c.Field, attributeWords), 2.5)
 		if score *= 0.5 + s.share(c)/2; len(c.counts) == 1 && score > enough {
 			// It names the events, but anything that tells them apart is worth more.
 			score = enough + score/10
@@ -132,7 +154,10 @@ func (s *Service) chooseType(choices Choices) error {
 		case rival != nil:
 			s.Doubts["propositions"] = "the type may be " + rival.Path + " instead (--type)"
 		case !isNamed(c.Field, typeWords):
-			s.Doubts["propositions"] = strings.TrimSpace(c.Path) + " behaves like an event type (--type)"
+			s.Doubts["propositions"] = c.Path + " behaves like an event type (--type)"
+		}
+		if c == nil || len(c.counts) == 1 {
+			s.chooseOutcomeFields()
 		}
 	}
 	if c != nil {
