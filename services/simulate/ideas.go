@@ -30,9 +30,10 @@ func inStyle(s style) func(*wire, message) bitString {
 // variants are the plain ring, each idea alone, and then all of them with three ways to write a message.
 var variants = [...]variant{
 	{"plain", "", false, inStyle(style{})},
-	{"DM1", "propositions", false, inStyle(style{})},
-	{"DM2", "branches", false, inStyle(style{})},
 	{"early", "", true, inStyle(style{})},
+	// An order can only bring an early verdict forward: a whole epoch takes as long in any.
+	{"early, DM1", "propositions", true, inStyle(style{})},
+	{"early, DM2", "branches", true, inStyle(style{})},
 	{"compounds", "", false, inStyle(style{compounds: true})},
 	{"runs", "", false, inStyle(style{runs: true})},
 	{"no false", "", false, inStyle(style{onlyTrue: true})},
