@@ -81,3 +81,13 @@ func epochFor(shortest time.Duration, resolution int64) time.Duration {
 	}
 	return max(epoch, time.Duration(resolution))
 }
+
+// memoryFor is how long a rule may remember keys: a day, unless it would then hold over a million.
+func memoryFor(keys int, nanos int64) time.Duration {
+	for _, span := range []time.Duration{day, time.Hour, 10 * time.Minute} {
+		if float64(keys)*float64(span) <= 1e6*float64(nanos) {
+			return span
+		}
+	}
+	return time.Minute
+}

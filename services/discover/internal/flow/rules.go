@@ -115,7 +115,8 @@ func (f *Flow) survey() {
 		}
 	}
 	slices.Sort(lives)
-	f.life, f.Retire = lives[len(lives)*99/100], max(day, roundUp(10*min(lives[len(lives)-1], 1e17)))
+	f.life = lives[len(lives)*99/100]
+	f.Retire = max(memoryFor(f.Keys*f.OneIn, f.Last-f.First), roundUp(10*min(lives[len(lives)-1], 1e17)), time.Duration(f.resolution))
 	usual, order := make([]int64, len(f.types)), make([]int, len(f.types))
 	for k, all := range offsets {
 		if order[k] = k; len(all) > 0 {
