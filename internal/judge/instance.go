@@ -70,10 +70,10 @@ func (p *property) begin(in *instance, epoch int64) {
 // step takes an instance through one epoch, and settles what becomes of it.
 func (p *property) step(i id, epoch int64, letter uint64) error {
 	in, measures := p.instances.at(i), p.measuresOf(i)
-	s := step{Letter: letter, Truth: letter, Heard: letter != 0, Wake: never}
+	var s step
+	s.Letter, s.Truth, s.Heard, s.Wake = letter, letter, letter != 0, never
 	if measures != nil {
-		var err error
-		if s, err = p.measure(measures, epoch); err != nil {
+		if err := p.measure(&s, measures, epoch); err != nil {
 			return err
 		}
 	}
@@ -125,9 +125,9 @@ func (p *property) step(i id, epoch int64, letter uint64) error {
 	return p.forget(i, in, waitDue)
 }
 
-func (p *property) measure(measures *measure.State, epoch int64) (step, error) {
+func (p *property) measure(s *step, measures *measure.State, epoch int64) error {
 	before := measures.Bytes()
-	s, err := p.program.Step(measures, epoch)
+	err := p.program.StepInto(s, measures, epoch)
 	growth := measures.Bytes() - before
 	p.measureBytes += growth
 	p.unchecked += max(growth, 0)
@@ -135,7 +135,7 @@ func (p *property) measure(measures *measure.State, epoch int64) (step, error) {
 	if err == nil && p.unchecked > p.judge.options.MaxBytes>>10 {
 		p.unchecked, err = 0, p.checkBytes()
 	}
-	return s, err
+	return err
 }
 
 // followWait opens or ends an instance's wait, and gives the epoch in which to look at it again.

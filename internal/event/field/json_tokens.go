@@ -83,6 +83,9 @@ func ScanNumber(text string, i int) int {
 // ScanDigits is the index after the digits at i, or negative if there are none.
 func ScanDigits(text string, i int) int {
 	start := i
+	for len(text)-i >= 8 && areDigits(word(text[i:i+8])) {
+		i += 8
+	}
 	for i < len(text) && text[i]-'0' <= 9 {
 		i++
 	}
@@ -90,6 +93,11 @@ func ScanDigits(text string, i int) int {
 		return -1
 	}
 	return i
+}
+
+// areDigits tests eight bytes at once, as times and ids are long.
+func areDigits(w uint64) bool {
+	return ((w+0x4646464646464646)|(w-0x3030303030303030))&0x8080808080808080 == 0
 }
 
 // Unquote reads a valid string literal.

@@ -87,9 +87,11 @@ func (f *File) Fill(b *Batch) error {
 
 // add makes an item of text.
 func (b *Batch) add(line int64, text []byte) *item {
-	b.items = append(b.items, item{line: line, start: len(b.data), end: len(b.data) + len(text)})
+	b.items = append(b.items, item{})
+	added := &b.items[len(b.items)-1]
+	added.line, added.start, added.end = line, len(b.data), len(b.data)+len(text)
 	b.data = append(b.data, text...)
-	return &b.items[len(b.items)-1]
+	return added
 }
 
 func (b *Batch) addBad(line int64, err error) { b.items = append(b.items, item{line: line, err: err}) }

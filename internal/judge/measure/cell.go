@@ -102,21 +102,21 @@ func (c *cell) add(m *topology.Measure, epoch int64, samples []sample) {
 }
 
 func (c *cell) addUp(m *topology.Measure, epoch int64, samples []sample) {
-	added := entry{epoch: epoch, count: int64(len(samples))}
+	var total value.Value
 	if m.Func.Adds() {
-		added.value = samples[0].value
+		total = samples[0].value
 		for i := range samples[1:] {
-			added.value = value.Add(added.value, samples[i+1].value)
+			total = value.Add(total, samples[i+1].value)
 		}
 		if c.count == 0 {
-			c.total = added.value
+			c.total = total
 		} else {
-			c.total = value.Add(c.total, added.value)
+			c.total = value.Add(c.total, total)
 		}
 	}
-	c.count += added.count
+	c.count += int64(len(samples))
 	if m.Window != condition.NoWindow {
-		c.push(added)
+		c.push(entry{epoch: epoch, count: int64(len(samples)), value: total})
 	}
 }
 

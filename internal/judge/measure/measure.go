@@ -178,14 +178,22 @@ type Result struct {
 
 // Step ends an epoch for a state. Epochs must ascend, and none may be beyond the
 // Wake of the step before. After an error s is of no use.
-func (p *Program) Step(s *State, epoch int64) (Result, error) {
+func (p *Program) Step(s *State, epoch int64) (r Result, err error) {
+	err = p.StepInto(&r, s, epoch)
+	return r, err
+}
+
+// StepInto is Step for the judge's inner loop, where copying a Result costs as much as making it.
+func (p *Program) StepInto(r *Result, s *State, epoch int64) error {
+	*r = Result{}
 	if s.latest == 0 && epoch < s.Due() && (s.cells == nil || !p.windowed) {
 		// Nothing can have changed, so the cells are not even fetched.
-		return Result{Truth: p.initially ^ s.departed, Wake: s.Due()}, nil
+		r.Truth, r.Wake = p.initially^s.departed, s.Due()
+		return nil
 	}
-	r := Result{Wake: Never}
+	r.Wake = Never
 	if err := p.gather(s, epoch); err != nil {
-		return r, err
+		return err
 	}
 	for i := range p.events {
 		r.reads |= p.events[i].reads
@@ -205,7 +213,7 @@ func (p *Program) Step(s *State, epoch int64) (Result, error) {
 			c.add(m, epoch, p.sample(i))
 		}
 		if c.size() > p.maxEntries {
-			return r, fmt.Errorf("%w: %s needs more than %d entries; give it a shorter window, or the rule a narrower key", ErrTooLarge, m.Text, p.maxEntries)
+			return fmt.Errorf("%w: %s needs more than %d entries; give it a shorter window, or the rule a narrower key", ErrTooLarge, m.Text, p.maxEntries)
 		}
 		r.Wake = min(r.Wake, c.wake(m, p.held>>i&1 != 0))
 		empty = empty && c.empty()
@@ -214,9 +222,9 @@ func (p *Program) Step(s *State, epoch int64) (Result, error) {
 		p.freeCells(s)
 	}
 	s.weigh()
-	p.evaluate(s, &r)
+	p.evaluate(s, r)
 	r.Wake = min(r.Wake, s.Due())
-	return r, nil
+	return nil
 }
 
 // maxSpare is enough for the keys that go to make room for those that come.
@@ -261,7 +269,8 @@ func (p *Program) load(s *State) {
 
 func (p *Program) evaluate(s *State, r *Result) {
 	p.load(s)
-	for _, c := range p.conditions {
+	for i := range p.conditions {
+		c := &p.conditions[i]
 		holds := c.Expr.Holds(p.values)
 		if holds {
 			r.Truth |= c.truth
