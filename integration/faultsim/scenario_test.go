@@ -161,7 +161,7 @@ func (s spec) plan() (*topology.Plan, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w\n%s", err, text)
 	}
-	if len(plans) == 20_000 {
+	if len(plans) == 200 {
 		clear(plans)
 	}
 	plans[text] = plan
