@@ -62,6 +62,11 @@ linters:
           list-mode: lax
           allow: [ringwatch/ltl, ringwatch/schemas, ringwatch/topology, ringwatch/internal/text, ringwatch/internal/fact, ringwatch/internal/event, ringwatch/internal/judge, ringwatch/internal/report, ringwatch/internal/kafka, ringwatch/internal/replay]
           deny: *ours
+        discover:
+          files: ["${base-path}/internal/discover/**", "!$test"]
+          list-mode: lax
+          allow: [ringwatch/ltl, ringwatch/topology, ringwatch/internal/event, ringwatch/internal/kafka, ringwatch/internal/discover]
+          deny: *ours
         services:
           files: ["${base-path}/services/**", "!${base-path}/services/ringwatch/**", "!${base-path}/services/demo/**", "!$test"]
           deny: [{pkg: ringwatch/services, desc: what two commands share belongs under internal}]

@@ -15,12 +15,12 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"ringwatch/internal/discover/flow"
+	"ringwatch/internal/discover/logs"
+	"ringwatch/internal/discover/shape"
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/replay"
-	"ringwatch/services/discover/internal/flow"
-	"ringwatch/services/discover/internal/logs"
-	"ringwatch/services/discover/internal/shape"
 	"ringwatch/topology"
 )
 

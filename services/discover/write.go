@@ -8,10 +8,10 @@ import (
 	"strings"
 	"time"
 
+	"ringwatch/internal/discover/flow"
+	"ringwatch/internal/discover/logs"
+	"ringwatch/internal/discover/shape"
 	"ringwatch/ltl"
-	"ringwatch/services/discover/internal/flow"
-	"ringwatch/services/discover/internal/logs"
-	"ringwatch/services/discover/internal/shape"
 )
 
 // fewTypes is how many of a service's types are shown, as comments, though no rule needs them.

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"ringwatch/internal/discover/flow"
 	"ringwatch/ltl"
-	"ringwatch/services/discover/internal/flow"
 )
 
 func (w *writer) properties() {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"ringwatch/services/discover/internal/shape"
+	"ringwatch/internal/discover/shape"
 )
 
 // Form is a kind of rule.

@@ -15,7 +15,7 @@ import (
 	"slices"
 	"strings"
 
-	"ringwatch/services/discover/internal/logs"
+	"ringwatch/internal/discover/logs"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"ringwatch/internal/discover/logs"
 	"ringwatch/internal/event/eventtime"
 	"ringwatch/internal/event/field"
-	"ringwatch/services/discover/internal/logs"
 )
 
 const noTime = math.MinInt64

@@ -78,7 +78,7 @@ func (l *Log) copyPipe(ctx context.Context, name string) error {
 		if err != nil {
 			return err
 		}
-		defer pipe.Close()
+		defer func() { _ = pipe.Close() }()
 		from = pipe
 	}
 	file, err := os.CreateTemp("", "ringwatch-discover-")

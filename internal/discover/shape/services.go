@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"ringwatch/services/discover/internal/logs"
+	"ringwatch/internal/discover/logs"
 )
 
 // maxServices bounds the services of one log.

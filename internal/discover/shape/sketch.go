@@ -9,7 +9,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"ringwatch/services/discover/internal/logs"
+	"ringwatch/internal/discover/logs"
 )
 
 const (

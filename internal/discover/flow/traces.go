@@ -16,8 +16,8 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"ringwatch/services/discover/internal/logs"
-	"ringwatch/services/discover/internal/shape"
+	"ringwatch/internal/discover/logs"
+	"ringwatch/internal/discover/shape"
 )
 
 const (

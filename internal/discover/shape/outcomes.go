@@ -6,7 +6,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"ringwatch/services/discover/internal/logs"
+	"ringwatch/internal/discover/logs"
 )
 
 // A service whose events seem all alike may still tell an outcome, such as OK or KO, in a field that only the

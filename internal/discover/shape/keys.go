@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"ringwatch/services/discover/internal/logs"
+	"ringwatch/internal/discover/logs"
 )
 
 // maxLinks bounds the links, each of which costs another reading of some logs.
