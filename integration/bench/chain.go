@@ -32,7 +32,8 @@ type chainEvent struct {
 	order   string
 }
 
-func newChain(processes, events, perSecond int) *chain {
+// newChain has every order reach at least its first sure steps.
+func newChain(processes, sure, events int) *chain {
 	const stepMs = 100
 	c := &chain{prefix: kafkatest.Name(), processes: processes, steps: make([][]chainEvent, processes)}
 	random, orders := rand.New(rand.NewPCG(8, uint64(processes))), events*20/19/processes
@@ -40,10 +41,10 @@ func newChain(processes, events, perSecond int) *chain {
 		a, b, steps := random.Uint64(), random.Uint64(), processes
 		key := fmt.Sprintf("%08x-%04x-%04x-%04x-%012x", a>>32, uint16(a>>16), uint16(a), b>>48, b&(1<<48-1))
 		if random.IntN(10) == 0 {
-			steps = 1 + random.IntN(processes-1)
+			steps = sure + random.IntN(processes-sure)
 			c.violations = append(c.violations, violation{Property: fmt.Sprint("reaches-", steps), Key: key})
 		}
-		afterMs := int64(order) * int64(events) * 1000 / int64(perSecond) / int64(orders)
+		afterMs := int64(order) * int64(events) * 1000 / chainPerSecond / int64(orders)
 		for step := range steps {
 			c.steps[step] = append(c.steps[step], chainEvent{afterMs, key})
 			afterMs += random.Int64N(2 * stepMs)

@@ -86,7 +86,7 @@ func runChain(ctx context.Context, l *live) error {
 		processes int
 		most      float64
 	}{{3, 1}, {12, 2}, {30, 2.5}} {
-		c := newChain(size.processes, events, chainPerSecond)
+		c := newChain(size.processes, 1, events)
 		count, err := l.fillChain(ctx, c, partitions)
 		if err != nil {
 			return err
@@ -154,12 +154,12 @@ func (l *live) judgeChain(ctx context.Context, c *chain) (busy use, ringBytes in
 	return busy, ringBytes, idle, d.checkAlive()
 }
 
-// runDown keeps a short reach, so that the history for late events, which grows for
-// `revise_within` with or without an outage, is full before the outage begins.
+// runDown leaves out what grows with or without an outage. The reach is short, so that the history for
+// late events is full before it begins, and the rules that go on have no violations to remember.
 func runDown(ctx context.Context, l *live) error {
 	const warmUp, usualFor = 25 * time.Second, 20 * time.Second
 	loadFor := warmUp + usualFor + *outageLength
-	c := newChain(3, int(loadFor.Seconds())*chainPerSecond, chainPerSecond)
+	c := newChain(3, 2, int(loadFor.Seconds())*chainPerSecond)
 	for step := range c.processes {
 		if err := l.client.EnsureTopic(ctx, c.topic(step), 1); err != nil {
 			return err

@@ -234,7 +234,7 @@ func runLatency(ctx context.Context, l *live) error {
 
 func chainScript(processes int) script {
 	const lengthMs = 26_000
-	c := newChain(processes, chainPerSecond*lengthMs/1000, chainPerSecond)
+	c := newChain(processes, 1, chainPerSecond*lengthMs/1000)
 	s := script{spec: c.spec(byEventTime), violations: c.violations, events: map[string][]timedEvent{}, fromMs: 10_000, untilMs: lengthMs - 1000}
 	for step := range processes {
 		s.events[c.topic(step)] = c.timed(step, workloadStartMs)
