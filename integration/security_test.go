@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -42,6 +43,14 @@ func testConnecting(t *testing.T, cluster *secureCluster) {
 	}
 	bearer := []string{secure, trust, "--sasl-mechanism=OAUTHBEARER"}
 	grant := slices.Concat(bearer, []string{"--oauth-token-url", issuer.URL, "--oauth-client-id=ringwatch", "--oauth-scope=kafka"})
+
+	// A JVM's first handshake can take longer than a command waits at its start.
+	kafkatest.Eventually(t, func() error {
+		if p := kafkatest.Start(t, append([]string{"status", spec}, password("PLAIN", secret)...)...); p.Wait() != 0 {
+			return errors.New(p.Log())
+		}
+		return nil
+	})
 
 	for _, c := range []struct {
 		name string

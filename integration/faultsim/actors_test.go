@@ -57,6 +57,8 @@ type reader struct {
 	spreader *intake.Spreader
 	next     map[int]int64
 	polledAt time.Time
+	// starvedUntil is when its fetches bring records again, as after a quota.
+	starvedUntil time.Time
 	// fetched has been observed and not yet handed on.
 	fetched []watermark.Batch
 }
@@ -170,6 +172,12 @@ func (a *actor) fetchEvents(r *reader, partition int) error {
 	batch, err := a.link.Fetch(ctx, topic, partition, r.next[partition], 0)
 	if err != nil {
 		return err
+	}
+	if w.fault(0.02) {
+		r.starvedUntil = w.now.Add(w.upTo(5 * time.Second))
+	}
+	if w.now.Before(r.starvedUntil) && batch.Next > batch.From {
+		batch.Records, batch.Next, batch.AtEnd = nil, batch.From, false
 	}
 	batch.Interrupted = r.polledAt.Before(w.brokerBack)
 	observed, err := r.intake.Read(ctx, batch, watermark.Topic{Name: topic, Partitions: len(w.topics[topic])}, w.now)

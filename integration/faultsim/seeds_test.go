@@ -90,7 +90,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 		{"a slow consumer counts as idle", "live/watermark/clock.go", "case poll.AtEnd:", "case poll.AtEnd || !poll.Blocked:"},
 		{"a rival's entry counts too", "live/ring/follower.go", "frame.Sequence <= f.Sequence {", "frame.Sequence < f.Sequence {"},
 		{"late facts start no round", "live/shard/journal.go", "mark.Round++", "mark.Round += 0"},
-		{"a key is judged again without its earlier late facts", "judge/revise/judge.go", "return j.late.find(dst, key)", "return dst"},
+		{"a key is judged again without its earlier late facts", "judge/revise/judge.go", "return j.late.find(dst, key, from, until)", "return dst"},
 		{"a changed rule pages again", "live/shard/rules.go", "case reported && !isOpen &&", "case false && reported && !isOpen &&"},
 	} {
 		t.Run(bug.name, func(t *testing.T) {
