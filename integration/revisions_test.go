@@ -165,7 +165,7 @@ func TestAChangedDeadlinePagesEachOpenOrderOnce(t *testing.T) {
 	})
 }
 
-func TestAServiceJoinsARunningRing(t *testing.T) {
+func TestAServiceJoinsARunningRingAndLeavesIt(t *testing.T) {
 	t.Parallel()
 	kafkatest.Each(t, func(t *testing.T, brokers []string) {
 		s := newDeadlineSystem(t, brokers)
@@ -173,6 +173,7 @@ func TestAServiceJoinsARunningRing(t *testing.T) {
 		s.peer.CreateTopic(s.topic("audit"), 1)
 		s.run("--process", strings.Join(shopProcesses, ","))
 		s.awaitMonitors(shopProcesses...)
+		original := s.spec
 		s.spec = s.edited("processes:\n", "processes:\n  audit: {topic: "+s.topic("audit")+", time: event.at, key: event.order, propositions: {booked: 'true'}}\n",
 			"properties:\n", "properties:\n  booked-in-time: {rule: after paid expect booked within 8s}\n")
 		wantText(t, s.command(2, "run", s.spec).Log(), "has never been applied", "ringwatch apply "+s.spec)
@@ -184,9 +185,45 @@ func TestAServiceJoinsARunningRing(t *testing.T) {
 		s.peer.Send(booking, s.event("paid", "fine", now), s.event("shipped", "fine", now), s.event("paid", "forgotten", now), s.event("shipped", "forgotten", now))
 		output, _ := s.apply(s.spec)
 		wantText(t, output, "process audit", "audit: its monitor is not started")
-		s.run("--process", "audit")
-		s.wantExactly("booked-in-time forgotten violated")
+		audit := s.run("--process", "audit")
+		s.await("booked-in-time forgotten violated")
+
+		output, cutOver := s.apply(original)
+		wantText(t, strings.Join(strings.Fields(output), " "), "removed booked-in-time", "removed process audit", "revision 3")
+		time.Sleep(time.Until(cutOver))
+		s.stop(audit)
+		s.peer.Send(s.event("paid", "later", time.Now()))
+		s.wantExactly("booked-in-time forgotten violated", "shipped-in-time later violated")
 	})
+}
+
+func TestATrustingMonitorMovesToAnotherTopic(t *testing.T) {
+	t.Parallel()
+	for _, shards := range []string{"1", "2"} {
+		t.Run("shards="+shards, func(t *testing.T) {
+			t.Parallel()
+			s := newDeadlineSystem(t, kafkatest.Embedded(t))
+			s.spec = s.edited("processes:\n", "shards: "+shards+"\nprocesses:\n")
+			s.createTopics(1)
+			s.peer.CreateTopic(s.topic("parcels"), 2)
+			monitor := s.run("--trust-applied")
+			s.awaitMonitors(shopProcesses...)
+			_, cutOver := s.apply(s.edited(s.topic("shipping"), s.topic("parcels")))
+			time.Sleep(time.Until(cutOver))
+			var want []string
+			for _, order := range []string{"before-a-restart", "after-it"} {
+				now := time.Now()
+				parcel := s.event("shipped", order+"-fine", now)
+				parcel.Topic = s.topic("parcels")
+				s.peer.Send(s.event("paid", order, now), s.event("shipped", order, now), s.event("paid", order+"-fine", now), parcel)
+				want = append(want, describe(s.await("shipped-in-time "+order+" violated")))
+				s.stop(monitor)
+				monitor = s.run("--trust-applied")
+				awaitText(t, monitor.Log, "msg=monitoring")
+			}
+			s.wantExactly(want...)
+		})
+	}
 }
 
 func TestAMonitorExportsOnlyWhatItsOwnFileSays(t *testing.T) {
