@@ -13,8 +13,8 @@ import (
 	"time"
 )
 
-// maxOutputBytes is how much of a process's output is kept, from the end.
-const maxOutputBytes = 8 << 20
+// maxOutputBytes is how much of a process's output is kept, from the end. A heavy test prints some 300,000 verdicts.
+const maxOutputBytes = 256 << 20
 
 // Process is a child process that cannot outlive this one.
 type Process struct {
