@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -85,32 +84,6 @@ func runData(ctx context.Context, b *bench) error {
 		}
 	}
 	return nil
-}
-
-// replayWith runs a command line on a spec, and wants just these violations.
-func (b *bench) replayWith(text string, want []violation, command func(binary, spec string) []string) contestant {
-	return func(ctx context.Context) (cost, error) {
-		binary, err := b.binary(ctx)
-		if err != nil {
-			return cost{}, err
-		}
-		spec := filepath.Join(b.dir, "data.yaml")
-		if err := os.WriteFile(spec, []byte(text), 0o600); err != nil {
-			return cost{}, err
-		}
-		result, err := measure(ctx, command(binary, spec)...)
-		if err != nil {
-			return cost{}, err
-		}
-		if result.Status != 0 && result.Status != 1 {
-			return cost{}, fmt.Errorf("replay ended with status %d: %s", result.Status, result.Stderr)
-		}
-		found, err := violationsIn(result.Stdout)
-		if err != nil {
-			return cost{}, err
-		}
-		return result.Cost, sameViolations("replay", found, want)
-	}
 }
 
 const flatSpec = `version: 1

@@ -75,17 +75,29 @@ func runScale(ctx context.Context, b *bench) error {
 
 // replayOf is the ringwatch command on a dataset, with copies of each rule.
 func (b *bench) replayOf(data *dataset, copies int) contestant {
+	var wanted []violation
+	for number := range copies {
+		for _, v := range data.violations {
+			wanted = append(wanted, violation{Property: copyName(v.Property, number), Key: v.Key})
+		}
+	}
+	return b.replayWith(shopSpec("bench", replayEpoch, "", copies), wanted, func(binary, spec string) []string {
+		return append([]string{binary, "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}, data.inputs()...)
+	})
+}
+
+// replayWith runs a command line on a spec, and wants just these violations.
+func (b *bench) replayWith(text string, want []violation, command func(binary, spec string) []string) contestant {
 	return func(ctx context.Context) (cost, error) {
 		binary, err := b.binary(ctx)
 		if err != nil {
 			return cost{}, err
 		}
 		spec := filepath.Join(b.dir, "replay.yaml")
-		if err := os.WriteFile(spec, []byte(shopSpec("bench", replayEpoch, "", copies)), 0o600); err != nil {
+		if err := os.WriteFile(spec, []byte(text), 0o600); err != nil {
 			return cost{}, err
 		}
-		command := []string{binary, "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}
-		result, err := measure(ctx, append(command, data.inputs()...)...)
+		result, err := measure(ctx, command(binary, spec)...)
 		if err != nil {
 			return cost{}, err
 		}
@@ -96,13 +108,7 @@ func (b *bench) replayOf(data *dataset, copies int) contestant {
 		if err != nil {
 			return cost{}, err
 		}
-		var wanted []violation
-		for number := range copies {
-			for _, v := range data.violations {
-				wanted = append(wanted, violation{Property: copyName(v.Property, number), Key: v.Key})
-			}
-		}
-		return result.Cost, sameViolations("replay", found, wanted)
+		return result.Cost, sameViolations("replay", found, want)
 	}
 }
 
