@@ -10,7 +10,7 @@ linters:
           files: ["${base-path}/internal/text/**", "!$test"]
           list-mode: lax
           allow: [ringwatch/internal/text]
-          deny: &ours [{pkg: ringwatch/, desc: it runs against the layout in docs/development.md}]
+          deny: &ours [{pkg: ringwatch/, desc: it runs against the layout in docs/guides/development.md}]
         ltl:
           files: ["${base-path}/ltl/**", "!$test"]
           list-mode: lax

@@ -45,11 +45,13 @@ func (s *system) aclsOf(row []string, user, events string) (acls []kmsg.CreateAC
 	return acls
 }
 
-// grantDocumentedACLs gives each user exactly its rows of docs/kafka.md.
-func (s *system) grantDocumentedACLs() { s.grantACLsOf(testenv.Root(s.t)) }
+// grantDocumentedACLs gives each user exactly its rows of docs/reference/kafka.md.
+func (s *system) grantDocumentedACLs() {
+	s.grantACLsOf(filepath.Join(testenv.Root(s.t), "docs", "reference", "kafka.md"))
+}
 
-func (s *system) grantACLsOf(project string) {
-	page, err := os.ReadFile(filepath.Join(project, "docs", "kafka.md"))
+func (s *system) grantACLsOf(manual string) {
+	page, err := os.ReadFile(manual)
 	check(s.t, err)
 	request := kmsg.NewPtrCreateACLsRequest()
 	for _, row := range aclRow.FindAllStringSubmatch(string(page), -1) {

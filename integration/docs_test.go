@@ -14,7 +14,7 @@ func TestLinksInTheManualLeadSomewhere(t *testing.T) {
 	link, heading, unslugged := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`), regexp.MustCompile(`(?m)^#+ (.*)$`), regexp.MustCompile(`[^a-z0-9 -]`)
 	code := regexp.MustCompile("(?s)```.*?```|`[^`\n]*`")
 	root := testenv.Root(t)
-	pages, err := filepath.Glob(filepath.Join(root, "docs", "*.md"))
+	pages, err := filepath.Glob(filepath.Join(root, "docs", "*", "*.md"))
 	check(t, err)
 	for _, page := range append(pages, filepath.Join(root, "README.md")) {
 		text, err := os.ReadFile(page)

@@ -3,6 +3,7 @@ package integration
 import (
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -16,7 +17,7 @@ import (
 // A deployment that was set up by the release, with the ACLs of its manual, needs no new grant.
 func testReleasedACLs(t *testing.T, cluster *secureCluster) {
 	s := newSystem(t, cluster.Brokers(), neverIdle, "shards: 2")
-	s.grantACLsOf(release.Source(t))
+	s.grantACLsOf(filepath.Join(release.Source(t), "docs", "kafka.md"))
 	as := func(user string, args ...string) []string {
 		return slices.Concat(args, []string{
 			brokersFlag(cluster.Listener("SECURE")), "--tls-ca", cluster.authority,

@@ -99,7 +99,7 @@ func (w *world) happen() {
 			log.heldFrom, log.heldUntil = log.end(), w.now.Add(w.upTo(3*time.Second))
 		}
 	}
-	// A late event does not move the start of a global rule that never mentions its process; docs/guarantees.md says so.
+	// A late event does not move the start of a global rule that never mentions its process; docs/reference/guarantees.md says so.
 	if e.at.Before(start) {
 		e.at = start
 	}

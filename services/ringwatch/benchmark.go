@@ -19,7 +19,7 @@ func newBenchmarkCommand() *cobra.Command {
 		Long: `Print two tables of costs, for random formulas and for specification patterns.
 They compare the ring ordered by propositions (DM1) and by branches (DM2), a
 central monitor, and a ring that sends one raw bit for each proposition.
-docs/method.md explains them, and the paper that they follow.
+docs/reference/method.md explains them, and the paper that they follow.
 
 With --ideas, print what each of the paper's ideas saves alone.
 

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	referencePath = "../../docs/cli.md"
+	referencePath = "../../docs/reference/cli.md"
 	regenerate    = "go test ./services/ringwatch -run Reference -update"
 )
 
@@ -24,7 +24,7 @@ func TestReferenceIsCurrent(t *testing.T) {
 		}
 	}
 	if got, err := os.ReadFile(referencePath); err != nil || strings.ReplaceAll(string(got), "\r\n", "\n") != want {
-		t.Errorf("docs/cli.md is not what the commands say (%v); run: %s", err, regenerate)
+		t.Errorf("docs/reference/cli.md is not what the commands say (%v); run: %s", err, regenerate)
 	}
 }
 

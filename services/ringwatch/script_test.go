@@ -12,7 +12,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-var update = flag.Bool("update", false, "rewrite expected output in scripts, and docs/cli.md")
+var update = flag.Bool("update", false, "rewrite expected output in scripts, and docs/reference/cli.md")
 
 func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"ringwatch": main})

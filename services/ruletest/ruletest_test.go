@@ -53,7 +53,7 @@ func TestMistakesAreNamedWithTheirPlace(t *testing.T) {
 }
 
 func TestTheCookbookShowsEveryRecipeAsItIsTested(t *testing.T) {
-	page, err := os.ReadFile("../../docs/cookbook.md")
+	page, err := os.ReadFile("../../docs/guides/cookbook.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -263,7 +263,7 @@ func FuzzFrame(f *testing.F) {
 }
 
 func TestTheManualsWorkedFrameIsReal(t *testing.T) {
-	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "protocol.md"))
+	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "reference", "protocol.md"))
 	if err != nil {
 		t.Fatal(err)
 	}
