@@ -37,7 +37,7 @@ type bench struct {
 	events, runs int
 	out          io.Writer
 	missed       bool
-	datasets     map[workload]*dataset
+	datasets     map[string]*dataset
 }
 
 var errMissed = errors.New("a target was missed")
@@ -58,7 +58,7 @@ func main() {
 }
 
 func runRows(ctx context.Context) error {
-	b := &bench{out: os.Stdout, datasets: map[workload]*dataset{}}
+	b := &bench{out: os.Stdout, datasets: map[string]*dataset{}}
 	flag.IntVar(&b.runs, "runs", 5, "interleaved runs of each contestant")
 	flag.IntVar(&b.events, "events", 1_000_000, "events in the base workload; the large one has ten times as many")
 	flag.Usage = usage

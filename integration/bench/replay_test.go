@@ -10,7 +10,7 @@ import (
 
 // BenchmarkReplay is the replay row in one process, for -cpuprofile.
 func BenchmarkReplay(b *testing.B) {
-	scratch := &bench{dir: b.TempDir(), datasets: map[workload]*dataset{}}
+	scratch := &bench{dir: b.TempDir(), datasets: map[string]*dataset{}}
 	data, err := scratch.dataset(shop(1_000_000))
 	if err != nil {
 		b.Fatal(err)

@@ -2,6 +2,8 @@ package main
 
 import (
 	"bufio"
+	"encoding/binary"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -50,14 +52,32 @@ type shopEvent struct {
 	atMs           int64
 }
 
-func orderKey(order int) string { return fmt.Sprintf("order-%08d", order) }
-
-// appendJSON appends about 150 bytes.
-func (e shopEvent) appendJSON(dst []byte) []byte {
-	scatter := uint32(e.order) * 2654435761
-	return fmt.Appendf(dst, `{"type":"%s","customer":"customer-%06d","order_id":"order-%08d","amount":%d.%02d,"currency":"EUR","region":"eu-west","at":%d}`,
-		eventTypes[e.service], scatter%1_000_000, e.order, scatter>>8%500, scatter>>20%100, e.atMs)
+// orderKey is a random UUID, seeded by the order's number.
+func orderKey(order int) string {
+	random := rand.NewPCG(uint64(order), 8)
+	var id [16]byte
+	binary.BigEndian.PutUint64(id[:], random.Uint64())
+	binary.BigEndian.PutUint64(id[8:], random.Uint64())
+	digits := hex.EncodeToString(id[:])
+	return digits[:8] + "-" + digits[8:12] + "-4" + digits[13:16] + "-" + digits[16:20] + "-" + digits[20:]
 }
+
+// layout is a way to write events in a file, one a line.
+type layout struct{ extension, header, line string }
+
+var (
+	jsonLines = layout{extension: "jsonl",
+		line: `{"type":"%s","customer":"customer-%06d","order_id":"%s","amount":%d.%02d,"currency":"EUR","region":"eu-west","at":%d}`}
+	csvRows = layout{"csv", "type,customer,order_id,amount,currency,region,at\n", "%s,customer-%06d,%s,%d.%02d,EUR,eu-west,%d"}
+)
+
+func (e shopEvent) appendAs(dst []byte, l layout) []byte {
+	scatter := uint32(e.order) * 2654435761
+	return fmt.Appendf(dst, l.line, eventTypes[e.service], scatter%1_000_000, orderKey(e.order), scatter>>8%500, scatter>>20%100, e.atMs)
+}
+
+// appendJSON appends about 175 bytes.
+func (e shopEvent) appendJSON(dst []byte) []byte { return e.appendAs(dst, jsonLines) }
 
 // generate gives visit the events in time order, and returns the violations that they hold.
 func (w workload) generate(startMs int64, visit func(shopEvent)) []violation {
@@ -119,7 +139,7 @@ func copyName(rule string, number int) string {
 	return fmt.Sprintf("%s-%d", rule, number)
 }
 
-// dataset is a workload on disk, as JSON Lines.
+// dataset is a workload on disk.
 type dataset struct {
 	// files has one for each service.
 	files         [3]string
@@ -138,28 +158,33 @@ func (d *dataset) inputs() []string {
 	return inputs
 }
 
-// dataset writes a workload's files, unless an earlier row has.
-func (b *bench) dataset(w workload) (data *dataset, err error) {
-	if known := b.datasets[w]; known != nil {
+// dataset is a workload as JSON Lines.
+func (b *bench) dataset(w workload) (*dataset, error) { return b.datasetAs(w, jsonLines) }
+
+// datasetAs writes a workload's files, unless an earlier row has.
+func (b *bench) datasetAs(w workload, l layout) (data *dataset, err error) {
+	name := fmt.Sprintf("%d-%d.%s", w.events, w.ordersPerSecond, l.extension)
+	if known := b.datasets[name]; known != nil {
 		return known, nil
 	}
 	data = &dataset{}
 	var writers [3]*bufio.Writer
 	for i, service := range services {
-		data.files[i] = filepath.Join(b.dir, fmt.Sprintf("%s-%d-%d.jsonl", service, w.events, w.ordersPerSecond))
+		data.files[i] = filepath.Join(b.dir, service+"-"+name)
 		file, createErr := os.Create(data.files[i])
 		if createErr != nil {
 			return nil, createErr
 		}
 		writers[i] = bufio.NewWriterSize(file, 1<<20)
+		_, _ = writers[i].WriteString(l.header) // Flush reports it.
 		defer func() { err = errors.Join(err, writers[i].Flush(), file.Close()) }()
 	}
 	var line []byte
 	data.violations = w.generate(workloadStartMs, func(event shopEvent) {
-		line = append(event.appendJSON(line[:0]), '\n')
+		line = append(event.appendAs(line[:0], l), '\n')
 		_, _ = writers[event.service].Write(line) // Flush reports it.
 		data.events, data.bytes, data.settled = data.events+1, data.bytes+int64(len(line)), time.UnixMilli(event.atMs+settleMs)
 	})
-	b.datasets[w] = data
+	b.datasets[name] = data
 	return data, nil
 }

@@ -35,7 +35,7 @@ func TestWorkloadKnowsItsViolations(t *testing.T) {
 	if err := sameViolations("a direct check", broken, claimed); err != nil {
 		t.Error(err)
 	}
-	if share := float64(len(claimed)) / float64(len(times)); share < 0.007 || share > 0.013 || size/events < 145 || size/events > 155 {
+	if share := float64(len(claimed)) / float64(len(times)); share < 0.007 || share > 0.013 || size/events < 167 || size/events > 180 {
 		t.Errorf("%.3f of the orders break a rule, and an event has %d bytes", share, size/events)
 	}
 	if sameViolations("x", claimed[1:], claimed) == nil || sameViolations("x", append(broken, broken[0]), claimed) == nil {
