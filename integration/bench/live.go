@@ -29,6 +29,8 @@ type live struct {
 	brokers []string
 	client  *stream.Client
 	program string
+	// brokerPID is zero for brokers that the row did not start.
+	brokerPID int
 }
 
 // onKafka gives a row a broker of its own, or those in kafkatest.BrokersVariable.
@@ -44,7 +46,7 @@ func onKafka(run func(context.Context, *live) error) func(context.Context, *benc
 				return err
 			}
 			defer cluster.Close()
-			l.brokers = cluster.Brokers()
+			l.brokers, l.brokerPID = cluster.Brokers(), cluster.PID(0)
 		}
 		if l.client, err = stream.Dial(ctx, stream.Config{Brokers: l.brokers}); err != nil {
 			return err
@@ -52,6 +54,19 @@ func onKafka(run func(context.Context, *live) error) func(context.Context, *benc
 		defer l.client.Close()
 		return run(ctx, l)
 	}
+}
+
+// brokerCPU is what the broker has taken so far. It is zero outside Linux.
+func (l *live) brokerCPU() time.Duration {
+	const userField, systemField, clockTick = 13, 14, 10 * time.Millisecond
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", l.brokerPID))
+	fields := strings.Fields(string(stat))
+	if len(fields) <= systemField {
+		return 0
+	}
+	user, _ := strconv.Atoi(fields[userField])
+	system, _ := strconv.Atoi(fields[systemField])
+	return time.Duration(user+system) * clockTick
 }
 
 // deployment is a spec under a new name, with each monitor an OS process.
@@ -163,15 +178,22 @@ func (d *deployment) awaitViolations(ctx context.Context, wanted []violation, se
 
 var peakResident = regexp.MustCompile(`VmHWM:\s*(\d+) kB`)
 
-// peakBytes is the most memory that any one monitor has held, or zero outside
+// peakBytesOf is the most memory that a running process has held, or zero outside
 // Linux. The figure that a process leaves at its exit includes its parent's.
+func peakBytesOf(process *kafkatest.Process) int64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", process.PID()))
+	match := peakResident.FindSubmatch(status)
+	if match == nil {
+		return 0
+	}
+	kibibytes, _ := strconv.ParseInt(string(match[1]), 10, 64)
+	return kibibytes << 10
+}
+
+// peakBytes is that of the largest monitor.
 func (d *deployment) peakBytes() (peak int64) {
 	for _, monitor := range d.monitors {
-		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", monitor.PID()))
-		if match := peakResident.FindSubmatch(status); match != nil {
-			kibibytes, _ := strconv.ParseInt(string(match[1]), 10, 64)
-			peak = max(peak, kibibytes<<10)
-		}
+		peak = max(peak, peakBytesOf(monitor))
 	}
 	return peak
 }

@@ -108,6 +108,9 @@ func (c *Cluster) Listener(name string) []string {
 	return addresses
 }
 
+// PID is the process id of a node.
+func (c *Cluster) PID(id int) int { return c.nodes[id].jvm.PID() }
+
 // Kill ends a node as a power cut would.
 func (c *Cluster) Kill(id int) { c.nodes[id].jvm.Kill() }
 
