@@ -117,7 +117,7 @@ func TestLiveMetricsAreValidAndAreThoseThatWeName(t *testing.T) {
 			live[metric] = true
 		}
 	}
-	const manual = "../docs/guides/operations.md"
+	const manual = "../docs/reference/metrics.md"
 	for _, path := range []string{shippedRules, shippedDashboard, manual} {
 		for _, metric := range metricName.FindAllString(shippedText(t, path), -1) {
 			if !live[metric] {
