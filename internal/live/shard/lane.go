@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -16,9 +15,6 @@ import (
 	"ringwatch/internal/report/misfit"
 	"ringwatch/topology"
 )
-
-// stallLogAfter stands in for `partial_after: never`.
-const stallLogAfter = 30 * time.Second
 
 // lane judges the rules of one group.
 type lane struct {
@@ -39,6 +35,8 @@ type lane struct {
 	seenRound, wanted int64
 	// asks is the floor that this lane asks for, until it has it; otherwise fact.Beginning.
 	asks int64
+	// deferred says that its taps wait while other lanes are rebuilt.
+	deferred bool
 }
 
 // input is one process's stream into a lane. It has two taps. The scout runs
@@ -60,7 +58,6 @@ type input struct {
 	// movedAt is when head last moved. behindSince is when, since then, another
 	// member was first ahead of it, or zero.
 	movedAt, behindSince time.Time
-	stallLogged          bool
 }
 
 // inputPlace is a place, and the origin's frontier there.
@@ -90,6 +87,16 @@ func newLane(l *layer, number int) (*lane, error) {
 
 func (n *lane) finished() bool { return len(n.rules) == 0 }
 
+// rulesInForce counts those that have epochs left to judge.
+func (n *lane) rulesInForce() (count int) {
+	for _, r := range n.rules {
+		if !r.over() {
+			count++
+		}
+	}
+	return count
+}
+
 // listen makes the frames of source an input.
 func (n *lane) listen(source *ring.Stream, now time.Time) {
 	l := n.layer
@@ -100,7 +107,7 @@ func (n *lane) listen(source *ring.Stream, now time.Time) {
 	}
 	limit := (l.shard.PauseAt + 15) / 16
 	in.scout, in.facts = l.newTap(source, in.takeRound), l.newTap(source, in.takeFacts)
-	in.facts.after = in.scout
+	in.scout.lane, in.facts.lane, in.facts.after = n, n, in.scout
 	if !in.witness {
 		in.facts.wants = func() bool { return n.judge.Waiting(in.origin) < limit || n.judge.Awaits(in.origin) }
 		in.scout.wants = func() bool {
@@ -186,53 +193,4 @@ func (n *lane) advance(horizon int64, out revise.Output) error {
 		in.trail.Release(needed)
 	}
 	return nil
-}
-
-// watch notes which members keep the lane waiting.
-func (n *lane) watch(now time.Time) {
-	l, furthest := n.layer, fact.Beginning
-	for _, in := range n.inputs {
-		if !in.witness {
-			furthest = max(furthest, in.head)
-		}
-	}
-	for _, in := range n.inputs {
-		if in.witness {
-			continue
-		}
-		s, name := l.shard, l.Plan.Processes[in.origin].Name
-		// A stream that is left unread says nothing about its origin.
-		if in.moved || in.scout.next < in.scout.topic.end && !in.scout.canRead() {
-			if in.stallLogged {
-				s.Logger.Info("a frontier moves again", "origin", name, "after", in.stalled(now).Round(time.Second))
-			}
-			in.moved, in.movedAt, in.behindSince, in.stallLogged = false, now, time.Time{}, false
-		}
-		if in.behindSince.IsZero() && in.head < furthest {
-			in.behindSince = now
-		}
-		if !in.stallLogged && in.stalled(now) >= cmp.Or(s.plan().PartialAfter, stallLogAfter) && !s.recovering() {
-			in.stallLogged = true
-			s.Logger.Warn("a frontier has stalled, and the rules that need it wait; `ringwatch status` says why",
-				"origin", name, "for", in.stalled(now).Round(time.Second), "rules", len(n.rules))
-		}
-	}
-}
-
-// stalled is how long the frontier has stood still while another was ahead of it.
-func (in *input) stalled(now time.Time) time.Duration {
-	if in.behindSince.IsZero() {
-		return 0
-	}
-	return now.Sub(in.behindSince)
-}
-
-// health gives the longest that a member's frontier has stalled, and the longest that one has stood still.
-func (n *lane) health(now time.Time) (stalled, still time.Duration) {
-	for _, in := range n.inputs {
-		if !in.witness {
-			stalled, still = max(stalled, in.stalled(now)), max(still, now.Sub(in.movedAt))
-		}
-	}
-	return stalled, still
 }

@@ -87,6 +87,9 @@ type Shard struct {
 	// again says that the last Step left work for the next.
 	again bool
 
+	// stalledSince has the processes whose stall has been logged.
+	stalledSince map[string]time.Time
+
 	tallies tallies
 	crashes []time.Time
 	unsaved int
@@ -103,7 +106,7 @@ func Open(ctx context.Context, config Config, now time.Time) (*Shard, error) {
 		return nil, err
 	}
 	s := &Shard{
-		Config: config, horizon: math.MaxInt64, savedAt: now,
+		Config: config, horizon: math.MaxInt64, savedAt: now, stalledSince: map[string]time.Time{},
 		store: &checkpoint.Store{
 			Log: config.Log, Fingerprint: config.History[0].Plan.Fingerprint,
 			Writer: config.Writer, ChunkBytes: config.RecordBytes,
@@ -167,6 +170,7 @@ func (s *Shard) Step(ctx context.Context, now time.Time) error {
 	}
 	s.keepBudget()
 	s.retireRules()
+	s.deferEndedLanes()
 	s.again = slices.ContainsFunc(s.layers, func(l *layer) bool { return l.journal.due(now) })
 	return nil
 }

@@ -223,6 +223,7 @@ func (s *Shard) restore(ctx context.Context, now time.Time) error {
 			return err
 		}
 	}
+	s.deferEndedLanes()
 	if len(checkpoints) > 0 {
 		s.Logger.Info("restored from the state topic", "deltas", len(checkpoints)-1)
 	}

@@ -57,6 +57,8 @@ type Status struct {
 	Reads    int `json:"reads,omitempty"`
 	// Refuses says that the monitor's own file does not agree with Revision.
 	Refuses bool `json:"refuses,omitempty"`
+	// Standstill is the id of the one that it keeps: until that ends, it judges nothing beyond its own frontier here.
+	Standstill string `json:"standstill,omitempty"`
 	// Quota names the Kafka quota that has lately held the monitor back.
 	Quota string `json:"quota,omitempty"`
 	// Released: the shard may have moved to another instance after this record.
@@ -156,7 +158,7 @@ func (l *layer) report(status *Status) {
 func (n *lane) report(status *Status, now time.Time) {
 	l, plan := n.layer, n.layer.shard.plan()
 	status.Recovering = status.Recovering || n.judge.Restoring()
-	if !slices.ContainsFunc(n.rules, func(r *rule) bool { return !r.over() }) {
+	if n.rulesInForce() == 0 {
 		return
 	}
 	status.Groups = append(status.Groups, GroupStatus{l.Number, n.number, n.judge.Position()})

@@ -43,7 +43,9 @@ type place struct {
 // tap reads one stream for one reader.
 type tap struct {
 	ring.Follower
-	layer  *layer
+	layer *layer
+	// lane is nil for a journal or a relay.
+	lane   *lane
 	topic  *ringTopic
 	stream streamName
 	// next is the first offset that it has not seen.
@@ -101,8 +103,15 @@ func (t *tap) moveTo(p place) { t.next, t.Sequence = p.Offset, p.Sequence }
 
 // canRead says whether the tap would take a batch that starts at or before its next offset.
 func (t *tap) canRead() bool {
-	return (t.wants == nil || t.wants()) && (t.after == nil || t.after.next >= t.topic.end || t.after.canRead())
+	return t.hasRoom() && (t.after == nil || t.after.next >= t.topic.end || t.after.canRead())
 }
+
+func (t *tap) hasRoom() bool {
+	return (t.lane == nil || !t.lane.deferred) && (t.wants == nil || t.wants())
+}
+
+// isBehind says whether the tap has something to read, and room for it.
+func (t *tap) isBehind() bool { return t.next < t.topic.end && t.canRead() }
 
 // RingOffset is the next offset to fetch from this monitor's ring topic.
 func (s *Shard) RingOffset() int64 { return s.topics[0].end }
@@ -110,11 +119,10 @@ func (s *Shard) RingOffset() int64 { return s.topics[0].end }
 // TakeRing takes a batch of this monitor's ring topic.
 func (s *Shard) TakeRing(batch stream.Batch) error { return s.read(s.topics[0], batch) }
 
-// behind lists the taps that have something to read, and room for it.
 func (s *Shard) behind() (taps []*tap) {
 	for _, topic := range s.topics {
 		for _, t := range topic.taps {
-			if t.next < topic.end && t.canRead() {
+			if t.isBehind() {
 				taps = append(taps, t)
 			}
 		}
@@ -122,15 +130,40 @@ func (s *Shard) behind() (taps []*tap) {
 	return taps
 }
 
+// rebuilds says that the tap reads the history of a lane that has been restored.
+func (t *tap) rebuilds() bool { return t.lane != nil && t.lane.judge.Restoring() }
+
 // catchUp makes one fetch, for each tap that is behind in turn. Others at about the same offset share it.
+// Of those that rebuild, only the hindmost has a turn, so that one pass over a topic serves all layers.
 func (s *Shard) catchUp(ctx context.Context) error {
-	behind := s.behind()
-	if len(behind) == 0 {
+	var turns []*tap
+	for _, t := range s.behind() {
+		i := slices.IndexFunc(turns, func(other *tap) bool { return other.topic == t.topic && t.rebuilds() && other.rebuilds() })
+		if i < 0 {
+			turns = append(turns, t)
+		} else if t.next < turns[i].next {
+			turns[i] = t
+		}
+	}
+	if len(turns) == 0 {
 		return nil
 	}
 	s.turn++
-	t := behind[s.turn%len(behind)]
+	t := turns[s.turn%len(turns)]
 	return s.fetch(ctx, t.topic, t.next)
+}
+
+// deferEndedLanes lets the rules in force read their history first. The rules that
+// revisions have ended can give only updates, and there may be many more of them.
+func (s *Shard) deferEndedLanes() {
+	hurried := false
+	for n := range s.lanes {
+		n.deferred = n.judge.Restoring() && n.rulesInForce() == 0
+		hurried = hurried || n.judge.Restoring() && !n.deferred && slices.ContainsFunc(n.inputs, func(in *input) bool { return in.facts.isBehind() })
+	}
+	for n := range s.lanes {
+		n.deferred = n.deferred && hurried
+	}
 }
 
 func (s *Shard) fetch(ctx context.Context, topic *ringTopic, offset int64) error {
@@ -146,7 +179,7 @@ func (s *Shard) read(topic *ringTopic, batch stream.Batch) error {
 	topic.end = max(topic.end, batch.Next)
 	first := batch.Next
 	for _, t := range topic.taps {
-		t.following = batch.From <= t.next && t.next < batch.Next && (t.wants == nil || t.wants()) &&
+		t.following = batch.From <= t.next && t.next < batch.Next && t.hasRoom() &&
 			(t.after == nil || t.after.following || t.after.next >= batch.Next)
 		if t.following {
 			first = min(first, t.next)

@@ -69,16 +69,16 @@ func (s *Shard) decide(ctx context.Context, now time.Time) error {
 	sweeps := now.Sub(s.courier.sweptAt) >= sweepEvery
 	for n := range s.lanes {
 		n.watch(now)
-		horizon, held := s.horizon, n.outOfMemory() || !n.inherits()
-		if held {
+		horizon := s.horizon
+		if n.outOfMemory() || !n.inherits() {
 			horizon = min(horizon, n.judge.Position())
 		}
 		out := n.output(ctx, now)
 		if err := n.advance(horizon, out); err != nil {
 			return err
 		}
-		after := s.plan().PartialAfter
-		if stalled, _ := n.health(now); sweeps && after > 0 && stalled >= after && !held && !s.recovering() {
+		after, mayJudge := s.plan().PartialAfter, n.judge.Position() < horizon
+		if stalled, _ := n.health(now); sweeps && after > 0 && stalled >= after && mayJudge && !s.recovering() {
 			n.judge.Partial(out)
 		}
 	}
@@ -88,6 +88,7 @@ func (s *Shard) decide(ctx context.Context, now time.Time) error {
 	if sweeps {
 		s.courier.sweptAt = now
 		s.sweep(now)
+		s.logStalls(now)
 	}
 	return cmp.Or(s.courier.failure, s.publish(ctx), s.reportUnlinked(ctx))
 }
