@@ -3,17 +3,22 @@
 package integration
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"ringwatch/integration/kafkatest"
 	"ringwatch/internal/live/revision"
 	"ringwatch/schemas"
+	"ringwatch/services/status"
 	"ringwatch/topology"
 )
 
@@ -42,9 +47,9 @@ func newDeadlineSystem(t *testing.T, brokers []string) *system {
 	return s
 }
 
-func (s *system) command(status int, name, spec string, flags ...string) *kafkatest.Process {
+func (s *system) command(exit int, name, spec string, flags ...string) *kafkatest.Process {
 	s.t.Helper()
-	return ringwatch(s.t, status, append([]string{name, spec, brokersFlag(s.brokers)}, flags...)...)
+	return ringwatch(s.t, exit, append([]string{name, spec, brokersFlag(s.brokers)}, flags...)...)
 }
 
 // apply returns the command's output and the revision's cut-over.
@@ -77,8 +82,13 @@ func TestRevisionsAndKillsLeaveTheOtherRulesAlone(t *testing.T) {
 	t.Parallel()
 	f := newFleet(newSystem(t, kafkatest.Apache(t), liveSettings, "shards: 4"))
 	finish := f.startLoad()
-	f.scale(1)
-	var calm [][2]time.Time
+	// With an id, a restart need not wait for Kafka to give up on the killed monitor.
+	start := func(process string) *kafkatest.Process { return f.run("--process", process, "--instance-id", process) }
+	for _, process := range shopProcesses {
+		f.instances[process] = append(f.instances[process], start(process))
+	}
+	f.awaitJudged(time.Now())
+	var revising []period
 	for i := range pick(2, 20) {
 		rules := fmt.Sprintf("properties:\n  edited: {formula: \"G(placed -> F[0,%d] shipped)\"}\n", 20+i)
 		if i%3 != 2 {
@@ -86,15 +96,15 @@ func TestRevisionsAndKillsLeaveTheOtherRulesAlone(t *testing.T) {
 		}
 		began := time.Now()
 		_, cutOver := f.apply(f.edited("properties:\n", rules))
+		process, slot := f.victim()
 		if *heavy {
-			time.Sleep(time.Until(cutOver.Add(2 * time.Second)))
+			// By then a wait of over 2 s at the cut-over has shown.
+			time.Sleep(time.Until(cutOver.Add(dueAfter + 2100*time.Millisecond)))
 		}
-		calm = append(calm, [2]time.Time{began, time.Now()})
-		f.crash(1)
-		for _, process := range shopProcesses {
-			f.awaitWork(process)
-		}
-		time.Sleep(time.Duration(pick(0, 3)) * time.Second)
+		revising = append(revising, period{began, time.Now()})
+		f.kill(*slot)
+		*slot = start(process)
+		f.awaitJudged(time.Now())
 	}
 	finish()
 	replayed := f.command(1, "replay", f.spec, "--json", "--until", time.Now().Add(time.Minute).UTC().Format(time.RFC3339))
@@ -115,27 +125,49 @@ func TestRevisionsAndKillsLeaveTheOtherRulesAlone(t *testing.T) {
 	if len(want) < 50 || len(touched) == 0 {
 		t.Errorf("only %d verdicts of the old rules and %d of the new", len(want), len(touched))
 	}
-	t.Logf("%d verdict ids equal the replay's; during a revision an untouched rule's came at most %v after its epoch and `lateness`", len(want), f.longestDelay(calm))
+	t.Logf("%d verdict ids equal the replay's. Their longest wait was %v from an apply to the next kill, and %v with the kills",
+		len(want), f.longestWait(revising...), f.longestWait(period{revising[0].from, time.Now()}))
 }
 
-// longestDelay is of the verdicts of the first revision's rules that were decided in some periods.
-func (s *system) longestDelay(periods [][2]time.Time) (longest time.Duration) {
+// dueAfter is from the start of an epoch to when `lateness` lets it close.
+const dueAfter = time.Second + 100*time.Millisecond
+
+type period struct{ from, until time.Time }
+
+// longestWait is the most of any one period that a verdict of the first revision's rules spent due and unpublished.
+func (s *system) longestWait(periods ...period) (longest time.Duration) {
 	for _, records := range readTopic(s.t, s.client, s.name+".verdicts") {
 		seen := map[string]bool{}
 		for _, r := range records {
 			v, err := schemas.DecodeVerdict(r.Value)
 			check(s.t, err)
-			due := v.Time.Add(time.Second + 100*time.Millisecond)
-			within := func(period [2]time.Time) bool {
-				return due.After(period[0]) && due.Before(period[1].Add(-2*time.Second))
-			}
-			if !seen[v.ID] && revision.NumberIn(r.Headers) == 1 && slices.ContainsFunc(periods, within) {
-				longest = max(longest, r.Timestamp.Sub(due))
+			if seen[v.ID] || revision.NumberIn(r.Headers) != 1 {
+				continue
 			}
 			seen[v.ID] = true
+			due := v.Time.Add(dueAfter)
+			for _, p := range periods {
+				longest = max(longest, min(r.Timestamp.Sub(due), p.until.Sub(due), r.Timestamp.Sub(p.from), p.until.Sub(p.from)))
+			}
 		}
 	}
 	return longest.Round(10 * time.Millisecond)
+}
+
+// awaitJudged returns once every shard has judged all its rules up to a time.
+func (s *system) awaitJudged(until time.Time) {
+	s.t.Helper()
+	plan, err := topology.Load(s.spec)
+	check(s.t, err)
+	s.eventually(func() error {
+		report, err := status.Read(patient(s.t), s.client, plan)
+		for _, m := range report.Monitors {
+			if m.Judged == nil || plan.StartOf(*m.Judged).Before(until) {
+				return fmt.Errorf("shard %d of %s is behind", m.Shard, m.Process)
+			}
+		}
+		return err
+	})
 }
 
 func TestAChangedDeadlinePagesEachOpenOrderOnce(t *testing.T) {
@@ -163,6 +195,46 @@ func TestAChangedDeadlinePagesEachOpenOrderOnce(t *testing.T) {
 		}
 		s.wantExactly(want...)
 	})
+}
+
+func TestWithoutTheWallClockNoMonitorRacesPastACutOver(t *testing.T) {
+	t.Parallel()
+	for _, shards := range []string{"1", "2"} {
+		t.Run("shards="+shards, func(t *testing.T) {
+			t.Parallel()
+			s := newSystem(t, kafkatest.Embedded(t), neverIdle, "shards: "+shards)
+			s.spec = s.edited("!shipped W paid", "G(shipped -> O[0,10s] paid)")
+			s.createTopics(1)
+			s.run()
+			s.awaitMonitors(shopProcesses...)
+
+			// Time runs a hundred times as fast as the clock, and no order ships.
+			var want []string
+			at := time.Now().Add(-24 * time.Hour)
+			racing, stop := context.WithCancel(t.Context())
+			var load sync.WaitGroup
+			defer load.Wait()
+			defer stop()
+			load.Go(func() {
+				for ; racing.Err() == nil; at = at.Add(time.Second) {
+					order := fmt.Sprint("order-", len(want))
+					want = append(want, "shipped-in-time "+order+" violated")
+					for _, r := range []*kgo.Record{s.event("paid", order, at), s.tick("orders", 0, at), s.tick("shipping", 0, at)} {
+						s.peer.Produce(t.Context(), r, nil)
+					}
+					time.Sleep(10 * time.Millisecond)
+				}
+			})
+			s.await("shipped-in-time order-0 violated")
+			for _, deadline := range []string{"9s", "4s"} {
+				s.apply(s.edited("F[0,2s]", "F[0,"+deadline+"]"))
+			}
+			stop()
+			load.Wait()
+			s.tickAll(at.Add(time.Minute))
+			s.wantExactly(want...)
+		})
+	}
 }
 
 func TestAServiceJoinsARunningRingAndLeavesIt(t *testing.T) {

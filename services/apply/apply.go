@@ -154,6 +154,11 @@ func (a *application) commit(ctx context.Context, next revision.History) error {
 			}
 		}
 	}
+	if a.needsStandstill() {
+		if err := a.standStill(ctx); err != nil {
+			return err
+		}
+	}
 	// The cut-over is chosen last, so that the monitors have all their notice.
 	if next, err = a.propose(); err != nil {
 		return err

@@ -39,7 +39,7 @@ var (
 
 	lateMetric     = describe(counter, "late_events_total", "Facts of events that came after their epoch had closed, and still counted.")
 	updatesMetric  = describe(counter, "updates_total", "Updates that this monitor published.", "property", "update")
-	waitsMetric    = describe(counter, "waits_total", "Waits for a deadline that have ended. Each counts in one monitor.", "property", "outcome")
+	waitsMetric    = describe(counter, "waits_total", "Waits for a deadline, as they first ended: late events change no count. Each counts in one monitor.", "property", "outcome")
 	waitMetric     = describe(prometheus.UntypedValue, "wait_seconds", "How long the waits that were met took.", "property")
 	silentMetric   = describe(gauge, "silent_seconds", "Time since the latest event of this process.", "shard")
 	withinMetric   = describe(gauge, "revise_within_seconds", "How late the spec allows an event to be.", "shard")

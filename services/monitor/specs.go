@@ -23,6 +23,8 @@ type specState struct {
 	own *topology.Plan
 	// horizon is an epoch at or after which every revision that history lacks has its cut-over.
 	horizon int64
+	// standstill is the id of the one that `apply` has asked for, or empty.
+	standstill string
 }
 
 // specs follows the revisions of the spec, and the monitor's own file.
@@ -118,8 +120,10 @@ func notApplied(history revision.History, plan *topology.Plan) error {
 // set publishes the store's history, which had every revision at a time.
 func (s *specs) set(own *topology.Plan, complete time.Time) {
 	state := &specState{history: s.store.History, own: own, horizon: math.MaxInt64}
-	// Without the wall clock, no time says how far the epochs have come.
-	if plan := state.history.Latest().Plan; s.stored && plan.IdleAfter > 0 {
+	// Without the wall clock, no time says how far the epochs have come, so `apply` asks for a standstill.
+	if state.standstill = s.store.Standstill(time.Now()); state.standstill != "" {
+		state.horizon = math.MinInt64
+	} else if plan := state.history.Latest().Plan; s.stored && plan.IdleAfter > 0 {
 		if state.horizon = math.MinInt64; !complete.IsZero() {
 			state.horizon = plan.EpochOf(complete.Add(revision.Lease).UnixNano()) + 1
 		}

@@ -148,11 +148,14 @@ func (w *worker) loop(t term) error {
 
 // update tells the shard what the host has learnt from the specs and verdict topics.
 func (w *worker) update(ctx context.Context, now time.Time) error {
-	known := len(w.state.history)
-	if w.state = w.specs.current.Load(); len(w.state.history) > known {
+	before := w.state
+	if w.state = w.specs.current.Load(); len(w.state.history) > len(before.history) {
 		if err := w.shard.Revise(ctx, w.state.history, now); err != nil {
 			return err
 		}
+		w.reportedAt = time.Time{}
+	}
+	if w.state.standstill != before.standstill {
 		w.reportedAt = time.Time{}
 	}
 	w.shard.Allow(w.state.horizon)
@@ -183,6 +186,10 @@ func (w *worker) report(t term, now time.Time, ending bool) error {
 	status := w.shard.Status(time.Now())
 	status.Host, status.Stopped, status.Released = w.name, ending && t.final(), ending
 	status.Refuses = !w.allows(w.state, w.state.history.Latest(), w.process) && status.Reads < status.Revision
+	// Until it has recovered, its frontier may be below what it judged before a crash.
+	if !status.Recovering {
+		status.Standstill = w.state.standstill
+	}
 	if throttling := w.Client.Throttling(); now.Sub(throttling.Until) < throttleMemory {
 		status.Quota = throttling.Quota
 	}

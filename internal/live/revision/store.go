@@ -33,7 +33,8 @@ type Store struct {
 	// History has the revisions read so far. It may be empty.
 	History History
 
-	next int64
+	next       int64
+	standstill Standstill
 }
 
 // Unavailable says whether an error means that the specs topic is missing or not allowed.
@@ -89,6 +90,9 @@ func (s *Store) fetch(ctx context.Context, wait time.Duration) (complete time.Ti
 		history, err := s.History.Take(rec.Value, s.Plan)
 		if err != nil {
 			return complete, fmt.Errorf("%s offset %d: %w", topic, rec.Offset, err)
+		}
+		if len(history) == len(s.History) {
+			s.noteStandstill(rec.Value, time.Now())
 		}
 		s.History = history
 	}

@@ -102,6 +102,8 @@ type Monitor struct {
 	Quota   string `json:"quota,omitempty"`
 	// StoppedRules gives the cause for each rule that has stopped at a limit.
 	StoppedRules map[string]string `json:"stopped_rules,omitempty"`
+	// Standstill is the id of the one that it keeps for an `apply`.
+	Standstill string `json:"-"`
 
 	process int
 }
@@ -239,7 +241,7 @@ func (m *Monitor) fill(plan *topology.Plan, status *shard.Status, ends extents, 
 	m.Watermark, m.Judged, m.Ahead, m.Rejects = known(status.Frontiers[self]), known(judged), status.Ahead, status.Rejects
 	m.Events, m.RejectsBy, m.LastEventAt = status.Events, status.RejectsBy, status.LastEventAt
 	m.Reads, m.Refuses, m.Reach, m.Shortened = status.Reads, status.Refuses, status.Reach, status.Shortened
-	m.Quota, m.StoppedRules = status.Quota, status.StoppedRules
+	m.Quota, m.StoppedRules, m.Standstill = status.Quota, status.StoppedRules, status.Standstill
 	if m.Watermark != nil && plan.Epoch > 0 {
 		// A monitor at work has moved on since it spoke.
 		at := now
