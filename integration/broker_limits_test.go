@@ -68,7 +68,7 @@ func TestRecordsAreSizedToTheTopic(t *testing.T) {
 
 func TestJudgingGoesOnWhereCheckpointsCannotBeTrimmed(t *testing.T) {
 	t.Parallel()
-	judgeAfter := func(t *testing.T, cluster *kfake.Cluster, trimFailed func(monitor *kafkatest.Process) bool) {
+	judgeAfter := func(t *testing.T, cluster *kfake.Cluster, trimFailed func(monitor *kafkatest.Process) bool) (log string) {
 		s, t0 := newSystem(t, cluster.ListenAddrs(), neverIdle), time.Now().Add(-time.Hour)
 		s.createTopics(1)
 		// The second monitor has the first one's checkpoints to trim.
@@ -89,12 +89,14 @@ func TestJudgingGoesOnWhereCheckpointsCannotBeTrimmed(t *testing.T) {
 			s.await(want[i])
 		}
 		s.wantExactly(want...)
+		return monitor.Log()
 	}
 	t.Run("no such request", func(t *testing.T) {
 		t.Parallel()
-		judgeAfter(t, limitedBroker(t, 1<<20, kmsg.DeleteRecords), func(monitor *kafkatest.Process) bool {
-			return strings.Contains(monitor.Log(), "offers no DeleteRecords request")
+		log := judgeAfter(t, limitedBroker(t, 1<<20, kmsg.DeleteRecords), func(monitor *kafkatest.Process) bool {
+			return strings.Contains(monitor.Log(), " error=")
 		})
+		wantText(t, log, "offers no DeleteRecords request")
 	})
 	t.Run("it times out", func(t *testing.T) {
 		t.Parallel()
