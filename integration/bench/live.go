@@ -81,8 +81,9 @@ var specName = regexp.MustCompile(`(?m)^name: .*$`)
 // deploy starts so many instances of every process. The caller must kill them.
 func (l *live) deploy(ctx context.Context, spec string, instances int) (d *deployment, err error) {
 	d = &deployment{live: l}
-	path := filepath.Join(l.dir, "live.yaml")
-	if err := os.WriteFile(path, []byte(specName.ReplaceAllString(spec, "name: "+kafkatest.Name())), 0o600); err != nil {
+	name := kafkatest.Name()
+	path := filepath.Join(l.dir, name+".yaml")
+	if err := os.WriteFile(path, []byte(specName.ReplaceAllString(spec, "name: "+name)), 0o600); err != nil {
 		return nil, err
 	}
 	if d.plan, err = topology.Load(path); err != nil {

@@ -35,11 +35,18 @@ type lateScript struct {
 	lateAfterMs map[string]int64
 }
 
-func newLateScript(reviseWithin string, latePercent int) lateScript {
+// lateCase says how much is late. Unless hotKeys is zero, nine in ten of the
+// orders that break no rule share that many keys, which so get long histories.
+type lateCase struct {
+	reviseWithin         string
+	latePercent, hotKeys int
+}
+
+func newLateScript(c lateCase) lateScript {
 	const perSecond, seconds = 20_000, 20
 	prefix, random := kafkatest.Name(), rand.New(rand.NewPCG(13, 13))
 	s := lateScript{lateAfterMs: map[string]int64{}, script: script{
-		spec:   shopSpec(prefix, replayEpoch, byEventTime+"revise_within: "+reviseWithin, 1),
+		spec:   shopSpec(prefix, replayEpoch, byEventTime+"revise_within: "+c.reviseWithin, 1),
 		events: map[string][]timedEvent{}, untilMs: (seconds + 2) * 1000,
 	}}
 	add := func(service int, afterMs int64, value []byte) {
@@ -47,10 +54,19 @@ func newLateScript(reviseWithin string, latePercent int) lateScript {
 		s.events[topic] = append(s.events[topic], timedEvent{afterMs, value})
 	}
 	load := workload{events: perSecond * seconds, ordersPerSecond: perSecond / len(services)}
-	violations, endMs := closedShop(load, workloadStartMs, func(event shopEvent) {
+	violations, endMs := closedShop(load, workloadStartMs, func(shopEvent) {})
+	broken := map[string]bool{}
+	for _, v := range violations {
+		broken[v.Key] = true
+	}
+	closedShop(load, workloadStartMs, func(event shopEvent) {
 		afterMs := event.atMs - workloadStartMs
-		if random.IntN(100) < latePercent {
-			if afterMs += lateByMs; event.service == 1 {
+		hot := c.hotKeys > 0 && event.order%10 != 0 && !broken[orderKey(event.order)]
+		if hot {
+			event.order = -1 - event.order/10%c.hotKeys
+		}
+		if random.IntN(100) < c.latePercent {
+			if afterMs += lateByMs; event.service == 1 && !hot {
 				s.lateAfterMs[orderKey(event.order)] = afterMs
 			}
 		}
@@ -181,28 +197,40 @@ func (l *live) playLate(ctx context.Context, s lateScript) (used cost, delays []
 
 // runLate also tries a reach that is shorter than the run, since only then do the facts leave the history.
 func runLate(ctx context.Context, l *live) error {
-	off, _, err := l.playLate(ctx, newLateScript("0s", 0))
-	if err != nil {
-		return err
-	}
-	l.note("one run each; with revise_within: 0s and nothing late, %.2f s CPU and %d MiB", off.CPU.Seconds(), off.PeakBytes>>20)
-	for _, reach := range []string{"1h", "10s"} {
-		for latePercent, target := range []float64{25, 60} {
-			used, delays, err := l.playLate(ctx, newLateScript(reach, latePercent))
-			if err != nil {
-				return err
-			}
-			what := fmt.Sprintf("revise_within: %s, %d%% late (%.2f s CPU, %d MiB)", reach, latePercent, used.CPU.Seconds(), used.PeakBytes>>20)
-			l.atMost(what+", more CPU", 100*(used.CPU.Seconds()/off.CPU.Seconds()-1), target, "%")
-			if latePercent == 0 {
-				continue
-			}
-			if len(delays) == 0 {
-				return fmt.Errorf("%s: nothing was retracted", what)
-			}
-			l.atMost(fmt.Sprintf("  the slowest of %d retractions (p50 %v)", len(delays), quantile(delays, 50)), delays[len(delays)-1].Seconds(), 2, " s")
+	l.note("one run each, at the same time as one with revise_within: 0s and nothing late")
+	for _, c := range []lateCase{{"1h", 0, 0}, {"1h", 1, 0}, {"10s", 0, 0}, {"10s", 1, 0}, {"1h", 1, 1000}, {"1h", 1, 10}} {
+		if err := l.compareLate(ctx, c); err != nil {
+			return err
 		}
 	}
+	return nil
+}
+
+// compareLate plays a case beside the same load with revising turned off, so that whatever else the machine does slows both.
+func (l *live) compareLate(ctx context.Context, c lateCase) error {
+	onScript, offScript := newLateScript(c), newLateScript(lateCase{"0s", 0, c.hotKeys})
+	var off cost
+	var beside errgroup.Group
+	beside.Go(func() (err error) {
+		off, _, err = l.playLate(ctx, offScript)
+		return err
+	})
+	used, delays, err := l.playLate(ctx, onScript)
+	if err = cmp.Or(beside.Wait(), err); err != nil {
+		return err
+	}
+	what := fmt.Sprintf("  revise_within: %s, %d%% late, %d hot keys (%.2f s CPU and %d MiB, against %.2f s and %d MiB)",
+		c.reviseWithin, c.latePercent, c.hotKeys, used.CPU.Seconds(), used.PeakBytes>>20, off.CPU.Seconds(), off.PeakBytes>>20)
+	more := 100 * (used.CPU.Seconds()/off.CPU.Seconds() - 1)
+	if c.latePercent == 0 {
+		l.atMost(what+", more CPU", more, 25, "%")
+		return nil
+	}
+	l.atMost(what+", more CPU", more, 60, "%")
+	if len(delays) == 0 {
+		return fmt.Errorf("%s: nothing was retracted", what)
+	}
+	l.atMost(fmt.Sprintf("    the slowest of %d retractions (p50 %v)", len(delays), quantile(delays, 50)), delays[len(delays)-1].Seconds(), 2, " s")
 	return nil
 }
 
