@@ -29,6 +29,7 @@
 // # Beyond the verdicts
 //
 //   - Partial looks past a frontier that has stalled, for violations that no missing fact could undo.
+//   - JudgeKey takes one key through its whole history at once. It holds no instance, which suits a replay.
 //   - Revise judges single keys again with facts that came late. Package revise drives it.
 //   - A Watcher learns of missed deadlines, and of what comes after them.
 //   - Snapshot and Restore store the instances, whole or as what has changed.

@@ -53,8 +53,9 @@ func (p *property) setMeasures(i id, to measure.State) {
 	*measures = to
 }
 
-func (p *property) clearMeasures(i id) {
-	if measures := p.measuresOf(i); measures != nil {
+// clearMeasures takes nil for a rule without a program.
+func (p *property) clearMeasures(measures *measure.State) {
+	if measures != nil {
 		p.measureBytes -= measures.Bytes()
 		p.program.Reset(measures)
 	}
@@ -67,26 +68,51 @@ func (p *property) begin(in *instance, epoch int64) {
 	in.begun, in.last = true, epoch
 }
 
-// step takes an instance through one epoch, and settles what becomes of it.
+// subject is an instance with what belongs to it. Its id is zero if the property does not hold it.
+type subject struct {
+	*instance
+	id       id
+	key      []byte
+	measures *measure.State
+}
+
+// step takes an instance through one epoch, and then keeps or drops it.
 func (p *property) step(i id, epoch int64, letter uint64) error {
-	in, measures := p.instances.at(i), p.measuresOf(i)
+	var in subject
+	in.id, in.instance, in.measures = i, p.instances.at(i), p.measuresOf(i)
+	in.key = p.keys.text(in.instance.key)
+	due, needed, err := p.move(&in, epoch, letter)
+	switch {
+	case err != nil:
+		return err
+	case needed:
+		return p.keep(i, in.instance, due)
+	}
+	p.drop(i, in.instance)
+	return nil
+}
+
+// move takes an instance through one epoch. It says whether the instance is still
+// needed, and if so in which epoch to move it again though no fact comes.
+func (p *property) move(in *subject, epoch int64, letter uint64) (due int64, needed bool, err error) {
+	measures := in.measures
 	var s step
 	s.Letter, s.Truth, s.Heard, s.Wake = letter, letter, letter != 0, never
 	if measures != nil {
 		if err := p.measure(&s, measures, epoch); err != nil {
-			return err
+			return never, false, err
 		}
 	}
 	j := p.judge
 	if j.options.OnStep != nil {
-		j.options.OnStep(p.index, string(p.keys.text(in.key)), epoch, s.Truth)
+		j.options.OnStep(p.index, string(in.key), epoch, s.Truth)
 	}
 	var miss *Miss
 	if j.watcher != nil && p.awaited != 0 {
-		miss = p.watch(i, in, epoch, s.Letter)
+		miss = p.watch(in, epoch, s.Letter)
 	}
 	if s.Heard {
-		p.begin(in, epoch)
+		p.begin(in.instance, epoch)
 	}
 	waitDue, wake := never, never
 	if p.waits != nil {
@@ -95,34 +121,34 @@ func (p *property) step(i id, epoch int64, letter uint64) error {
 	if in.begun && !in.decided {
 		result, err := p.monitor.StepHeard(&in.state, epoch, s.Letter, s.Heard)
 		if err != nil {
-			return err
+			return never, false, err
 		}
 		if result.Verdict != monitor.Undecided {
-			p.decide(i, epoch, &result, s, miss)
+			p.decide(in, epoch, &result, s, miss)
 		}
 		if result.Idle && (measures == nil || measures.Empty()) {
-			return p.forget(i, in, waitDue)
+			return waitDue, p.forget(in, waitDue), nil
 		}
 		// A rule that repeats has started afresh, while its measures go on.
 		in.begun = !result.Idle || result.Verdict == monitor.Undecided
 		wake = result.Wake
 	}
-	due := min(wake, s.Wake, waitDue)
+	due = min(wake, s.Wake, waitDue)
 	switch retires := p.retirement(in.last); {
 	case measures != nil && measures.Awaited():
-		return p.keep(i, in, due)
+		return due, true, nil
 	case retires > epoch && (in.begun || measures != nil && !measures.Empty()):
-		return p.keep(i, in, min(due, retires))
+		return min(due, retires), true, nil
 	case in.begun && !in.decided:
 		until, running, err := p.monitor.Deadline(&in.state, in.last, wake)
 		if err != nil {
-			return err
+			return never, false, err
 		}
 		if running {
-			return p.keep(i, in, min(due, until))
+			return min(due, until), true, nil
 		}
 	}
-	return p.forget(i, in, waitDue)
+	return waitDue, p.forget(in, waitDue), nil
 }
 
 func (p *property) measure(s *step, measures *measure.State, epoch int64) error {
@@ -140,7 +166,7 @@ func (p *property) measure(s *step, measures *measure.State, epoch int64) error 
 
 // followWait opens or ends an instance's wait, and gives the epoch in which to look at it again.
 // Waits do not depend on verdicts, so they go on when the key is decided.
-func (p *property) followWait(in *instance, epoch int64, s *step) (due int64) {
+func (p *property) followWait(in *subject, epoch int64, s *step) (due int64) {
 	// Between events only conditions are true.
 	between := s.Truth & p.conditions
 	switch opens := p.waits.Opens(s.Truth); {
@@ -158,7 +184,7 @@ func (p *property) followWait(in *instance, epoch int64, s *step) (due int64) {
 		return deadline
 	}
 	if report := p.judge.out.Wait; report != nil && epoch >= p.speaks {
-		report(p.index, p.keys.text(in.key), waits.Wait{Met: met, Epochs: epoch - in.since})
+		report(p.index, in.key, waits.Wait{Met: met, Epochs: epoch - in.since})
 	}
 	in.since = never
 	if met && p.waits.Opens(between) && !p.waits.Ends(between) {
@@ -168,14 +194,14 @@ func (p *property) followWait(in *instance, epoch int64, s *step) (due int64) {
 	return in.since
 }
 
-func (p *property) decide(i id, epoch int64, result *monitor.Result, s step, miss *Miss) {
-	in, j := p.instances.at(i), p.judge
+func (p *property) decide(in *subject, epoch int64, result *monitor.Result, s step, miss *Miss) {
+	j := p.judge
 	in.decided = !p.Repeat || result.Verdict == monitor.Satisfied
 	if j.out.Verdict == nil || epoch < p.speaks {
 		return
 	}
-	v := p.verdict(string(p.keys.text(in.key)), schemas.Outcome(result.Verdict.String()), epoch, false)
-	p.explain(&v, result.Evidence, p.measuresOf(i), s)
+	v := p.verdict(string(in.key), schemas.Outcome(result.Verdict.String()), epoch, false)
+	p.explain(&v, result.Evidence, in.measures, s)
 	j.out.Verdict(p.index, v)
 	if miss != nil && result.Verdict == monitor.Violated {
 		j.watcher.Missed(p.index, &v, miss)
@@ -190,16 +216,18 @@ func (p *property) retirement(last int64) int64 {
 	return later(last, p.RetireAfter)
 }
 
-// forget drops an instance, or all of it but a wait that is still open.
-func (p *property) forget(i id, in *instance, waitDue int64) error {
-	if waitDue == never {
-		p.drop(i, in)
-		return nil
+// forget says whether an instance is needed for a wait that is still open, and if so leaves only that.
+func (p *property) forget(in *subject, waitDue int64) (needed bool) {
+	if waitDue != never {
+		p.clear(in)
 	}
+	return waitDue != never
+}
+
+func (p *property) clear(in *subject) {
 	in.state.Reset()
 	in.begun, in.decided = false, false
-	p.clearMeasures(i)
-	return p.keep(i, in, waitDue)
+	p.clearMeasures(in.measures)
 }
 
 // keep holds an instance until an epoch, or until its next fact.
@@ -210,8 +238,7 @@ func (p *property) keep(i id, in *instance, due int64) error {
 			return err
 		}
 	}
-	promised := p.program != nil && p.measuresOf(i).Awaited()
-	p.setOpen(in, !in.decided && (promised || in.begun && !in.state.Disarmed()))
+	p.setOpen(in, in.isOpen(p.measuresOf(i)))
 	if in.decided && p.RetireAfter == 0 && p.mayFinalize(due) {
 		p.finalize(i, in)
 		return nil
@@ -257,8 +284,13 @@ func (p *property) drop(i id, in *instance) {
 }
 
 func (p *property) release(i id) {
-	p.clearMeasures(i)
+	p.clearMeasures(p.measuresOf(i))
 	p.instances.give(i)
+}
+
+// isOpen says whether an instance that is needed still awaits a verdict.
+func (in *instance) isOpen(measures *measure.State) bool {
+	return !in.decided && (measures != nil && measures.Awaited() || in.begun && !in.state.Disarmed())
 }
 
 func (p *property) setOpen(in *instance, open bool) {

@@ -46,6 +46,8 @@ type Output struct {
 	Wait func(property int, key []byte, w waits.Wait)
 	// Unlinked gets a fact that the property's links tie to no key.
 	Unlinked func(property, process int, f fact.Fact)
+	// Open gets each instance that JudgeKey leaves open, as Judge.Open would list it.
+	Open func(property int, v schemas.Verdict, deadline int64)
 	// Stopped is told once that a rule has stopped, and once more after each Restore.
 	Stopped func(property int, err error)
 }

@@ -1,6 +1,9 @@
 package judge
 
-import "ringwatch/schemas"
+import (
+	"ringwatch/internal/judge/measure"
+	"ringwatch/schemas"
+)
 
 // Pending lists the open instances, as inconclusive in the last epoch judged. A
 // keyed instance that is back in its starting state is not held, and so not listed.
@@ -27,12 +30,16 @@ func (p *property) pending(emit func(key string, v schemas.Verdict)) {
 			continue
 		}
 		key := string(p.keys.text(in.key))
-		v := p.verdict(key, schemas.Inconclusive, p.position-1, false)
-		if in.begun {
-			p.explain(&v, p.monitor.Open(&in.state), p.measuresOf(i), step{})
-		}
-		emit(key, v)
+		emit(key, p.inconclusive(key, in, p.measuresOf(i), p.position-1))
 	}
+}
+
+func (p *property) inconclusive(key string, in *instance, measures *measure.State, epoch int64) schemas.Verdict {
+	v := p.verdict(key, schemas.Inconclusive, epoch, false)
+	if in.begun {
+		p.explain(&v, p.monitor.Open(&in.state), measures, step{})
+	}
+	return v
 }
 
 func (p *property) deadline(key string) int64 {

@@ -65,11 +65,11 @@ func (r *rule) findGoals(f *ltl.Formula, positive bool) {
 
 // watch tells the watcher of a letter. If a deadline may run out in this epoch,
 // it also keeps the state as it is before the step.
-func (p *property) watch(i id, in *instance, epoch int64, letter uint64) *Miss {
+func (p *property) watch(in *subject, epoch int64, letter uint64) *Miss {
 	if letter&p.awaited != 0 {
-		p.judge.watcher.Heard(p.index, p.keys.text(in.key), epoch, letter&p.awaited)
+		p.judge.watcher.Heard(p.index, in.key, epoch, letter&p.awaited)
 	}
-	runsOut := later(in.since, p.shortest) <= epoch && p.timers.due(i) == epoch
+	runsOut := later(in.since, p.shortest) <= epoch && p.timers.due(in.id) == epoch
 	if in.decided || !runsOut && letter&p.promised == 0 {
 		return nil
 	}

@@ -18,6 +18,8 @@ type property struct {
 	readers []*reader
 	// own holds the facts that are for this property alone: what its links have resolved.
 	own inbox
+	// alone serves JudgeKey, from its first call.
+	alone *alone
 
 	// position is the first epoch not yet judged.
 	position int64

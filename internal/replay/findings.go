@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 	"ringwatch/internal/judge/waits"
 	"ringwatch/internal/report/misfit"
 	"ringwatch/internal/report/plain"
+	"ringwatch/schemas"
 	"ringwatch/topology"
 )
 
@@ -24,14 +26,20 @@ type Unlinked struct {
 	Example string
 }
 
-// findings gathers all that judging brings to light.
+// findings gathers all that judging brings to light. It serves one goroutine, and must be closed.
 type findings struct {
-	plan      *topology.Plan
-	verdicts  *verdictList
-	waits     []*waits.Histogram
-	unlinked  map[unlinkedBy]*Unlinked
-	crowding  *misfit.Crowding
-	strangers *misfit.Strangers
+	plan    *topology.Plan
+	options Options
+	// open has the open instances by deadline, if they go to OnOpen.
+	verdicts, open *verdictList
+	// These have an entry for each property.
+	counts      []PropertySummary
+	waits       []*waits.Histogram
+	stops       []error
+	strangeKeys [][]string
+
+	unlinked map[unlinkedBy]*tally
+	crowding *misfit.Crowding
 }
 
 type unlinkedBy struct {
@@ -39,12 +47,21 @@ type unlinkedBy struct {
 	from              uint8
 }
 
-func newFindings(plan *topology.Plan) *findings {
+// tally counts events, and remembers the earliest.
+type tally struct {
+	events, epoch int64
+	key           string
+}
+
+func newFindings(plan *topology.Plan, options Options) *findings {
+	count := len(plan.Properties)
 	f := &findings{
-		plan: plan, verdicts: newVerdictList(plan), waits: make([]*waits.Histogram, len(plan.Properties)),
-		unlinked: map[unlinkedBy]*Unlinked{}, crowding: misfit.NewCrowding(plan), strangers: misfit.NewStrangers(plan, nil),
+		plan: plan, options: options, verdicts: newVerdictList(plan), open: newVerdictList(plan),
+		waits: make([]*waits.Histogram, count), stops: make([]error, count), strangeKeys: make([][]string, count),
+		unlinked: map[unlinkedBy]*tally{}, crowding: misfit.NewCrowding(plan),
 	}
 	for i, property := range plan.Properties {
+		f.counts = append(f.counts, PropertySummary{Name: property.Name})
 		if _, hasWaits := waits.RuleOf(property.Formula); hasWaits {
 			f.waits[i] = new(waits.Histogram)
 		}
@@ -52,31 +69,89 @@ func newFindings(plan *topology.Plan) *findings {
 	return f
 }
 
+func (f *findings) close() {
+	f.verdicts.close()
+	f.open.close()
+}
+
+// takeOver adds what others have found, but for their warnings of keys that never meet.
+func (f *findings) takeOver(others *findings) {
+	f.verdicts.takeOver(others.verdicts)
+	f.open.takeOver(others.open)
+	for i, theirs := range others.counts {
+		f.counts[i].Satisfied += theirs.Satisfied
+		f.counts[i].Violated += theirs.Violated
+		f.counts[i].Open += theirs.Open
+		f.stops[i] = cmp.Or(f.stops[i], others.stops[i])
+		if f.waits[i] != nil {
+			f.waits[i].Merge(*others.waits[i])
+		}
+	}
+	for by, theirs := range others.unlinked {
+		f.addUnlinked(by, *theirs)
+	}
+	f.crowding.Merge(others.crowding)
+}
+
 func (f *findings) output() judge.Output {
-	return judge.Output{
-		Verdict:  f.verdicts.add,
-		Wait:     func(property int, _ []byte, w waits.Wait) { f.waits[property].Add(w) },
-		Unlinked: f.addUnlinked,
+	out := judge.Output{
+		Verdict: f.addVerdict,
+		Wait:    func(property int, _ []byte, w waits.Wait) { f.waits[property].Add(w) },
+		Unlinked: func(property, process int, event fact.Fact) {
+			f.addUnlinked(unlinkedBy{property, process, event.Space}, tally{1, event.Epoch, event.Key})
+		},
+		Stopped: func(property int, err error) { f.stops[property] = err },
+	}
+	switch {
+	case f.options.Pending && f.options.OnOpen != nil:
+		out.Open = func(property int, v schemas.Verdict, deadline int64) { f.open.put(deadline, property, v) }
+	case f.options.Pending:
+		out.Open = func(property int, v schemas.Verdict, _ int64) { f.addVerdict(property, v) }
+	}
+	return out
+}
+
+func (f *findings) addVerdict(property int, v schemas.Verdict) {
+	switch count := &f.counts[property]; v.Verdict {
+	case schemas.Satisfied:
+		count.Satisfied++
+	case schemas.Violated:
+		count.Violated++
+	}
+	f.verdicts.put(v.Epoch, property, v)
+}
+
+// addOpen is for a judge that has had all its facts.
+func (f *findings) addOpen(court *judge.Judge) {
+	for property := range f.counts {
+		f.counts[property].Open += court.Instances(property)
+	}
+	if list := f.output().Open; list != nil {
+		court.Open(list)
 	}
 }
 
-func (f *findings) addUnlinked(property, process int, event fact.Fact) {
-	by := unlinkedBy{property, process, event.Space}
-	if f.unlinked[by] == nil {
-		f.unlinked[by] = &Unlinked{
-			Process: f.plan.Processes[process].Name, From: f.plan.Spaces[event.Space], To: f.plan.Properties[property].Per,
-			Example: strings.Clone(event.Key),
-		}
+func (f *findings) addUnlinked(by unlinkedBy, more tally) {
+	sum := f.unlinked[by]
+	if sum == nil {
+		sum = &tally{epoch: math.MaxInt64}
+		f.unlinked[by] = sum
 	}
-	f.unlinked[by].Events++
+	sum.events += more.events
+	if more.epoch < sum.epoch || more.epoch == sum.epoch && more.key < sum.key {
+		sum.epoch, sum.key = more.epoch, strings.Clone(more.key)
+	}
 }
 
 // allUnlinked has one count for each process and pair of keys. Several rules may
 // each have met the same events, so it is that of the rule that met the most.
 func (f *findings) allUnlinked() []Unlinked {
 	var all []Unlinked
-	for _, u := range f.unlinked {
-		all = append(all, *u)
+	for by, sum := range f.unlinked {
+		all = append(all, Unlinked{
+			Process: f.plan.Processes[by.process].Name, From: f.plan.Spaces[by.from], To: f.plan.Properties[by.property].Per,
+			Events: sum.events, Example: sum.key,
+		})
 	}
 	byPlace := func(a, b Unlinked) int {
 		return cmp.Or(cmp.Compare(a.Process, b.Process), cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To))
@@ -90,12 +165,14 @@ func (f *findings) allUnlinked() []Unlinked {
 // leastStrangers is how many keys each of two processes must have for their not meeting to be worth a warning.
 const leastStrangers = 2
 
-func (f *findings) warnings() []string {
-	warnings := f.crowding.Warnings()
-	for property := range f.plan.Properties {
-		warnings = append(warnings, f.strangers.Warnings(property, leastStrangers)...)
+func (f *findings) addStrangers(strangers *misfit.Strangers, properties []int) {
+	for _, property := range properties {
+		f.strangeKeys[property] = strangers.Warnings(property, leastStrangers)
 	}
-	return warnings
+}
+
+func (f *findings) warnings() []string {
+	return append(f.crowding.Warnings(), slices.Concat(f.strangeKeys...)...)
 }
 
 func (u Unlinked) String() string {

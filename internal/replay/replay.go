@@ -1,7 +1,14 @@
 // Package replay judges recorded events, in any order and in bounded memory.
 //
-// It observes the events on all cores, sorts what they say by epoch, and feeds
-// that to the same judge that a live monitor has.
+// It observes all events first (scan.go), and keeps their facts in temporary files
+// (collector.go). Those then reach the judge that a live monitor has, in one of two
+// ways that give the same verdicts:
+//
+//   - Key by key (bykey.go). Keys do not affect each other, so facts are spread over
+//     buckets by key, and each core takes a bucket at a time. One key is judged from
+//     its first fact to its last before the next begins, and nothing waits for memory.
+//   - In order of time (inorder.go), as a live monitor does, on one core. That is for
+//     what needs all keys at once, such as a global rule; method.go chooses.
 package replay
 
 import (
@@ -18,8 +25,6 @@ import (
 	"ringwatch/internal/event/input"
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/event/record"
-	"ringwatch/internal/judge"
-	"ringwatch/internal/replay/spill"
 	"ringwatch/internal/report/plain"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -55,6 +60,10 @@ type Options struct {
 	Progress func(done, total int64)
 	// Judging hears, after that, how much of what matters has been judged.
 	Judging func(done, total int64)
+
+	// Tests set these, to compare the ways of judging. bucketFacts is zero for maxBucketFacts.
+	inOrder     bool
+	bucketFacts int
 }
 
 // Event is an accepted event. Nothing in it but Place outlives the call of OnEvent.
@@ -89,31 +98,27 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 	if err := checkRequest(plan, sources, options); err != nil {
 		return summary, err
 	}
-	court, err := judge.New(plan, judge.Options{MaxInstances: options.MaxInstances, MaxBytes: options.MaxDataBytes, OnStep: options.OnStep})
+	how, err := chooseMethod(plan, options)
 	if err != nil {
 		return summary, err
 	}
 	var collectors []*collector
 	summary.Scanned, err = Scan(ctx, plan, sources, options, func() func(*Reading) error {
-		collectors = append(collectors, newCollector(plan))
+		collectors = append(collectors, newCollector(plan, how))
 		return collectors[len(collectors)-1].add
 	})
-	var sorters []*spill.Sorter
 	var events extent
 	for _, c := range collectors {
-		defer c.sorter.Close()
-		sorters = append(sorters, c.sorter)
+		defer c.close()
 		events.merge(c.extent)
-		for process := range plan.Processes {
-			err = cmp.Or(err, c.flush(process))
-		}
+		err = cmp.Or(err, c.finish())
 	}
 	if err != nil {
 		return summary, err
 	}
-	found := newFindings(plan)
-	defer found.verdicts.sorter.Close()
-	summary.Properties, summary.Waits = found.verdicts.counts, found.waits
+	found := newFindings(plan, options)
+	defer found.close()
+	summary.Properties, summary.Waits = found.counts, found.waits
 
 	if !events.any {
 		reason := "no event was accepted"
@@ -127,32 +132,21 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 	if options.Until != nil {
 		_, summary.Last = options.epochs(plan)
 	}
-	judgeErr := newFeeder(plan, court, found, options.Judging).run(ctx, sorters, events, summary.Last)
-	if ctx.Err() != nil {
-		return summary, ctx.Err()
+	t := &trial{plan: plan, options: options, events: events, horizon: summary.Last + 1}
+	if err := t.run(ctx, how, collectors, found); err != nil {
+		return summary, cmp.Or(ctx.Err(), err)
 	}
 	if options.From != nil {
 		summary.Warnings = append(summary.Warnings, cutHistoryWarnings(plan, summary.Properties)...)
 	}
 	summary.Unlinked, summary.Warnings = found.allUnlinked(), append(summary.Warnings, found.warnings()...)
-	open := newVerdictList(plan)
-	defer open.sorter.Close()
-	if judgeErr == nil {
-		for property := range summary.Properties {
-			summary.Properties[property].Open = court.Instances(property)
-			summary.Stopped = append(summary.Stopped, court.Stopped(property) != nil)
-		}
-		switch {
-		case options.Pending && options.OnOpen != nil:
-			court.Open(func(property int, v schemas.Verdict, deadline int64) { open.put(deadline, property, v) })
-		case options.Pending:
-			court.Pending(found.verdicts.add)
-		}
+	for _, stop := range found.stops {
+		summary.Stopped = append(summary.Stopped, stop != nil)
 	}
-	if err = found.verdicts.each(ctx, emit); err == nil {
-		err = open.eachRanked(ctx, options.OnOpen)
+	if err = found.verdicts.each(ctx, func(v schemas.Verdict, _ int64) error { return emit(v) }); err == nil {
+		err = found.open.each(ctx, options.OnOpen)
 	}
-	return summary, errors.Join(judgeErr, court.Err(), err)
+	return summary, errors.Join(errors.Join(found.stops...), err)
 }
 
 // checkRequest refuses what could only give misleading verdicts.

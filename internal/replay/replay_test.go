@@ -128,10 +128,10 @@ func TestVerdictsComeBackWholeAndInOrder(t *testing.T) {
 	}
 	list := newVerdictList(plan)
 	for i, v := range slices.Backward(want) {
-		list.add(i/(len(want)-1), v)
+		list.put(v.Epoch, i/(len(want)-1), v)
 	}
 	var got []schemas.Verdict
-	err := list.each(t.Context(), func(v schemas.Verdict) error {
+	err := list.each(t.Context(), func(v schemas.Verdict, _ int64) error {
 		got = append(got, v)
 		return nil
 	})

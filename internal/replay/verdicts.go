@@ -2,6 +2,7 @@ package replay
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"time"
@@ -11,36 +12,34 @@ import (
 	"ringwatch/topology"
 )
 
-// verdictList counts verdicts and puts them in order, however many they are.
-// An item starts with its property and key in a form that sorts as they do.
+// verdictList puts verdicts in order, however many they are. An item starts
+// with its property and key in a form that sorts as they do.
 type verdictList struct {
-	plan   *topology.Plan
-	sorter *spill.Sorter
-	counts []PropertySummary
-	item   []byte
-	err    error
+	plan *topology.Plan
+	// sorters has the list's own first, and then those of the lists that it took over.
+	sorters []*spill.Sorter
+	item    []byte
+	err     error
 }
 
 func newVerdictList(plan *topology.Plan) *verdictList {
-	list := &verdictList{plan: plan, sorter: spill.NewSorter(spill.ByRankAndData)}
-	for _, property := range plan.Properties {
-		list.counts = append(list.counts, PropertySummary{Name: property.Name})
+	return &verdictList{plan: plan, sorters: []*spill.Sorter{spill.NewSorter(spill.ByRankAndData)}}
+}
+
+// takeOver leaves the other list empty, and of no more use.
+func (l *verdictList) takeOver(other *verdictList) {
+	l.sorters, l.err = append(l.sorters, other.sorters...), cmp.Or(l.err, other.err)
+	other.sorters = nil
+}
+
+func (l *verdictList) close() {
+	for _, sorter := range l.sorters {
+		sorter.Close()
 	}
-	return list
 }
 
 // A key ends in keyEnd, which sorts before any byte of a key once its zeros are escaped.
 var keyEnd, zero, escapedZero = []byte{0, 0}, []byte{0}, []byte{0, 1}
-
-func (l *verdictList) add(property int, v schemas.Verdict) {
-	switch count := &l.counts[property]; v.Verdict {
-	case schemas.Satisfied:
-		count.Satisfied++
-	case schemas.Violated:
-		count.Violated++
-	}
-	l.put(v.Epoch, property, v)
-}
 
 // put stores a verdict at a rank.
 func (l *verdictList) put(rank int64, property int, v schemas.Verdict) {
@@ -57,19 +56,15 @@ func (l *verdictList) put(rank int64, property int, v schemas.Verdict) {
 		item = appendText(appendText(binary.AppendVarint(item, evidence.Epoch), evidence.Process), evidence.Proposition)
 	}
 	if l.item = item; l.err == nil {
-		l.err = l.sorter.Add(rank, item)
+		l.err = l.sorters[0].Add(rank, item)
 	}
 }
 
-func (l *verdictList) each(ctx context.Context, emit func(schemas.Verdict) error) error {
-	return l.eachRanked(ctx, func(v schemas.Verdict, _ int64) error { return emit(v) })
-}
-
-func (l *verdictList) eachRanked(ctx context.Context, emit func(v schemas.Verdict, rank int64) error) error {
+func (l *verdictList) each(ctx context.Context, emit func(v schemas.Verdict, rank int64) error) error {
 	if l.err != nil {
 		return l.err
 	}
-	return spill.Merge([]*spill.Sorter{l.sorter}, func(rank int64, item []byte) error {
+	return spill.Merge(l.sorters, func(rank int64, item []byte) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}

@@ -25,7 +25,14 @@ type slot struct {
 	node *node
 }
 
-func newIndex() index { return index{slots: make([]slot, 8)} }
+const leastSlots = 8
+
+func newIndex() index { return index{slots: make([]slot, leastSlots)} }
+
+func (x *index) empty() {
+	x.slots, x.count = x.slots[:leastSlots], 0
+	clear(x.slots)
+}
 
 func (x *index) mask() uint32 { return uint32(len(x.slots) - 1) }
 

@@ -121,6 +121,16 @@ func (s *Stage) Fork() *Stage {
 	return &fork
 }
 
+// Restart readies a stage that has resolved all its facts for those of other keys, from the beginning.
+func (s *Stage) Restart() {
+	s.position = fact.Beginning
+	for i := range s.tables {
+		t := &s.tables[i]
+		t.nodes.empty()
+		t.bytes, t.leaving, t.left = 0, t.leaving[:0], 0
+	}
+}
+
 // Position is the first epoch that is not resolved.
 func (s *Stage) Position() int64 { return s.position }
 
@@ -243,7 +253,7 @@ func (s *Stage) resolve(epoch int64, out Output) error {
 
 // warm readies the cache for the facts of a queue from its unread one number j on.
 func (s *Stage) warm(q *queue, j int) {
-	if q.warm--; q.warm > 0 {
+	if q.warm--; q.warm > 0 || s.tables[0].nodes.count < warmBatch && len(s.tables) == 1 {
 		return
 	}
 	facts := q.facts[q.next+j:]

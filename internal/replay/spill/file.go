@@ -30,6 +30,9 @@ func (f *runFile) write(item []byte) error {
 	return f.flush()
 }
 
+// end is where the next write begins.
+func (f *runFile) end() int64 { return f.size + int64(len(f.pending)) }
+
 func (f *runFile) flush() error {
 	if f.file == nil {
 		file, err := os.CreateTemp("", "ringwatch-sort-")

@@ -1,4 +1,4 @@
-// Package spill sorts more items than fit in memory, through a temporary file.
+// Package spill sorts or groups more items than fit in memory, through a temporary file.
 package spill
 
 import (

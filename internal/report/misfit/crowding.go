@@ -8,7 +8,6 @@ import (
 	"hash/maphash"
 	"math/bits"
 	"slices"
-	"strings"
 
 	"ringwatch/internal/fact"
 	"ringwatch/ltl"
@@ -32,9 +31,8 @@ type crowdRule struct {
 	// rivals has, for each of Atoms, those that are forbidden only in another epoch than it.
 	rivals []uint64
 	slots  []crowdSlot
-	count  int64
-	// example is the key of the first crowded epoch, and pair its two propositions.
-	example string
+	// example is the earliest crowded key and epoch, and pair its two propositions.
+	example example
 	pair    [2]string
 	told    bool
 }
@@ -98,10 +96,19 @@ func (r *crowdRule) add(f *fact.Fact, seed maphash.Seed) {
 		if letter>>i&1 == 0 || earlier&rivals == 0 {
 			continue
 		}
-		if r.count++; r.count == 1 {
-			r.example, r.pair = strings.Clone(f.Key), [2]string{r.Atoms[bits.TrailingZeros64(earlier&rivals)].Name, r.Atoms[i].Name}
+		if r.example.offer(f.Epoch, f.Key) {
+			r.pair = [2]string{r.Atoms[bits.TrailingZeros64(earlier&rivals)].Name, r.Atoms[i].Name}
 		}
 		return
+	}
+}
+
+// Merge adds what another watch of the same plan has found.
+func (c *Crowding) Merge(other *Crowding) {
+	for i, theirs := range other.rules {
+		if theirs.example.found && c.rules[i].example.offer(theirs.example.epoch, theirs.example.key) {
+			c.rules[i].pair = theirs.pair
+		}
 	}
 }
 
@@ -109,7 +116,7 @@ func (r *crowdRule) add(f *fact.Fact, seed maphash.Seed) {
 func (c *Crowding) Warnings() []string {
 	var warnings []string
 	for _, r := range c.rules {
-		if r.count == 0 || r.told {
+		if !r.example.found || r.told {
 			continue
 		}
 		r.told = true
@@ -119,7 +126,7 @@ func (c *Crowding) Warnings() []string {
 			events, remedy = "several "+r.pair[0]+" events", "to count each one, write `rule: at most 1 "+r.pair[0]+"`, and give the process an `id` if its events may come twice"
 		}
 		if !r.Global {
-			events += fmt.Sprintf(" of one key, such as %.80q,", r.example)
+			events += fmt.Sprintf(" of one key, such as %.80q,", r.example.key)
 		}
 		warnings = append(warnings, fmt.Sprintf("property %s: %s fell into one epoch, where the rule cannot tell them apart; %s", r.Name, events, remedy))
 	}

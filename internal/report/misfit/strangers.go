@@ -5,7 +5,6 @@ import (
 	"hash/maphash"
 	"maps"
 	"slices"
-	"strings"
 
 	"ringwatch/internal/fact"
 	"ringwatch/topology"
@@ -43,7 +42,7 @@ type side struct {
 	// linked says that the process's events may get the key from a tie, which any process may make.
 	linked  bool
 	sample  map[uint64]struct{}
-	example string
+	example example
 }
 
 // NewStrangers watches some properties, or with nil all.
@@ -99,13 +98,13 @@ func (s *Strangers) Add(process int, facts []fact.Fact) {
 		for i := 0; i < len(facts) && !p.met; i++ {
 			switch f := &facts[i]; {
 			case !f.Linked() && !f.Global && f.Space == p.space:
-				s.see(p, f.Key, func(side *side) bool { return side.process == process })
+				s.see(p, f.Epoch, f.Key, func(side *side) bool { return side.process == process })
 			case f.Linked() && f.Bits == 0:
 				// A damaged route is the judge's to report.
 				_, _ = s.route.Unpack(f)
 				for _, key := range s.route.Keys {
 					if key.Space == p.space && !p.met {
-						s.see(p, key.Text, func(side *side) bool { return side.linked })
+						s.see(p, f.Epoch, key.Text, func(side *side) bool { return side.linked })
 					}
 				}
 			}
@@ -114,15 +113,19 @@ func (s *Strangers) Add(process int, facts []fact.Fact) {
 	s.pairs = slices.DeleteFunc(s.pairs, func(p *pair) bool { return p.met })
 }
 
-func (s *Strangers) see(p *pair, key string, belongs func(*side) bool) {
+// AllMet says that no further fact can matter.
+func (s *Strangers) AllMet() bool { return len(s.pairs) == 0 }
+
+func (s *Strangers) see(p *pair, epoch int64, key string, belongs func(*side) bool) {
 	hash := maphash.String(s.seed, key)
 	for i := range p.sides {
 		own, other := &p.sides[i], &p.sides[1-i]
-		if hash > p.ceiling || !belongs(own) {
+		if !belongs(own) {
 			continue
 		}
-		if own.example == "" {
-			own.example = strings.Clone(key)
+		own.example.offer(epoch, key)
+		if hash > p.ceiling {
+			continue
 		}
 		_, shared := other.sample[hash]
 		p.met = p.met || shared
@@ -152,7 +155,7 @@ func (s *Strangers) Warnings(property, leastKeys int) []string {
 		rule := &s.plan.Properties[property]
 		warnings = append(warnings, fmt.Sprintf("property %s: processes %s and %s share no key values (%[2]s has %.80[4]q, %[3]s has %.80[5]q); "+
 			"make their keys spell one id alike, or if the ids differ, name them under `keys` and add a link",
-			rule.Name, s.plan.Processes[a.process].Name, s.plan.Processes[b.process].Name, a.example, b.example))
+			rule.Name, s.plan.Processes[a.process].Name, s.plan.Processes[b.process].Name, a.example.key, b.example.key))
 	}
 	return warnings
 }

@@ -1,0 +1,117 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"ringwatch/internal/fact"
+	"ringwatch/internal/replay/spill"
+	"ringwatch/internal/report/misfit"
+	"ringwatch/topology"
+)
+
+// trial is the judging of all that was collected.
+type trial struct {
+	plan    *topology.Plan
+	options Options
+	events  extent
+	// horizon is the first epoch that is not judged.
+	horizon  int64
+	progress progress
+}
+
+// pass is some properties that are judged key by key together, and their facts.
+type pass struct {
+	properties []int
+	// linked is nil unless there is just one property, and it has a link.
+	keyed, linked store
+}
+
+func (t *trial) run(ctx context.Context, how method, collectors []*collector, found *findings) error {
+	var sorters []*spill.Sorter
+	t.progress.report = t.options.Judging
+	for _, c := range collectors {
+		sorters = append(sorters, c.sorter)
+		t.progress.total += c.sorter.Len()
+	}
+	passes := t.passesOf(how, collectors)
+	for _, p := range passes {
+		t.progress.total += p.keyed.count() + 2*p.linked.count()
+	}
+	for _, p := range passes {
+		if err := t.judgeByKey(ctx, p, found); err != nil {
+			return err
+		}
+		if err := t.findStrangers(ctx, p, found); err != nil {
+			return err
+		}
+	}
+	if how.inOrder == nil {
+		return nil
+	}
+	strangers := misfit.NewStrangers(t.plan, how.inOrder)
+	err := t.judgeInOrder(ctx, how.inOrder, sorters, found, strangers)
+	found.addStrangers(strangers, how.inOrder)
+	return err
+}
+
+func (t *trial) passesOf(how method, collectors []*collector) (passes []pass) {
+	var keyed store
+	for _, c := range collectors {
+		keyed = append(keyed, c.keyed)
+	}
+	if how.unlinked != nil {
+		passes = append(passes, pass{properties: how.unlinked, keyed: keyed})
+	}
+	for _, property := range how.linked {
+		p := pass{properties: []int{property}, keyed: keyed}
+		start := slices.Index(how.starts, t.plan.Links[t.plan.Properties[property].Links[0]].From)
+		for _, c := range collectors {
+			p.linked = append(p.linked, c.linked[start])
+		}
+		passes = append(passes, p)
+	}
+	return passes
+}
+
+var errAllMet = errors.New("all processes have shared a key")
+
+// findStrangers reads facts until all processes have shared a key, which mostly takes part of one bucket.
+func (t *trial) findStrangers(ctx context.Context, p pass, found *findings) error {
+	strangers := misfit.NewStrangers(t.plan, p.properties)
+	var one [1]fact.Fact
+	for bucket := 0; bucket < spill.BucketCount && !strangers.AllMet() && ctx.Err() == nil; bucket++ {
+		err := slices.Concat(p.keyed, p.linked).each(uint8(bucket), func(epoch int64, stored []byte) error {
+			getFact(&one[0], epoch, stored)
+			if strangers.Add(t.plan.Words[one[0].Word].Process, one[:]); strangers.AllMet() {
+				return errAllMet
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errAllMet) {
+			return err
+		}
+	}
+	found.addStrangers(strangers, p.properties)
+	return ctx.Err()
+}
+
+// progress counts what has been judged, on any goroutine.
+type progress struct {
+	mutex       sync.Mutex
+	report      func(done, total int64)
+	done, total int64
+}
+
+func (p *progress) add(more int64) {
+	if p.report == nil {
+		return
+	}
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	// The total is an estimate: a link may lead to many keys, and a pass may be repeated.
+	p.done = min(p.done+more, p.total)
+	p.report(p.done, p.total)
+}
