@@ -119,12 +119,12 @@ func (p *property) move(in *subject, epoch int64, letter uint64) (due int64, nee
 		waitDue = p.followWait(in, epoch, &s)
 	}
 	if in.begun && !in.decided {
-		result, err := p.monitor.StepHeard(&in.state, epoch, s.Letter, s.Heard)
-		if err != nil {
+		result := &p.result
+		if err := p.monitor.StepInto(result, &in.state, epoch, s.Letter, s.Heard); err != nil {
 			return never, false, err
 		}
 		if result.Verdict != monitor.Undecided {
-			p.decide(in, epoch, &result, s, miss)
+			p.decide(in, epoch, result, s, miss)
 		}
 		if result.Idle && (measures == nil || measures.Empty()) {
 			return waitDue, p.forget(in, waitDue), nil

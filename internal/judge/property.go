@@ -7,6 +7,7 @@ import (
 	"ringwatch/internal/fact"
 	"ringwatch/internal/judge/link"
 	"ringwatch/internal/judge/measure"
+	"ringwatch/ltl/monitor"
 )
 
 // property is the instances of one rule. A global rule is one with the empty key.
@@ -27,6 +28,8 @@ type property struct {
 	// halted says that it holds and judges nothing. It was dropped, unless stopped gives the cause.
 	halted, announced bool
 	stopped           error
+	// result is scratch memory of move.
+	result monitor.Result
 	// warmed keeps the compiler from removing the loads of warm.
 	warmed uint64
 }

@@ -6,47 +6,53 @@ import (
 	"slices"
 
 	"ringwatch/internal/fact"
+	"ringwatch/internal/replay/spill"
 )
 
 // grouper brings together the facts of a bucket that have one hash. It uses its memory again for each bucket.
 type grouper struct {
 	items []byte
-	// slots is a hash table with linear probing, and firsts lists those in use.
-	slots  []groupSlot
-	firsts []uint32
-	// members begins with one that stands for none.
-	members, group []member
-	facts          []fact.Fact
+	// slots is a hash table with linear probing.
+	slots []groupSlot
+	// members are in the order of items, and places has the same ordered by group. Group n ends at ends[n].
+	members      []member
+	places, ends []uint32
+	facts        []fact.Fact
+	// fetched keeps the compiler from removing the reads of fetch.
+	fetched byte
 }
 
-// groupSlot has the latest member of a group, which leads to those before it.
-type groupSlot struct{ hash, latest uint32 }
+// groupSlot has group zero if it is free.
+type groupSlot struct{ hash, group uint32 }
 
-type member struct {
-	epoch int64
-	// at is where the fact is in items.
-	at, before uint32
-}
+// member is a fact, by its place in items.
+type member struct{ place, group uint32 }
 
 // each gives visit every group in order of epoch. It may reorder the facts, which are valid only during the call.
 func (g *grouper) each(from store, bucket uint8, done *progress, visit func([]fact.Fact) error) (err error) {
-	count, _ := from.size(bucket)
+	count, bytes := from.size(bucket)
 	if count == 0 {
 		return nil
 	}
-	g.items = g.items[:0]
+	g.items = resized(g.items, spill.Slack+bytes)
+	start := len(g.items)
 	for _, buckets := range from {
-		if g.items, err = buckets.AppendTo(g.items, bucket); err != nil {
+		if start, err = buckets.Load(g.items[:start], bucket); err != nil {
 			return err
 		}
 	}
-	g.chain(count)
-	for _, slot := range g.firsts {
-		group := g.sorted(g.slots[slot].latest)
-		g.facts = slices.Grow(g.facts[:0], len(group))[:len(group)]
-		for i := range group {
-			m := &group[len(group)-1-i]
-			getFact(&g.facts[i], m.epoch, g.items[m.at:])
+	g.findGroups(start, count)
+	g.orderByGroup()
+	fetched := 0
+	for n := 1; n < len(g.ends); n++ {
+		if int(g.ends[n]) > fetched {
+			fetched = g.fetch(fetched)
+		}
+		places := g.places[g.ends[n-1]:g.ends[n]]
+		g.sortByEpoch(places)
+		g.facts = resized(g.facts, len(places))
+		for i, place := range places {
+			getFact(&g.facts[i], g.epochAt(place), g.items[place+prefixBytes:])
 		}
 		if err := visit(g.facts); err != nil {
 			return err
@@ -56,44 +62,78 @@ func (g *grouper) each(from store, bucket uint8, done *progress, visit func([]fa
 	return nil
 }
 
-// chain links each of so many items to the one before it with the same hash.
-func (g *grouper) chain(count int) {
-	size := 1 << bits.Len(uint(count+count/4))
-	slots, members := slices.Grow(g.slots[:0], size)[:size], slices.Grow(g.members[:0], count+1)[:count+1]
-	clear(slots)
-	items, firsts, mask := g.items, g.firsts[:0], uint32(size-1)
-	for next, at := 1, 0; next <= count; next++ {
-		epoch, hash := prefixOf(items[at:])
-		i := hash & mask
-		for slots[i].latest != 0 && slots[i].hash != hash {
-			i = (i + 1) & mask
-		}
-		if slots[i].latest == 0 {
-			firsts = append(firsts, i)
-		}
-		at += prefixBytes
-		members[next] = member{epoch, uint32(at), slots[i].latest}
-		slots[i] = groupSlot{hash, uint32(next)}
-		at += sizeAt(items[at:])
+// resized has any content.
+func resized[T any](list []T, length int) []T {
+	if length > cap(list) {
+		return slices.Grow(list[:0], length)[:length]
 	}
-	g.slots, g.members, g.firsts = slots, members, firsts
+	return list[:length]
 }
 
-// shortGroup is the length up to which sorting by insertion is quicker.
-const shortGroup = 16
-
-// sorted lists a group from its last epoch to its first.
-func (g *grouper) sorted(latest uint32) []member {
-	group := g.group[:0]
-	for next := latest; next != 0; next = g.members[next].before {
-		group = append(group, g.members[next])
-		for i := len(group) - 1; 0 < i && i < shortGroup && group[i-1].epoch < group[i].epoch; i-- {
-			group[i-1], group[i] = group[i], group[i-1]
+// findGroups lists the members, and leaves the size of each group in ends.
+func (g *grouper) findGroups(place, count int) {
+	slots, members := resized(g.slots, 1<<bits.Len(uint(count+count/4))), resized(g.members, count)
+	clear(slots)
+	items, sizes, mask := g.items, append(g.ends[:0], 0), uint32(len(slots)-1)
+	for m := range members {
+		_, hash := prefixOf(items[place:])
+		i := hash & mask
+		for slots[i].group != 0 && slots[i].hash != hash {
+			i = (i + 1) & mask
 		}
+		if slots[i].group == 0 {
+			slots[i], sizes = groupSlot{hash, uint32(len(sizes))}, append(sizes, 0)
+		}
+		members[m] = member{uint32(place), slots[i].group}
+		sizes[slots[i].group]++
+		place += prefixBytes + sizeAt(items[place+prefixBytes:])
 	}
-	if len(group) > shortGroup {
-		slices.SortFunc(group, func(a, b member) int { return cmp.Compare(b.epoch, a.epoch) })
+	g.slots, g.members, g.ends = slots, members, sizes
+}
+
+// orderByGroup is a counting sort.
+func (g *grouper) orderByGroup() {
+	places, next := resized(g.places, len(g.members)), g.ends
+	var start uint32
+	for n, size := range next {
+		next[n], start = start, start+size
 	}
-	g.group = group
-	return group
+	for _, m := range g.members {
+		places[next[m.group]] = m.place
+		next[m.group]++
+	}
+	g.places = places
+}
+
+// fetch reads some facts into the cache, from one of places on, so that the waits for memory overlap.
+func (g *grouper) fetch(from int) (to int) {
+	const atOnce = 64
+	to = min(from+atOnce, len(g.places))
+	var sum byte
+	for _, place := range g.places[from:to] {
+		sum += g.items[place] + g.items[min(int(place)+63, len(g.items)-1)]
+	}
+	g.fetched = sum
+	return to
+}
+
+func (g *grouper) epochAt(place uint32) int64 {
+	epoch, _ := prefixOf(g.items[place:])
+	return epoch
+}
+
+func (g *grouper) sortByEpoch(places []uint32) {
+	// Most keys have a few facts, and then the library's calls would cost more than the sorting.
+	const few = 12
+	if len(places) > few {
+		slices.SortFunc(places, func(a, b uint32) int { return cmp.Compare(g.epochAt(a), g.epochAt(b)) })
+		return
+	}
+	for next := 1; next < len(places); next++ {
+		place, i := places[next], next
+		for epoch := g.epochAt(place); i > 0 && g.epochAt(places[i-1]) > epoch; i-- {
+			places[i] = places[i-1]
+		}
+		places[i] = place
+	}
 }

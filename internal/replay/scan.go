@@ -90,7 +90,7 @@ func (s Scanned) Useless() error {
 	return nil
 }
 
-// Scan reads the sources on all cores. It calls newSink for each goroutine, whose
+// Scan reads the sources on all cores. It calls newSink for each goroutine in turn, whose
 // sink then gets some of the accepted records. Of several errors it returns the earliest in the input.
 func Scan(ctx context.Context, plan *topology.Plan, sources []Source, options Options, newSink func() func(*Reading) error) (Scanned, error) {
 	ctx, cancel := context.WithCancel(ctx)
@@ -116,19 +116,27 @@ func Scan(ctx context.Context, plan *topology.Plan, sources []Source, options Op
 	if s.total < 0 || s.total > smallInput {
 		count = min(runtime.GOMAXPROCS(0), maxWorkers)
 	}
-	var workers []*worker
-	for range count {
-		w, err := newWorker(s, newSink())
-		if err != nil {
-			return Scanned{}, err
-		}
-		workers = append(workers, w)
-	}
-	var running sync.WaitGroup
-	for _, w := range workers {
-		running.Go(func() { w.run(ctx) })
+	workers, errs := make([]*worker, count), make([]error, count)
+	var running, ready sync.WaitGroup
+	var starting sync.Mutex
+	ready.Add(count)
+	for i := range workers {
+		// What a goroutine allocates lies together, so the cores do not write to each other's cache lines.
+		running.Go(func() {
+			starting.Lock()
+			sink := newSink()
+			starting.Unlock()
+			workers[i], errs[i] = newWorker(s, sink)
+			ready.Done()
+			if ready.Wait(); cmp.Or(errs...) == nil {
+				workers[i].run(ctx)
+			}
+		})
 	}
 	running.Wait()
+	if err := cmp.Or(errs...); err != nil {
+		return Scanned{}, err
+	}
 	return s.result(workers), s.failure.err
 }
 

@@ -73,13 +73,13 @@ func (a *automaton) begin(s *State, _ int64) {
 	}
 }
 
-func (a *automaton) step(s *State, epoch int64, letter uint64) (Result, error) {
-	result := Result{Verdict: Satisfied, Wake: Never}
+func (a *automaton) stepInto(result *Result, s *State, epoch int64, letter uint64) error {
+	result.Verdict, result.Wake = Satisfied, Never
 	for i, p := range a.parts {
 		at := s.placeOf(i)
 		e, err := p.follow(*at, letter&p.atoms)
 		if err != nil {
-			return Result{}, err
+			return err
 		}
 		*at = e.to
 		if e.forgets || e.matters != 0 {
@@ -100,7 +100,7 @@ func (a *automaton) step(s *State, epoch int64, letter uint64) (Result, error) {
 			}
 		}
 	}
-	return result, nil
+	return nil
 }
 
 // extend brings the epochs that led to a place up to date: the first and the latest few.

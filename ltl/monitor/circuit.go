@@ -61,13 +61,14 @@ type input struct{ letter, unknown uint64 }
 
 func (c *circuit) begin(s *State, _ int64) { s.steady = true }
 
-func (c *circuit) step(s *State, epoch int64, letter uint64) (Result, error) {
+func (c *circuit) stepInto(result *Result, s *State, epoch int64, letter uint64) error {
 	if c.response != nil && s.more == nil {
-		if due := c.response.step(s, epoch, letter); due > epoch {
-			return Result{Wake: due}, nil
+		if result.Wake = c.response.step(s, epoch, letter); result.Wake > epoch {
+			return nil
 		}
 	}
-	return c.read(s, epoch, input{letter: letter}, 0), nil
+	*result = c.read(s, epoch, input{letter: letter}, 0)
+	return nil
 }
 
 // read is step for any input. The skipped epochs had the unknown propositions of before.

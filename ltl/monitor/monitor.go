@@ -76,8 +76,9 @@ type engine interface {
 	fmt.Stringer
 	// begin readies an empty state to read epoch.
 	begin(s *State, epoch int64)
-	// step reads the letter of an epoch after s.epoch; those between were empty.
-	step(s *State, epoch int64, letter uint64) (Result, error)
+	// stepInto reads the letter of an epoch after s.epoch; those between were empty.
+	// It fills in a result that is undecided and has no evidence.
+	stepInto(result *Result, s *State, epoch int64, letter uint64) error
 	// disarm drops all obligations, and arm takes up the formula's from epoch on.
 	disarm(s *State) error
 	arm(s *State, epoch int64) error
@@ -105,6 +106,8 @@ type Monitor struct {
 	idleInSilence bool
 	// invariant says that the formula is G of something.
 	invariant bool
+	// result is scratch memory of Step.
+	result Result
 }
 
 // New compiles a formula.
@@ -125,7 +128,8 @@ func New(f *ltl.Formula, options Options) (*Monitor, error) {
 	}
 	probe := State{epoch: -1}
 	m.engine.begin(&probe, 0)
-	first, err := m.engine.step(&probe, 0, 0)
+	var first Result
+	err := m.engine.stepInto(&first, &probe, 0, 0)
 	probe.epoch = 0
 	m.idleInSilence = m.foregone == Undecided && first.Verdict == Undecided && m.engine.idle(&probe)
 	return m, err
@@ -178,41 +182,49 @@ func (m *Monitor) Letter(names []string) uint64 {
 // before the Wake of the step before. A definite verdict ends the trace, unless
 // it is a violation and the monitor repeats. After an error s is of no use.
 func (m *Monitor) Step(s *State, epoch int64, letter uint64) (Result, error) {
-	return m.StepHeard(s, epoch, letter, letter != 0)
+	err := m.StepInto(&m.result, s, epoch, letter, letter != 0)
+	return m.result, err
 }
 
-// StepHeard is Step for letters whose propositions are not all events. Heard
-// says that the epoch has an event, which starts a repeating formula again.
-func (m *Monitor) StepHeard(s *State, epoch int64, letter uint64, heard bool) (Result, error) {
+// StepInto is Step for an inner loop, where copying a Result costs as much as making
+// it, and for letters whose propositions are not all events. Heard says that the
+// epoch has an event, which starts a repeating formula again.
+func (m *Monitor) StepInto(result *Result, s *State, epoch int64, letter uint64, heard bool) error {
+	*result = Result{}
 	first := !s.begun
 	if first {
 		s.begun, s.epoch = true, epoch-1
 		m.engine.begin(s, epoch)
 	} else if s.disarmed && heard {
 		if err := m.engine.arm(s, epoch); err != nil {
-			return Result{}, err
+			return err
 		}
 		s.disarmed = false
 	}
-	result, err := m.engine.step(s, epoch, letter)
+	err := m.engine.stepInto(result, s, epoch, letter)
 	s.epoch = epoch
+	if err != nil {
+		*result = Result{}
+		return err
+	}
 	if first && m.foregone != Undecided {
 		result.Verdict, result.Evidence = m.foregone, appendFacts(nil, epoch, letter)
 	}
-	if err != nil || result.Verdict == Undecided {
-		return Result{Idle: m.idleInSilence && err == nil && m.engine.idle(s), Wake: result.Wake}, err
+	if result.Verdict == Undecided {
+		result.Idle, result.Evidence = m.idleInSilence && m.engine.idle(s), nil
+		return nil
 	}
 	result.Evidence, result.Wake = tidy(result.Evidence), Never
 	switch {
 	case !m.repeat || result.Verdict == Satisfied:
 	case m.hasPast:
 		s.disarmed, result.Wake = true, shift(epoch, 1)
-		err = m.engine.disarm(s)
+		return m.engine.disarm(s)
 	default:
 		s.Reset()
 		result.Idle = true
 	}
-	return result, err
+	return nil
 }
 
 // Open lists the true propositions that an undecided state is still about.

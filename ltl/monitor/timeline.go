@@ -113,6 +113,11 @@ func (t *timeline) begin(s *State, epoch int64) {
 	s.overflow().sheet = sh
 }
 
+func (t *timeline) stepInto(result *Result, s *State, epoch int64, letter uint64) (err error) {
+	*result, err = t.step(s, epoch, letter)
+	return err
+}
+
 func (t *timeline) step(s *State, epoch int64, letter uint64) (Result, error) {
 	if err := t.catchUp(s, epoch); err != nil {
 		return Result{}, err

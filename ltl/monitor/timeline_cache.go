@@ -114,19 +114,21 @@ func (c *cachedTimeline) begin(s *State, epoch int64) {
 	s.setFolded(f)
 }
 
-func (c *cachedTimeline) step(s *State, epoch int64, letter uint64) (Result, error) {
+func (c *cachedTimeline) stepInto(result *Result, s *State, epoch int64, letter uint64) (err error) {
 	c.credit = min(c.credit+1, freeWork*stepsToEarn)
 	if f := s.folding(); f != nil && foldable(epoch) {
 		if i, ok := f.find(epoch, letter); ok {
-			return f.take(&f.at.moves[i], epoch), nil
+			f.take(result, &f.at.moves[i], epoch)
+			return nil
 		}
 	}
 	if c.credit <= 0 {
 		s.unfold()
-		return c.timeline.step(s, epoch, letter)
+		return c.timeline.stepInto(result, s, epoch, letter)
 	}
 	c.credit -= foldWork * stepsToEarn
-	return c.learn(s, epoch, letter)
+	*result, err = c.learn(s, epoch, letter)
+	return err
 }
 
 // find is where the move for an epoch is, or belongs. Regions do not overlap,
@@ -163,14 +165,14 @@ func (f *folded) compare(epoch int64, letter uint64, m *move) int {
 	return 0
 }
 
-func (f *folded) take(m *move, epoch int64) Result {
+func (f *folded) take(result *Result, m *move, epoch int64) {
 	epochOf := func(at moment) int64 {
 		if at.clock == len(m.guards) {
 			return epoch + at.offset
 		}
 		return f.clocks[at.clock] + at.offset
 	}
-	result := Result{Verdict: m.verdict, Wake: Never}
+	result.Verdict, result.Wake = m.verdict, Never
 	if m.wakes {
 		result.Wake = epochOf(m.wake)
 	}
@@ -185,7 +187,6 @@ func (f *folded) take(m *move, epoch int64) Result {
 		}
 	}
 	f.at, f.clocks[count] = m.to, epoch
-	return result
 }
 
 // learn takes a step on the sheet, folds that, and remembers the move.

@@ -22,15 +22,19 @@ func (c Cell) IsEmpty() bool {
 	return false
 }
 
-func (c Cell) value() Value {
-	v := Value{Kind: KindCell, Text: Composed(c.Text), Tabled: c.Tabled}
+func (c Cell) value() (v Value) {
+	v.setCell(c)
+	return v
+}
+
+func (v *Value) setCell(c Cell) {
+	v.Kind, v.Unset, v.Tabled, v.N, v.Text, v.Tree = KindCell, false, c.Tabled, 0, Composed(c.Text), nil
 	if c.DecimalComma {
 		v.N = 1
 	}
 	if c.IsEmpty() {
 		v.Kind = KindEmpty
 	}
-	return v
 }
 
 // cellKey drops the zeros of 17.0, as a data frame writes 17 in a column that

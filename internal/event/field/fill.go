@@ -93,7 +93,7 @@ func (f *Path) FillCell(c Cell, values []Value) {
 			f.Fail(err, values)
 		}
 	}
-	values[f.Index] = c.value()
+	values[f.Index].setCell(c)
 }
 
 // Fail makes every use of f, or of a field below it, an error.

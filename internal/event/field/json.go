@@ -1,13 +1,11 @@
 package field
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"iter"
 	"strings"
-	"unsafe"
 )
 
 // scanner validates JSON in one pass and notes the fields that the spec
@@ -83,7 +81,7 @@ func (s *scanner) value(text string, i int, f *Path, depth int) int {
 		}
 		return end
 	case '{':
-		end = s.object(text, i+1, f, depth+1)
+		end = s.object(text, i, f, depth+1)
 		if s.single && f != nil && end >= 0 && len(f.Children) > 0 {
 			s.branch(text[i:end], f, depth)
 		}
@@ -143,31 +141,30 @@ func firstName(object string) string {
 	return object[start : start+strings.IndexByte(object[start:], '"')]
 }
 
+// object begins at the brace.
 func (s *scanner) object(text string, i int, f *Path, depth int) int {
 	if depth > MaxDepth {
 		s.tooDeep = true
 		return -1
 	}
-	if i = skipSpace(text, i); i < len(text) && text[i] == '}' {
-		s.single = false
-		return i + 1
-	}
-	var names *knownNames
+	var known *layout
 	if f != nil {
-		names = f.names
+		known = f.layout
 	}
-	for position := 0; ; position++ {
-		var member *Path
-		if names == nil || len(text)-i < 16 {
-			i, member = scanName(text, i, f)
-		} else if known := &names[position%len(names)]; known.begins(text[i : i+16]) {
-			i, member = i+known.length, known.member
-		} else {
-			start := i
-			i, member = scanName(text, i, f)
-			known.set(text[start:start+16], i-start, member)
+	for position := 0; i >= 0; position++ {
+		if known != nil {
+			i, position = known.follow(text, i, position, s.values)
 		}
-		if i < 0 {
+		end := i
+		if position == 0 {
+			end++
+		}
+		if end = skipSpace(text, end); end < len(text) && text[end] == '}' {
+			s.single = position == 1
+			return end + 1
+		}
+		var member *Path
+		if i, member = scanLead(text, i, position, f); i < 0 {
 			break
 		}
 		// Of two members with one name the last counts, and nothing of the first.
@@ -179,19 +176,28 @@ func (s *scanner) object(text string, i int, f *Path, depth int) int {
 		} else {
 			i = s.value(text, i, member, depth)
 		}
-		if i < 0 {
-			break
-		}
-		if i = skipSpace(text, i); i >= len(text) {
-			break
-		}
-		if text[i] != ',' {
-			s.single = position == 0
-			return scanWord(text, i, "}")
-		}
-		i = skipSpace(text, i+1)
 	}
 	return -1
+}
+
+// scanLead reads from an object's brace, or the end of a member, to the next member's value.
+func scanLead(text string, i, position int, f *Path) (end int, member *Path) {
+	var known *lead
+	if f != nil && f.layout != nil {
+		if known = f.layout.at(position); known.isAt(text, i) {
+			return i + known.length, known.member
+		}
+	}
+	if end = skipSpace(text, i); position > 0 && (end == len(text) || text[end] != ',') {
+		return -1, nil
+	}
+	if end, member = scanName(text, skipSpace(text, end+1), f); end < 0 {
+		return -1, nil
+	}
+	if end = skipSpace(text, end); known != nil {
+		known.set(text[i:], end-i, member)
+	}
+	return end, member
 }
 
 // dottedValue is value for a member such as "log.level". It counts only if the nested field turns out to be missing.
@@ -225,32 +231,6 @@ func scanName(text string, i int, f *Path) (end int, member *Path) {
 		}
 	}
 	return scanWord(text, skipSpace(text, end), ":"), member
-}
-
-// knownNames remembers what scanName last read at each position of an object.
-// Events mostly have their members in one order, and two comparisons then replace it.
-type knownNames [32]knownName
-
-type knownName struct {
-	bytes, mask [2]uint64
-	length      int
-	member      *Path
-}
-
-func (k *knownName) begins(sixteen string) bool {
-	return k.length > 0 && word(sixteen)&k.mask[0] == k.bytes[0] && word(sixteen[8:])&k.mask[1] == k.bytes[1]
-}
-
-func (k *knownName) set(sixteen string, length int, member *Path) {
-	if length > 0 && length <= 16 {
-		mask := [2]uint64{1<<(8*length) - 1, 1<<(8*max(length-8, 0)) - 1}
-		*k = knownName{[2]uint64{word(sixteen) & mask[0], word(sixteen[8:]) & mask[1]}, mask, length, member}
-	}
-}
-
-// word is the first eight bytes of s.
-func word(s string) uint64 {
-	return binary.LittleEndian.Uint64(unsafe.Slice(unsafe.StringData(s), len(s)))
 }
 
 func (s *scanner) array(text string, i, depth int) int {

@@ -2,7 +2,6 @@ package field
 
 import (
 	"encoding/json"
-	"math/bits"
 	"strings"
 	"unicode/utf8"
 )
@@ -16,19 +15,15 @@ func scanWord(text string, i int, want string) int {
 
 // scanString begins after the opening quote. A plain string is ASCII without escapes.
 func scanString(text string, i int) (end int, plain bool) {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
 	plain = true
 	for i < len(text) {
-		// Pass over eight bytes at a time, up to the first that is a quote, a
-		// backslash, a control character or beyond ASCII.
 		if len(text)-i >= 8 {
-			w := word(text[i : i+8])
-			special := (w | (w - ones*' ') | (w ^ ones*'"' - ones) | (w ^ ones*'\\' - ones)) & highs
+			special := notPlain(wordAt(text, i))
 			if special == 0 {
 				i += 8
 				continue
 			}
-			i += bits.TrailingZeros64(special) / 8
+			i += firstMarked(special)
 		}
 		switch c := text[i]; {
 		case c == '"':
@@ -82,22 +77,10 @@ func ScanNumber(text string, i int) int {
 
 // ScanDigits is the index after the digits at i, or negative if there are none.
 func ScanDigits(text string, i int) int {
-	start := i
-	for len(text)-i >= 8 && areDigits(word(text[i:i+8])) {
-		i += 8
+	if end := passDigits(text, i); end > i {
+		return end
 	}
-	for i < len(text) && text[i]-'0' <= 9 {
-		i++
-	}
-	if i == start {
-		return -1
-	}
-	return i
-}
-
-// areDigits tests eight bytes at once, as times and ids are long.
-func areDigits(w uint64) bool {
-	return ((w+0x4646464646464646)|(w-0x3030303030303030))&0x8080808080808080 == 0
+	return -1
 }
 
 // Unquote reads a valid string literal.

@@ -55,6 +55,14 @@ func AppendKey(dst []byte, v *Value) ([]byte, error) {
 	}
 }
 
+// KeyText is what AppendKey would add, where that is a part of the value's own text.
+func (v *Value) KeyText() (text string, ok bool) {
+	if v.Kind == KindCell && isASCII(v.Text) {
+		return cellKey(v), true
+	}
+	return v.Text, v.Kind == KindText
+}
+
 // AppendDoubleKey spells a double as AppendKey does.
 func AppendDoubleKey(dst []byte, f float64) ([]byte, error) {
 	if n, ok := WholeNumber(f); ok {

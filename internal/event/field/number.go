@@ -18,9 +18,9 @@ func ParseInt(s string) (int64, bool) {
 		return 0, false
 	}
 	var n uint64
-	for ; len(s) >= 8 && areDigits(word(s[:8])); s = s[8:] {
+	for ; len(s) >= 8 && notDigits(wordAt(s, 0)) == 0; s = s[8:] {
 		// Neighbouring digits join into pairs, those into fours, and those into one number.
-		w := word(s[:8]) - 0x3030303030303030
+		w := wordAt(s, 0) - ones*'0'
 		w = (w*10 + w>>8) & 0x00ff00ff00ff00ff
 		w = (w*100 + w>>16) & 0x0000ffff0000ffff
 		n = n*100_000_000 + (w*10_000+w>>32)&0xffffffff

@@ -21,7 +21,7 @@ type Path struct {
 	// for every member of every event, so only a name's ends are hashed.
 	buckets *[64]*Path
 	next    *Path
-	names   *knownNames
+	layout  *layout
 	// Index is the field's place among the values of an event.
 	Index int
 	// Used says that an expression reads the field itself, not only fields below it.
@@ -97,7 +97,7 @@ func (s *Set) Add(parent *Path, name string) *Path {
 // member finds or makes the entry for a name in f's buckets.
 func (f *Path) member(name string) *Path {
 	if f.buckets == nil {
-		f.buckets, f.names = new([64]*Path), new(knownNames)
+		f.buckets, f.layout = new([64]*Path), new(layout)
 	}
 	if known := f.child(name); known != nil {
 		return known

@@ -77,6 +77,9 @@ var errNotUTF8 = errors.New("the text is not UTF-8")
 // View is b as a string, without a copy.
 func View(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
+// Bytes is text as bytes, without a copy. They must not be changed.
+func Bytes(text string) []byte { return unsafe.Slice(unsafe.StringData(text), len(text)) }
+
 // Broken is a field that could not be read.
 func Broken(err error) Value { return Value{Kind: KindBroken, Tree: err} }
 
@@ -135,13 +138,18 @@ func OfText(text string) Value {
 
 func isASCII(text string) bool {
 	var seen uint64
-	for ; len(text) >= 8; text = text[8:] {
-		seen |= word(text)
+	if len(text) < 8 {
+		for i := range len(text) {
+			seen |= uint64(text[i])
+		}
+		return seen&highs == 0
 	}
-	for i := range len(text) {
-		seen |= uint64(text[i])
+	// The last word may overlap the one before it.
+	seen = wordAt(text, len(text)-8)
+	for i := 0; i < len(text)-8; i += 8 {
+		seen |= wordAt(text, i)
 	}
-	return seen&0x8080808080808080 == 0
+	return seen&highs == 0
 }
 
 // Composed is text in Unicode's form NFC, so that ü is one letter whether it was written as one or as u with an accent.

@@ -1,7 +1,6 @@
 package input
 
 import (
-	"cmp"
 	"errors"
 	"io"
 	"maps"
@@ -35,9 +34,8 @@ type Batch struct {
 	data   []byte
 	// weight counts the bytes of items that are not in data.
 	weight int
-	// A table's cells lie end to end in data, which text copies.
-	cellEnds []int
-	text     string
+	// cells are those of a table's rows that have been split.
+	cells []span
 	// isUTF8 spares each record its own check.
 	isUTF8 bool
 
@@ -52,18 +50,22 @@ type Batch struct {
 // item is a record that has been found but not yet parsed.
 type item struct {
 	line int64
-	// start and end index data or, in a table, cellEnds.
+	// start and end index data or, in a table's row that is no longer a line, cells.
 	start, end int
+	isLine     bool
 	decoded    any
 	err        error
 	// position is the place in an XES trace or a streamed list, and stamp a time in Unix nanoseconds. Either may be zero.
 	position, stamp int64
 }
 
+// span is a part of a batch's data.
+type span struct{ start, end int }
+
 // Fill replaces b's records by the file's next ones. It returns io.EOF, or an
 // *Error that ends the file, together with the records that came before it.
 func (f *File) Fill(b *Batch) error {
-	b.file, b.items, b.data, b.cellEnds, b.text, b.weight = f, b.items[:0], b.data[:0], b.cellEnds[:0], "", 0
+	b.file, b.items, b.data, b.cells, b.weight = f, b.items[:0], b.data[:0], b.cells[:0], 0
 	var err error
 	if f.partEnded {
 		start := f.parts[0]
@@ -72,7 +74,7 @@ func (f *File) Fill(b *Batch) error {
 	}
 	b.name, b.parse, b.before = f.Name+f.part, f.parse, f.records
 	// Counting turns, not items, lets the caller stop in a file of blank lines.
-	for turn := 0; err == nil && turn < batchItems && len(b.data)+b.weight < batchBytes; turn++ {
+	for turn := 0; err == nil && turn < batchItems && len(b.items) < batchItems && len(b.data)+b.weight < batchBytes; turn++ {
 		err = f.next(b)
 	}
 	b.isUTF8, f.records = utf8.Valid(b.data), f.records+int64(len(b.items))
@@ -119,7 +121,10 @@ func (b *Batch) Len() int { return len(b.items) }
 // call. An error concerns that record alone, and leaves its Offset set.
 func (b *Batch) Record(i int) (*record.Record, error) {
 	found := &b.items[i]
-	b.record, b.topic = record.Record{Offset: found.line, Position: cmp.Or(found.position, b.before+int64(i)+1)}, nil
+	b.record, b.topic = record.Record{}, nil
+	if b.record.Offset, b.record.Position = found.line, found.position; found.position == 0 {
+		b.record.Position = b.before + int64(i) + 1
+	}
 	if found.err != nil {
 		return &b.record, found.err
 	}

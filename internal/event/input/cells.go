@@ -2,11 +2,16 @@ package input
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"math/bits"
+	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"ringwatch/internal/event/field"
 )
 
 // cellReader splits rows into cells. encoding/csv has no bound on a row, and
@@ -34,7 +39,7 @@ func (e *quoteError) Error() string {
 // row appends the next row's cells to b, unquoted and without padding.
 func (r cellReader) row(b *Batch) (item, error) {
 	line, err := r.lines.line()
-	found := item{line: r.lines.number, start: len(b.cellEnds)}
+	found := item{line: r.lines.number, start: len(b.cells)}
 	if err != nil {
 		return found, err
 	}
@@ -43,6 +48,7 @@ func (r cellReader) row(b *Batch) (item, error) {
 	wholeRow := r.separator == '\t' && bytes.Count(line, []byte("\t"))+1 == r.width
 	for more := true; more; {
 		var cell []byte
+		start := len(b.data)
 		line = r.skipSpaces(line)
 		isQuoted := startsWith(line, '"')
 		if isQuoted && wholeRow {
@@ -59,13 +65,39 @@ func (r cellReader) row(b *Batch) (item, error) {
 			cell, more = line, false
 		}
 		b.data = append(b.data, trimCell(cell)...)
-		b.cellEnds = append(b.cellEnds, len(b.data))
-		if len(b.cellEnds)-found.start > maxColumns {
+		b.cells = append(b.cells, span{start, len(b.data)})
+		if len(b.cells)-found.start > maxColumns {
 			return found, errTooManyColumns
 		}
 	}
-	found.end = len(b.cellEnds)
+	found.end = len(b.cells)
 	return found, nil
+}
+
+// splitLine appends the cells of a line that has no quote, as row would find them. They share its memory.
+func splitLine(cells []string, line []byte, separator byte) []string {
+	const ones, lows = 0x0101010101010101, 0x7f7f7f7f7f7f7f7f
+	text, start, i := field.View(line), 0, 0
+	for ; len(line)-i >= 8; i += 8 {
+		// The top bit of each byte is set just where it is the separator.
+		w := binary.LittleEndian.Uint64(line[i:]) ^ ones*uint64(separator)
+		for marks := ^((w&lows + lows) | w | lows); marks != 0; marks &= marks - 1 {
+			end := i + bits.TrailingZeros64(marks)>>3
+			cells, start = append(cells, text[start:end]), end+1
+		}
+	}
+	for ; i < len(line); i++ {
+		if line[i] == separator {
+			cells, start = append(cells, text[start:i]), i+1
+		}
+	}
+	cells = append(cells, text[start:])
+	for i, cell := range cells {
+		if cell != "" && (!isPlain(cell[0]) || !isPlain(cell[len(cell)-1])) {
+			cells[i] = strings.TrimFunc(cell, isPadding)
+		}
+	}
+	return cells
 }
 
 // opensCell takes the rest of a line that has as many tabs as a row. Its quote opens a
@@ -145,24 +177,24 @@ func (r cellReader) quoted(b *Batch, line []byte) ([]byte, error) {
 }
 
 func trimCell(cell []byte) []byte {
-	isPlain := func(b byte) bool { return b > ' ' && b < utf8.RuneSelf }
 	if len(cell) == 0 || (isPlain(cell[0]) && isPlain(cell[len(cell)-1])) {
 		return cell
 	}
-	// Fixed-width exports pad with NUL.
-	return bytes.TrimFunc(cell, func(r rune) bool { return r == 0 || unicode.IsSpace(r) })
+	return bytes.TrimFunc(cell, isPadding)
 }
+
+func isPlain(b byte) bool { return b-'!' < utf8.RuneSelf-'!' }
+
+// isPadding takes NUL too, with which fixed-width exports pad.
+func isPadding(r rune) bool { return r == 0 || unicode.IsSpace(r) }
 
 // cell returns the bounds in data of the batch's cell number i.
 func (b *Batch) cell(i int) (start, end int) {
-	if i > 0 {
-		start = b.cellEnds[i-1]
-	}
-	return start, b.cellEnds[i]
+	return b.cells[i].start, b.cells[i].end
 }
 
-// cells copies a row's cells.
-func (b *Batch) cells(row item) []string {
+// cellsOf copies a row's cells.
+func (b *Batch) cellsOf(row item) []string {
 	var cells []string
 	for i := row.start; i < row.end; i++ {
 		start, end := b.cell(i)

@@ -70,7 +70,7 @@ type File struct {
 	Name  string
 	raw   *rawFile
 	lines lineReader
-	// next adds at most one item to a batch. Its errors end the file.
+	// next adds one item to a batch, or none, or a run of lines. Its errors end the file.
 	next func(*Batch) error
 	// parse makes a record of an item. It runs beside next, so it changes only the batch.
 	parse      func(*Batch, *item, *record.Record) error

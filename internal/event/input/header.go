@@ -84,7 +84,7 @@ func sampledRows(sample []byte, reader cellReader, limit int, visit func(line in
 		if err != nil {
 			return err
 		}
-		visit(row.line, batch.cells(row))
+		visit(row.line, batch.cellsOf(row))
 	}
 	return nil
 }

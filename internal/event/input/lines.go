@@ -74,6 +74,35 @@ func (l *lineReader) line() ([]byte, error) {
 	return line, nil
 }
 
+// takeRun adds lines that are already in the buffer to a batch, each as an item, for as long as
+// they are wanted. It is what line and Batch.add would do, with one copy for all, and counts them.
+func (l *lineReader) takeRun(b *Batch, wanted func(line []byte) bool) (count int) {
+	ahead, _ := l.Peek(min(l.Buffered(), max(batchBytes-len(b.data), 0)))
+	if l.unfinished || len(ahead) == 0 {
+		return 0
+	}
+	taken, base := 0, len(b.data)
+	for len(b.items) < batchItems {
+		length := bytes.IndexByte(ahead[taken:], '\n')
+		end := taken + length
+		for end > taken && ahead[end-1] == '\r' {
+			end--
+		}
+		if end <= taken || !wanted(ahead[taken:end]) {
+			break
+		}
+		count++
+		b.items = append(b.items, item{})
+		added := &b.items[len(b.items)-1]
+		added.line, added.start, added.end, added.isLine = l.number+int64(count), base+taken, base+end, true
+		taken += length + 1
+	}
+	l.number += int64(count)
+	b.data = append(b.data, ahead[:taken]...)
+	_, _ = l.Discard(taken) // they are buffered
+	return count
+}
+
 // finishLine completes a line that is longer than the buffer or has no end.
 func (l *lineReader) finishLine(part []byte, err error) ([]byte, error) {
 	l.long = append(l.long[:0], part...)

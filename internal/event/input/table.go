@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/record"
 )
 
@@ -111,7 +112,26 @@ func (t *tableReader) chooseDecimalMark(sample []byte, found layout, setting str
 	}
 }
 
+// isOrdinary is true of a line that is surely one whole row and an event. Splitting it can wait for parse, which runs on all cores.
+func (t *tableReader) isOrdinary(line []byte) bool {
+	first, text := line[0]|0x20, field.View(line)
+	switch {
+	case first-'a' > 'z'-'a' && line[0]-'0' > 9, len(line) >= maxColumns, t.table.Columns[0] != "" && strings.HasPrefix(text, t.table.Columns[0]):
+		return false
+	case first == 'g' || first == 's' || first == 't':
+		for _, label := range totalsStarts {
+			if len(text) >= len(label) && strings.EqualFold(text[:len(label)], label) {
+				return false
+			}
+		}
+	}
+	return bytes.IndexByte(line, '"') < 0
+}
+
 func (t *tableReader) next(b *Batch) error {
+	if t.rows > 0 && !t.cells.isSheet && t.file.lines.takeRun(b, t.isOrdinary) > 0 {
+		return nil
+	}
 	start := len(b.data)
 	row, err := t.cells.row(b)
 	if err != nil {
@@ -121,7 +141,7 @@ func (t *tableReader) next(b *Batch) error {
 		return b.addIfTooLong(row.line, err)
 	}
 	if len(b.data) == start || t.isNoEvent(b, row, b.data[start:]) {
-		b.data, b.cellEnds = b.data[:start], b.cellEnds[:row.start]
+		b.data, b.cells = b.data[:start], b.cells[:row.start]
 		return nil
 	}
 	if t.cells.isSheet {
@@ -138,7 +158,7 @@ func (t *tableReader) next(b *Batch) error {
 // fit gives a sheet's row the header's width. A sheet has no cells after a row's last value, and may have notes beside the table.
 func (t *tableReader) fit(b *Batch, row item) item {
 	for ; row.end-row.start < t.width; row.end++ {
-		b.cellEnds = append(b.cellEnds, len(b.data))
+		b.cells = append(b.cells, span{})
 	}
 	row.end = row.start + t.width
 	return row
@@ -155,6 +175,8 @@ func (t *tableReader) swallowsRow(b *Batch, row item, start int) bool {
 
 var (
 	totalsLabel = regexp.MustCompile(`(?i)^(grand )?(totals?|sum|summe|gesamt|totale|totaal):?$`)
+	// totalsStarts are how all those labels begin.
+	totalsStarts = []string{"grand", "total", "totaal", "sum", "gesamt"}
 	// Database shells and Markdown rule the header off, and the shells count their rows.
 	rowCount = regexp.MustCompile(`^\(\d+ rows?( affected)?\)$`)
 	rule     = regexp.MustCompile(`^[-=+: ]+$`)
@@ -173,17 +195,17 @@ func (t *tableReader) isNoEvent(b *Batch, row item, text []byte) bool {
 		return true
 	}
 	if start, end := b.cell(row.start); count >= t.width && end > start && string(b.data[start:end]) == t.table.Columns[0] {
-		if slices.Equal(b.cells(row)[:t.width], t.table.Columns) {
+		if slices.Equal(b.cellsOf(row)[:t.width], t.table.Columns) {
 			return true
 		}
 	}
-	if t.rows == 0 && !slices.ContainsFunc(b.cells(row), func(cell string) bool { return !unitCell.MatchString(cell) }) {
+	if t.rows == 0 && !slices.ContainsFunc(b.cellsOf(row), func(cell string) bool { return !unitCell.MatchString(cell) }) {
 		t.file.notes.add(row.line, "a row of units was left out")
 		return true
 	}
 	if start, end := b.cell(row.start); end-start >= len("sum") && end-start <= len("grand totals:") &&
 		strings.IndexByte("gst", text[0]|0x20) >= 0 && totalsLabel.Match(b.data[start:end]) && t.isAtEnd() {
-		if count < t.width || slices.Contains(b.cells(row), "") {
+		if count < t.width || slices.Contains(b.cellsOf(row), "") {
 			t.file.notes.add(row.line, "a row of totals was left out")
 			return true
 		}
@@ -198,43 +220,52 @@ func (t *tableReader) isAtEnd() bool {
 }
 
 func (t *tableReader) parse(b *Batch, row *item, rec *record.Record) error {
-	if b.text == "" {
-		b.text = string(b.data)
-	}
-	count := row.end - row.start
-	if count < t.width {
-		return t.wrongWidth(count)
-	}
-	b.row = record.Row{Table: t.table, Cells: b.row.Cells[:0]}
-	for column := range count {
-		start, end := b.cell(row.start + column)
-		cell := b.text[start:end]
-		if column >= t.width {
-			// The header may end in columns that have no name.
-			if cell != "" && column >= len(t.used) {
-				return t.wrongWidth(count)
-			}
-			continue
+	cells := b.row.Cells[:0]
+	if row.isLine {
+		cells = splitLine(cells, b.data[row.start:row.end], t.cells.separator)
+	} else {
+		for _, cell := range b.cells[row.start:row.end] {
+			cells = append(cells, field.View(b.data[cell.start:cell.end]))
 		}
-		if !b.isUTF8 {
-			repaired, err := b.repair(b.data[start:end], row.line)
-			switch {
-			case err == nil:
-				cell = string(repaired)
-			case t.used[column]:
-				return fmt.Errorf("column %q: %w", t.table.Columns[column], err)
-			default:
-				cell = strings.ToValidUTF8(cell, "\ufffd")
-			}
+	}
+	if len(cells) < t.width {
+		return t.wrongWidth(len(cells))
+	}
+	b.row.Table, b.row.Cells = t.table, cells[:t.width]
+	if !b.isUTF8 {
+		if err := t.repair(b, row.line); err != nil {
+			return err
 		}
-		if t.used[column] && len(cell) > 4 {
+	}
+	for column, cell := range b.row.Cells {
+		if t.used[column] && len(cell) > 4 && (cell[len(cell)-4] == t.doubtfulMark || cell[len(cell)-4] == 'E') {
 			if err := t.checkNumber(cell, column, row.line); err != nil {
 				return err
 			}
 		}
-		b.row.Cells = append(b.row.Cells, cell)
+	}
+	// The header may end in columns that have no name.
+	for column := len(t.used); column < len(cells); column++ {
+		if cells[column] != "" {
+			return t.wrongWidth(len(cells))
+		}
 	}
 	rec.Row = &b.row
+	return nil
+}
+
+// repair makes UTF-8 of the cells of the batch's row.
+func (t *tableReader) repair(b *Batch, line int64) error {
+	for column, cell := range b.row.Cells {
+		switch repaired, err := b.repair([]byte(cell), line); {
+		case err == nil:
+			b.row.Cells[column] = string(repaired)
+		case t.used[column]:
+			return fmt.Errorf("column %q: %w", t.table.Columns[column], err)
+		default:
+			b.row.Cells[column] = strings.ToValidUTF8(cell, "\ufffd")
+		}
+	}
 	return nil
 }
 

@@ -16,7 +16,9 @@ func (f *File) startText(sample []byte) {
 }
 
 func parseText(b *Batch, found *item, rec *record.Record) (err error) {
-	rec.Value, err = b.repair(b.data[found.start:found.end], found.line)
+	if rec.Value = b.data[found.start:found.end]; !b.isUTF8 {
+		rec.Value, err = b.repair(rec.Value, found.line)
+	}
 	return err
 }
 
@@ -25,8 +27,15 @@ func (f *File) lineSource(sample []byte, passOver func([]byte) bool) func(*Batch
 	if criPrefix.Match(sample) {
 		return (&criReader{file: f, begun: map[string]*criLine{}}).next
 	}
-	return func(b *Batch) error { return f.addLine(b, passOver) }
+	return func(b *Batch) error {
+		if f.lines.takeRun(b, opensObject) > 0 {
+			return nil
+		}
+		return f.addLine(b, passOver)
+	}
 }
+
+func opensObject(line []byte) bool { return line[0] == '{' }
 
 func (f *File) addLine(b *Batch, passOver func([]byte) bool) error {
 	line, err := f.lines.line()

@@ -76,8 +76,7 @@ func (o *Observer) findKeys(rec *record.Record, out *Event) error {
 		}
 	}
 	if out.Key, out.HasKey = nil, len(out.Keys) > 0; out.HasKey {
-		o.firstKey = append(o.firstKey[:0], out.Keys[0].Text...)
-		out.Key = o.firstKey
+		out.Key = field.Bytes(out.Keys[0].Text)
 	}
 	if err := o.checkTies(out.Keys); err != nil || wanted&^given == 0 {
 		return err
@@ -89,12 +88,12 @@ func (o *Observer) findKeys(rec *record.Record, out *Event) error {
 func (o *Observer) findSoleKey(out *Event) bool {
 	key := &o.keys[0]
 	v := &o.values[key.Field.Index]
-	if v.Kind != field.KindText || v.Text == "" || v.Unset || len(v.Text) > field.MaxKeyBytes {
+	text, isText := v.KeyText()
+	if !isText || text == "" || v.Unset || len(text) > field.MaxKeyBytes || key.Each {
 		return false
 	}
 	o.stats.SingleKeys |= 1 << key.Space
-	o.firstKey = append(o.firstKey[:0], v.Text...)
-	out.Key, out.HasKey, out.Keys = o.firstKey, true, append(out.Keys[:0], fact.Key{Space: key.Space, Text: field.View(o.firstKey)})
+	out.Key, out.HasKey, out.Keys = field.Bytes(text), true, append(out.Keys[:0], fact.Key{Space: key.Space, Text: text})
 	return true
 }
 

@@ -31,7 +31,7 @@ type Options struct {
 	Registry *decode.Registry
 }
 
-// Event is what the properties need to know of a record. The next call of Observe reuses its memory.
+// Event is what the properties need to know of a record. It is valid while the record is, and until the next call of Observe.
 type Event struct {
 	// Time is in Unix nanoseconds, or a step number.
 	Time int64
@@ -59,14 +59,14 @@ type Observer struct {
 	// needsObject says that the expressions read fields of the event, and never the event itself.
 	needsObject bool
 
-	clock               *eventtime.Clock
-	words               []topology.Word
-	where, time         *expr.Expression
-	propositions        []*expr.Expression
-	needs               topology.Needs
-	keys                []keyReader
-	hasSoleKey          bool
-	keyBuffer, firstKey []byte
+	clock        *eventtime.Clock
+	words        []topology.Word
+	where, time  *expr.Expression
+	propositions []*expr.Expression
+	needs        topology.Needs
+	keys         []keyReader
+	hasSoleKey   bool
+	keyBuffer    []byte
 	details
 	compiler *expr.Compiler
 	// reads are the fields that the expressions mention.

@@ -12,6 +12,10 @@ const (
 	blockBytes = 8 << 10
 	// A block begins with the start and size of the bucket's block before it, so memory needs no list of them.
 	blockHeader = 12
+	// Slack is the room that Load needs beyond the items.
+	Slack = blockHeader
+
+	cacheLine, readyBytes = 64, 512
 )
 
 // Buckets keeps items apart by a number. Items must tell their own length.
@@ -19,12 +23,16 @@ const (
 type Buckets struct {
 	buckets [BucketCount]bucket
 	file    runFile
+	// fetched keeps the compiler from removing the reads of makeRoom.
+	fetched byte
 }
 
 type bucket struct {
 	// open holds the items that are in no block yet.
 	open []byte
-	last block
+	// ready is how much of open's room has been fetched into the cache.
+	ready int
+	last  block
 	// items counts them all, and written the bytes of those in blocks.
 	items, written int
 }
@@ -38,7 +46,7 @@ type block struct {
 // Add makes room for an item, which the caller fills before the next call.
 func (b *Buckets) Add(number uint8, size int) ([]byte, error) {
 	to := &b.buckets[number]
-	if len(to.open)+size > cap(to.open) {
+	if len(to.open)+size > to.ready {
 		if err := b.makeRoom(to, size); err != nil {
 			return nil, err
 		}
@@ -63,6 +71,11 @@ func (b *Buckets) makeRoom(to *bucket, size int) error {
 	// A bucket grows with its items, and gives back the room of an outsize one.
 	if needed := len(to.open) + size; needed > cap(to.open) || cap(to.open) > blockBytes {
 		to.open = append(make([]byte, 0, max(needed, min(8*needed, blockBytes))), to.open...)
+	}
+	// All buckets together outgrow the cache, and a write that misses it holds up all later ones. Reads overlap.
+	to.ready = min(len(to.open)+size+readyBytes, cap(to.open))
+	for room := to.open[len(to.open):to.ready]; len(room) > 0; room = room[min(len(room), cacheLine):] {
+		b.fetched += room[0]
 	}
 	return nil
 }
@@ -95,20 +108,17 @@ func (b *Buckets) Each(number uint8, visit func(items []byte) error) error {
 	return err
 }
 
-// AppendTo appends all of a bucket's items, in the order in which they came.
-func (b *Buckets) AppendTo(dst []byte, number uint8) ([]byte, error) {
+// Load fills the end of dst with all of a bucket's items, in the order in which they
+// came, and says where they begin. It spoils up to Slack bytes before that.
+func (b *Buckets) Load(dst []byte, number uint8) (start int, err error) {
 	from := &b.buckets[number]
+	start = len(dst) - copy(dst[len(dst)-len(from.open):], from.open)
 	// Blocks are read from the last to the first, each over the header of the one after it.
-	start, end := len(dst), len(dst)+blockHeader+from.written
-	dst = slices.Grow(dst, blockHeader+from.written+len(from.open))[:end]
-	for next := from.last; next.size > 0; {
-		end -= next.size
-		var err error
-		if next, err = b.read(next, dst[end-blockHeader:end+next.size]); err != nil {
-			return nil, err
-		}
+	for next := from.last; next.size > 0 && err == nil; {
+		start -= next.size
+		next, err = b.read(next, dst[start-blockHeader:start+next.size])
 	}
-	return append(slices.Delete(dst, start, start+blockHeader), from.open...), nil
+	return start, err
 }
 
 // read fills a buffer with a block and its header.
