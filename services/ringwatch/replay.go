@@ -61,7 +61,7 @@ the input is bad or none of its events could be used.`,
 		if *reportPath != "" {
 			options.OnEvent = report.AddEvent
 		}
-		open := openList{out: out, plan: plan}
+		open, printer := openList{out: out, plan: plan}, plain.NewPrinter(out, plan, *asJSON)
 		show := func(v schemas.Verdict, deadline int64) error {
 			if progress.end(); *reportPath != "" {
 				if err := report.Add(v); err != nil {
@@ -69,15 +69,15 @@ the input is bad or none of its events could be used.`,
 				}
 			}
 			if v.Verdict == schemas.Inconclusive && !*asJSON {
-				return open.write(v, deadline)
+				return cmp.Or(printer.Flush(), open.write(v, deadline))
 			}
-			return plain.WriteVerdict(out, plan, v, *asJSON)
+			return printer.Add(v)
 		}
 		options.OnOpen = show
 		summary, runErr := replay.Run(cmd.Context(), plan, sources, options, func(v schemas.Verdict) error { return show(v, 0) })
 		progress.end()
 		// A rule that stopped at a limit does not hide what the others found.
-		if err := out.Flush(); err != nil || runErr != nil && !slices.Contains(summary.Stopped, true) {
+		if err := cmp.Or(printer.Flush(), out.Flush()); err != nil || runErr != nil && !slices.Contains(summary.Stopped, true) {
 			return explainStop(cmd, cmp.Or(runErr, err))
 		}
 		printWarnings(cmd, summary.Warnings)

@@ -86,9 +86,15 @@ func (r *avroReader) fill(p *avroPlan, values []field.Value, depth int) {
 	v := &values[p.path.Index]
 	switch {
 	case p.kind == "string" && len(p.path.Children) == 0:
-		*v = field.OfText(field.View(r.take(r.long())))
+		v.SetText(field.View(r.take(r.long())))
 	case (p.kind == "long" || p.kind == "int") && p.logical == "":
 		*v = field.Value{Kind: field.KindInt, N: r.long()}
+	case p.kind == "long" && p.logical == "timestamp-millis":
+		n := r.long()
+		v.SetTime(n/1e3, n%1e3*1e6)
+	case p.kind == "long" && p.logical == "timestamp-micros":
+		n := r.long()
+		v.SetTime(n/1e6, n%1e6*1e3)
 	case p.kind == "double":
 		*v = field.OfDouble(math.Float64frombits(binary.LittleEndian.Uint64(r.take(8))))
 	case p.kind == "enum":

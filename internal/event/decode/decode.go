@@ -63,6 +63,8 @@ type Target struct {
 
 	avro     plans[*avroType, avroPlan]
 	protobuf plans[protoreflect.MessageDescriptor, protobufPlan]
+	// message is that of the last Protobuf record.
+	message foundMessage
 }
 
 // plans remembers how to fill a Target from each schema that it has met.

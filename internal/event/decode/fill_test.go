@@ -59,6 +59,9 @@ func checkFill(t *testing.T, fields *field.Set, to *Target, read func(*Target) (
 
 func spellValue(v *field.Value) string {
 	native := v.Native()
+	if v.Kind == field.KindTime {
+		v.Kind, v.Tree = field.KindTree, native
+	}
 	return fmt.Sprintf("%d %t %#v", v.Kind, v.Unset, native)
 }
 

@@ -73,6 +73,9 @@ func (d *protobufDecoder) decode(ctx context.Context, data, idHeader []byte, to 
 	if schema == d.local && d.named {
 		return schema.read(d.message, data, to)
 	}
+	if last := &to.message; last.schema == schema && slices.Equal(last.indexes, indexes) {
+		return schema.read(last.descriptor, data, to)
+	}
 	message := schema.messageAt(indexes, schema.countsEntries)
 	if message == nil && schema.countsEntries {
 		message = schema.messageAt(indexes, false)
@@ -80,7 +83,15 @@ func (d *protobufDecoder) decode(ctx context.Context, data, idHeader []byte, to 
 	if message == nil {
 		return nil, fmt.Errorf("schema %s has no message at index %v", id, slices.Clone(indexes))
 	}
+	to.message = foundMessage{schema, append(to.message.indexes[:0], indexes...), message}
 	return schema.read(message, data, to)
+}
+
+// foundMessage is where a record's indexes led.
+type foundMessage struct {
+	schema     *protobufSchema
+	indexes    []int64
+	descriptor protoreflect.MessageDescriptor
 }
 
 func (d *protobufDecoder) decodeBare(data []byte, to *Target) (any, error) {

@@ -3,7 +3,6 @@ package decode
 import (
 	"math"
 	"strconv"
-	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -28,6 +27,8 @@ type protobufPlan struct {
 	expanded, usable bool
 	byNumber         []*plannedField
 	wanted           []*plannedField
+	// passes marks the tags of one byte whose field needs only to be stepped over: a number or bytes that nothing reads.
+	passes [0x80]bool
 	// outline stands for the message. It has the fields' names, for suggesting one.
 	outline  field.Value
 	typeName *field.Path
@@ -69,6 +70,9 @@ func (r *protobufReader) expand(p *protobufPlan) {
 		p.byNumber[number], names[string(f.descriptor.Name())] = f, nil
 		if p.path != nil {
 			p.usable = p.want(f) && p.usable
+		}
+		if tag := number<<3 | int(f.wire); tag < len(p.passes) {
+			p.passes[tag] = f.path == nil && f.message == nil && f.oneof == 0 && (f.wire == protowire.VarintType || f.wire == protowire.BytesType)
 		}
 		if f.path != nil {
 			f.unset = field.Of(r.member(empty, f.descriptor, 0))
@@ -146,7 +150,7 @@ func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value
 	var oneofs uint64
 	var wholeFields []byte
 	var next wireField
-	for len(data) > 0 {
+	for data = p.pass(data); len(data) > 0; data = p.pass(data) {
 		rest := data
 		size := next.consume(data)
 		if size < 0 {
@@ -183,6 +187,21 @@ func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value
 	return wholeFields == nil || r.fillWhole(p, wholeFields, values, depth)
 }
 
+// pass steps over the short fields that passes marks.
+func (p *protobufPlan) pass(data []byte) []byte {
+	for len(data) >= 2 && data[0]|data[1] < 0x80 && p.passes[data[0]&0x7f] {
+		size := 2
+		if protowire.Type(data[0]&7) == protowire.BytesType {
+			size += int(data[1])
+		}
+		if size > len(data) {
+			break
+		}
+		data = data[size:]
+	}
+	return data
+}
+
 func (p *protobufPlan) begin(values []field.Value) {
 	if values[p.path.Index] = p.outline; p.typeName != nil {
 		values[p.typeName.Index] = field.OfText(string(p.descriptor.FullName()))
@@ -198,6 +217,9 @@ func (r *protobufReader) fillMessage(f *plannedField, body []byte, values []fiel
 		return false
 	}
 	if !f.isTimestamp {
+		if depth <= MaxDepth && f.message.usable && f.message.path == nil && len(f.message.pass(body)) == 0 {
+			return true
+		}
 		return r.fill(f.message, body, values, depth)
 	}
 	var parts [3]uint64
@@ -209,7 +231,7 @@ func (r *protobufReader) fillMessage(f *plannedField, body []byte, values []fiel
 		}
 		parts[next.number], body = next.n, body[size:]
 	}
-	values[f.path.Index] = field.Value{Kind: field.KindTree, Tree: time.Unix(int64(parts[1]), int64(int32(parts[2]))).UTC()}
+	values[f.path.Index].SetTime(int64(parts[1]), int64(int32(parts[2])))
 	return true
 }
 
@@ -230,7 +252,7 @@ func (f *plannedField) setScalar(n uint64, body []byte, values []field.Value) bo
 	}
 	switch f.kind {
 	case protoreflect.StringKind:
-		if *v = field.OfText(field.View(body)); len(f.path.Children) > 0 && v.Kind == field.KindText {
+		if v.SetText(field.View(body)); len(f.path.Children) > 0 && v.Kind == field.KindText {
 			f.path.Fill(v.Text, values)
 		}
 	case protoreflect.BytesKind:

@@ -34,7 +34,9 @@ func (f *wireField) consume(data []byte) int {
 		}
 	}
 	var tagSize, size int
-	if f.number, f.wire, tagSize = protowire.ConsumeTag(data); tagSize < 0 || f.number > protowire.MaxValidNumber {
+	if len(data) > 0 && data[0]-1<<3 < 0x80-1<<3 {
+		f.number, f.wire, tagSize = protowire.Number(data[0]>>3), protowire.Type(data[0]&7), 1
+	} else if f.number, f.wire, tagSize = protowire.ConsumeTag(data); tagSize < 0 || f.number > protowire.MaxValidNumber {
 		return -1
 	}
 	switch data = data[tagSize:]; f.wire {

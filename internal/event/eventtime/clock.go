@@ -103,6 +103,10 @@ func (c *Clock) Read(v *field.Value) (t int64, err error) {
 		} else {
 			t, err = c.scale(v.N, "", v.N < 0)
 		}
+	case field.KindTime:
+		if t = v.N; c.steps {
+			err = errNotAStep
+		}
 	case field.KindDouble:
 		t, err = c.readText(strconv.FormatFloat(v.Double(), 'f', -1, 64), false)
 	default:

@@ -128,6 +128,7 @@ func (c *Compiler) Compile(source topology.Expression, label string, use Role) (
 			condition := direct.test(rewritten)
 			e.direct = guard(direct, condition, Unusual)
 		} else {
+			e.scalar = direct.scalar(rewritten)
 			compute := direct.value(rewritten)
 			e.compute = guard(direct, compute, notDirect)
 		}

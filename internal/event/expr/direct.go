@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"slices"
 	"strings"
 
 	"cel.dev/cel-go/common/ast"
@@ -41,9 +42,10 @@ func leaveToCEL([]field.Value) Outcome { return Unusual }
 type operand func(values []field.Value) *field.Value
 
 // directCompiler turns a rewritten expression into closures. A comparison of a
-// field with a constant becomes a test that allocates nothing (direct_tests.go), a
-// macro such as exists a loop over the list's items (direct_loop.go), and any
-// other call one of the very function that cel-go would call (direct_call.go).
+// field with a constant becomes a test that allocates nothing (direct_tests.go), also
+// after arithmetic or a function of text (direct_scalar.go). A macro such as exists
+// becomes a loop over the list's items (direct_loop.go), and any other call one of
+// the very function that cel-go would call (direct_call.go).
 //
 // The closures know no errors. At one, at work beyond their small budget, and at
 // the few forms that they lack, they leave the whole event to cel-go.
@@ -129,7 +131,7 @@ func (d *directCompiler) simpleTest(e ast.Expr) test {
 	}
 	call := e.AsCall()
 	args := call.Args()
-	switch operator := strings.TrimPrefix(call.FunctionName(), ours); operator {
+	switch strings.TrimPrefix(call.FunctionName(), ours) {
 	case fnBoolean:
 		if read := d.operand(args[0]); read != nil {
 			return testBoolean(read, true)
@@ -149,24 +151,38 @@ func (d *directCompiler) simpleTest(e ast.Expr) test {
 		if item := d.itemMember(args[0], args[1], false); item.operand != nil {
 			return testPresence(item.read())
 		}
-	case operators.In:
-		if read := d.operand(args[0]); read != nil && args[1].Kind() == ast.ListKind {
-			return testAmong(read, args[1].AsList().Elements())
-		}
+	}
+	if quick := d.testAgainstConstant(e, d.operand); quick != nil {
+		return quick
+	}
+	if isCall(e, ours+operators.In) {
 		if text, ok := textLiteral(args[0]); ok {
 			return d.textAmongItems(text, e)
 		}
-	case operators.Equals, operators.NotEquals, operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals:
-		results := [3]Outcome{outcomeOf(holds(operator, -1)), outcomeOf(holds(operator, 0)), outcomeOf(holds(operator, 1))}
-		if read := d.operand(args[0]); read != nil && isLiteral(args[1]) {
+	}
+	return d.testScalars(e)
+}
+
+// testAgainstConstant compiles an operator or function that has a constant, and an operand that find can compile. Otherwise it is nil.
+func (d *directCompiler) testAgainstConstant(e ast.Expr, find func(ast.Expr) operand) test {
+	call := e.AsCall()
+	operator, args := strings.TrimPrefix(call.FunctionName(), ours), call.Args()
+	switch results, isComparison := comparisons[operator]; {
+	case operator == operators.In && args[1].Kind() == ast.ListKind:
+		if read := find(args[0]); read != nil {
+			return testAmong(read, args[1].AsList().Elements())
+		}
+	case isComparison && isLiteral(args[1]):
+		if read := find(args[0]); read != nil {
 			return testComparison(read, args[1].AsLiteral(), results)
 		}
-		if read := d.operand(args[1]); read != nil && isLiteral(args[0]) {
+	case isComparison && isLiteral(args[0]):
+		if read := find(args[1]); read != nil {
 			return testComparison(read, args[0].AsLiteral(), [3]Outcome{results[2], results[1], results[0]})
 		}
-	case "startsWith", "endsWith", "contains", "matches":
+	case slices.Contains([]string{"startsWith", "endsWith", "contains", "matches"}, operator):
 		if text, ok := textLiteral(args[0]); ok && call.IsMemberFunction() && isCall(call.Target(), fnPlain) {
-			if read := d.operand(call.Target().AsCall().Args()[0]); read != nil {
+			if read := find(withoutCall(call.Target(), fnPlain)); read != nil {
 				return testText(read, operator, text)
 			}
 		}

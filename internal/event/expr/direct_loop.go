@@ -152,35 +152,42 @@ func (d *directCompiler) collect(macro ast.ComprehensionExpr) computation {
 // count is a counter whose result is Yes if the counts are good. size is that of the condition, in steps.
 func (d *directCompiler) count(l *loop, list operand, condition test, size int) counter {
 	l.values, d.spends = make([]field.Value, len(l.fields.All)), true
+	// A pass keeps its state here, since a closure for each would be allocated.
+	var pass struct {
+		values           []field.Value
+		steps            int
+		counts           [2]int
+		decisive, result Outcome
+	}
+	visit := func() bool {
+		outcome := condition(pass.values)
+		switch {
+		case outcome == Unusual || !d.spend(pass.steps):
+			pass.result = Unusual
+			return false
+		case outcome == Lacking:
+			outcome = No
+		}
+		pass.counts[outcome]++
+		return outcome != pass.decisive
+	}
 	return func(values []field.Value, decisive Outcome) (counts [2]int, result Outcome) {
-		items, steps := list(values), size
+		items := list(values)
 		if items.Absent() {
 			return counts, Lacking
 		}
+		pass.values, pass.steps, pass.counts, pass.decisive, pass.result = values, size, counts, decisive, Yes
 		for _, index := range l.outer {
 			// An item that lacks a field does not match, but an event that lacks one spoils the whole loop.
 			if values[index].Kind == field.KindMissing {
 				return counts, Unusual
 			}
-			steps += len(values[index].Text) / bytesPerStep
+			pass.steps += len(values[index].Text) / bytesPerStep
 		}
-		result = Yes
-		isList := d.spend(size*len(items.Text)/bytesPerStep) && items.EachItem(l.item, l.values, func() bool {
-			outcome := condition(values)
-			switch {
-			case outcome == Unusual || !d.spend(steps):
-				result = Unusual
-				return false
-			case outcome == Lacking:
-				outcome = No
-			}
-			counts[outcome]++
-			return outcome != decisive
-		})
-		if !isList {
-			return counts, Unusual
+		if !d.spend(size*len(items.Text)/bytesPerStep) || !items.EachItem(l.item, l.values, visit) {
+			return pass.counts, Unusual
 		}
-		return counts, result
+		return pass.counts, pass.result
 	}
 }
 

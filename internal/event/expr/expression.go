@@ -37,6 +37,8 @@ type Expression struct {
 	// direct is the fast form of a condition, and compute that of any other expression.
 	direct  test
 	compute computation
+	// scalar, unless it is nil, is faster still where the result is a number.
+	scalar operand
 	// computed holds the last result of Value.
 	computed field.Value
 }
@@ -67,6 +69,11 @@ func (e *Expression) Value(values []field.Value) (*field.Value, error) {
 		}
 		return &e.computed, nil
 	}
+	if e.scalar != nil {
+		if v := e.scalar(values); v.Kind == field.KindInt || v.Kind == field.KindDouble {
+			return v, nil
+		}
+	}
 	var err error
 	result := e.compute(values)
 	if isMissing(result) {
@@ -87,7 +94,9 @@ func (e *Expression) Fields() iter.Seq[*field.Path] { return maps.Values(e.varia
 func (e *Expression) Direct(values []field.Value) Outcome { return e.direct(values) }
 
 // LeaveToCEL turns the fast form off, for the same tests.
-func (e *Expression) LeaveToCEL() { e.direct, e.compute = leaveToCEL, constant(notDirect) }
+func (e *Expression) LeaveToCEL() {
+	e.direct, e.compute, e.scalar = leaveToCEL, constant(notDirect), nil
+}
 
 // variables gives cel-go the current event's fields.
 type variables struct {

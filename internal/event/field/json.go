@@ -81,12 +81,13 @@ func (s *scanner) value(text string, i int, f *Path, depth int) int {
 		}
 		return end
 	case '{':
-		end = s.object(text, i, f, depth+1)
-		if s.single && f != nil && end >= 0 && len(f.Children) > 0 {
+		if f == nil || f.layout == nil {
+			end = s.pass(text, i, depth)
+		} else if end = s.object(text, i, f, depth+1); s.single && end >= 0 && len(f.Children) > 0 {
 			s.branch(text[i:end], f, depth)
 		}
 	case '[':
-		end = s.array(text, i+1, depth+1)
+		end = s.pass(text, i, depth)
 	case 't':
 		end, found = scanWord(text, i, "true"), KindTrue
 	case 'f':
@@ -141,20 +142,14 @@ func firstName(object string) string {
 	return object[start : start+strings.IndexByte(object[start:], '"')]
 }
 
-// object begins at the brace.
+// object begins at the brace. Some field below f is mentioned.
 func (s *scanner) object(text string, i int, f *Path, depth int) int {
 	if depth > MaxDepth {
 		s.tooDeep = true
 		return -1
 	}
-	var known *layout
-	if f != nil {
-		known = f.layout
-	}
 	for position := 0; i >= 0; position++ {
-		if known != nil {
-			i, position = known.follow(text, i, position, s.values)
-		}
+		i, position = f.layout.follow(text, i, position, s.values)
 		end := i
 		if position == 0 {
 			end++
@@ -182,11 +177,9 @@ func (s *scanner) object(text string, i int, f *Path, depth int) int {
 
 // scanLead reads from an object's brace, or the end of a member, to the next member's value.
 func scanLead(text string, i, position int, f *Path) (end int, member *Path) {
-	var known *lead
-	if f != nil && f.layout != nil {
-		if known = f.layout.at(position); known.isAt(text, i) {
-			return i + known.length, known.member
-		}
+	known := f.layout.at(position)
+	if known.isAt(text, i) {
+		return i + known.length, known.member
 	}
 	if end = skipSpace(text, i); position > 0 && (end == len(text) || text[end] != ',') {
 		return -1, nil
@@ -194,9 +187,8 @@ func scanLead(text string, i, position int, f *Path) (end int, member *Path) {
 	if end, member = scanName(text, skipSpace(text, end+1), f); end < 0 {
 		return -1, nil
 	}
-	if end = skipSpace(text, end); known != nil {
-		known.set(text[i:], end-i, member)
-	}
+	end = skipSpace(text, end)
+	known.set(text[i:], end-i, member)
 	return end, member
 }
 
@@ -222,7 +214,6 @@ func scanName(text string, i int, f *Path) (end int, member *Path) {
 	switch {
 	case end < 0:
 		return -1, nil
-	case f == nil || f.buckets == nil:
 	case plain:
 		member = f.child(text[i+1 : end-1])
 	default:
@@ -231,25 +222,6 @@ func scanName(text string, i int, f *Path) (end int, member *Path) {
 		}
 	}
 	return scanWord(text, skipSpace(text, end), ":"), member
-}
-
-func (s *scanner) array(text string, i, depth int) int {
-	if depth > MaxDepth {
-		s.tooDeep = true
-		return -1
-	}
-	if i = skipSpace(text, i); i < len(text) && text[i] == ']' {
-		return i + 1
-	}
-	for {
-		if i = s.value(text, i, nil, depth); i < 0 {
-			return -1
-		}
-		if i = skipSpace(text, i); i >= len(text) || text[i] != ',' {
-			return scanWord(text, i, "]")
-		}
-		i = skipSpace(text, i+1)
-	}
 }
 
 // Members gives the names and the JSON texts of a valid object's members, in their order.

@@ -37,12 +37,13 @@ func TestAKnownLayoutChangesNothing(t *testing.T) {
 	for _, event := range []string{
 		`{"type":"PaymentCaptured","amount":149.09,"zero":0,"order":{"n":10,"id":"0123456789abcdef"},"at":1767225603125}`,
 		`{ "at": 0.5, "a_rather_long_name": "x", "order.id" : 7, "a name that is longer than any lead": 1, "type": "the last one" }`,
+		`{"items":[{"sku":"A-1","n":[10,2.5e1 , -0,[],{ }]},null,true,"a\u00e9\n"],"o":{"a":{"b":false}},"type":{"c":[1]}}`,
 		`{"at":1,"at":22,"at":333,"at":4444,"type":"012345678"}`,
 		"{" + wide.String() + `"type":"the last one"}`,
 	} {
 		taught := someFields()
 		for at := range len(event) {
-			for _, c := range []string{"", " ", `"`, `\`, "{", "}", ",", ":", ".", "e", "E", "-", "0", "9", "/", "!", "#", "\x00", "\x1f", "\x7f", "é", "\xff"} {
+			for _, c := range []string{"", " ", `"`, `\`, "{", "}", "[", "]", ",", ":", ".", "e", "E", "-", "0", "9", "/", "!", "#", "\x00", "\x1f", "\x7f", "é", "\xff"} {
 				for _, text := range []string{event[:at] + c + event[at+1:], event[:at] + c + event[at:], event[:at] + c} {
 					scanFields(taught, event)
 					got, want := scanFields(taught, text), scanFields(someFields(), text)

@@ -49,6 +49,7 @@ const (
 	KindTrue
 	KindInt     // in N
 	KindDouble  // in N, as bits
+	KindTime    // in N, as Unix nanoseconds
 	KindNumeral // a JSON number, still as text in Text
 	KindText    // in Text
 	KindCell    // untyped text in Text; N is 1 where commas are decimal points
@@ -125,6 +126,25 @@ func OfDouble(f float64) Value {
 	return Value{Kind: KindDouble, N: int64(math.Float64bits(f))}
 }
 
+// SetTime makes v a time, which needs no allocation in the years 1678 to 2261.
+func (v *Value) SetTime(seconds, nanoseconds int64) {
+	const limit = math.MaxInt64/int64(time.Second) - 1
+	if -limit < seconds && seconds < limit && -1e9 < nanoseconds && nanoseconds < 1e9 {
+		v.Kind, v.Unset, v.N, v.Text = KindTime, false, seconds*1e9+nanoseconds, ""
+	} else {
+		*v = Value{Kind: KindTree, Tree: time.Unix(seconds, nanoseconds).UTC()}
+	}
+}
+
+// SetText is OfText for an inner loop, where copying a Value costs as much as making it.
+func (v *Value) SetText(text string) {
+	if isASCII(text) {
+		v.Kind, v.Unset, v.Text = KindText, false, text
+	} else {
+		*v = OfText(text)
+	}
+}
+
 // OfText is Of for text.
 func OfText(text string) Value {
 	switch {
@@ -169,6 +189,8 @@ func (v *Value) Native() any {
 		return v.N
 	case KindDouble:
 		return v.Double()
+	case KindTime:
+		return time.Unix(0, v.N).UTC()
 	case KindNumeral:
 		return json.Number(v.Text)
 	case KindText:

@@ -180,6 +180,41 @@ func TestDirectTestsAgreeWithCEL(t *testing.T) {
 	}
 }
 
+// Scalars have many corners, so every form meets every pair of values, in JSON and in a table.
+func TestScalarsAgreeWithCEL(t *testing.T) {
+	forms := strings.Fields(`event.a+event.b event.a-event.b event.a*event.b event.a/event.b event.a%event.b event.a*2 7/event.a event.a%-3 (event.a+1)*event.b
+		size(event.a) event.a.size() event.a.lowerAscii() event.a.upperAscii() event.a.trim() event.a.substring(1) event.a.substring(1,2) event.a.substring(2,1)
+		event.a.split("-")[0] event.a.split("-")[1] event.a.split("-")[2].upperAscii() size(event.a.split("X-")[1]) event.a`)
+	values := append(strings.Fields(`0 -0.0 1 -1 2 3 6 1.5 2.0 -7 4611686018427387903 4611686018427387904 9223372036854775807 -9223372036854775808
+		3037000500 1e300 1e-320 null true [1] "" "x" "X" "2" "x-X-y" "é-É" "Infinity" "[1]" "@Z[a{"`), `" x "`, `"`+strings.Repeat("x", 300)+`"`)
+	var records []*record.Record
+	for _, a := range values {
+		for _, b := range values {
+			records = append(records, jsonRecord(`{"a":`+a+`,"b":`+b+`}`), rowRecord("a;b", strings.Trim(a, `"`)+";"+strings.Trim(b, `"`), false))
+		}
+	}
+	for i, form := range forms {
+		for _, rest := range []string{" == event.b", []string{" < 2", " >= 1.5"}[i%2], []string{` != "x"`, ` in ["X", "x"]`, ` in [0, 2]`}[i%3]} {
+			plan, err := planOf(form + rest)
+			if err != nil {
+				t.Fatal(err)
+			}
+			fast, err := New(plan, 0, Options{})
+			if err != nil && rest != " == event.b" {
+				continue // CEL's checker knows the type of some forms
+			}
+			slow := observerOf(t, form+rest)
+			slow.propositions[0].LeaveToCEL()
+			for _, rec := range records {
+				got, _ := outcomeText(t, fast, rec)
+				if want, _ := outcomeText(t, slow, rec); got != want {
+					t.Fatalf("%s%s on %s %v: %s, but %s through cel-go", form, rest, rec.Value, rec.Row, got, want)
+				}
+			}
+		}
+	}
+}
+
 func standardJSON(text string) (tree any, err error) {
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.UseNumber()
@@ -197,7 +232,8 @@ func typicalObserver(t testing.TB, condition string) *Observer {
 }
 
 func TestSimpleConditionsDoNotAllocate(t *testing.T) {
-	o := typicalObserver(t, `event.type in ["A", "PaymentCaptured"] && event.amount > 100 && !has(event.gone) && headers.a.startsWith("x")`)
+	o := typicalObserver(t, `event.type in ["A", "PaymentCaptured"] && event.amount > 100 && !has(event.gone) && headers.a.startsWith("x") &&
+		event.amount * 2 > 7 && event.type.lowerAscii() != event.order_id`)
 	var event Event
 	for _, rec := range []*record.Record{jsonRecord(typical), rowRecord("type;order_id;at;amount", "A;7;1769850307123;149.99", false)} {
 		withHeaders(rec, "a", "xy")
