@@ -4,11 +4,8 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"os"
-	"path/filepath"
 	"regexp"
-	"time"
 )
 
 func init() {
@@ -49,7 +46,7 @@ func runConditions(ctx context.Context, b *bench) error {
 	} {
 		var contestants []contestant
 		for _, condition := range set.conditions {
-			contestants = append(contestants, b.replaySpec(set.data, specWith(condition)))
+			contestants = append(contestants, b.replayWith(specWith(condition), set.data.violations, set.data.replayLine))
 		}
 		costs, err := interleave(ctx, b.runs, contestants...)
 		if err != nil {
@@ -62,20 +59,4 @@ func runConditions(ctx context.Context, b *bench) error {
 		}
 	}
 	return nil
-}
-
-func (b *bench) replaySpec(data *dataset, spec string) contestant {
-	return func(ctx context.Context) (cost, error) {
-		binary, err := b.binary(ctx)
-		path := filepath.Join(b.dir, "conditions.yaml")
-		if err := errors.Join(err, os.WriteFile(path, []byte(spec), 0o600)); err != nil {
-			return cost{}, err
-		}
-		result, err := measure(ctx, append([]string{binary, "replay", path, "--json", "--until", data.settled.Format(time.RFC3339)}, data.inputs()...)...)
-		if err != nil || result.Status != 1 {
-			return cost{}, errors.Join(err, fmt.Errorf("replay ended with status %d: %s", result.Status, result.Stderr))
-		}
-		found, err := violationsIn(result.Stdout)
-		return result.Cost, errors.Join(err, sameViolations("replay", found, data.violations))
-	}
 }

@@ -8,7 +8,6 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"time"
 )
 
 func init() {
@@ -65,9 +64,7 @@ func runData(ctx context.Context, b *bench) error {
 	}
 	contestants := []contestant{b.replayOf(data, 1)}
 	for _, c := range cases {
-		contestants = append(contestants, b.replayWith(c.spec, c.want, func(binary, spec string) []string {
-			return append([]string{binary, "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}, data.inputs()...)
-		}))
+		contestants = append(contestants, b.replayWith(c.spec, c.want, data.replayLine))
 	}
 	costs, err := interleave(ctx, b.runs, contestants...)
 	if err != nil {
@@ -109,6 +106,16 @@ const overRefunded = 100_000
 
 // runDataFlat pipes the events in, as they would fill a gigabyte. It makes one run of each size.
 func runDataFlat(ctx context.Context, b *bench) error {
+	b.note("key by key")
+	if err := b.dataFlat(ctx, ""); err != nil {
+		return err
+	}
+	// A limit makes replay judge as a live monitor does, where only retire_after keeps memory flat.
+	b.note("in order of time")
+	return b.dataFlat(ctx, "--max-instances 1000000")
+}
+
+func (b *bench) dataFlat(ctx context.Context, flags string) error {
 	var peaks []float64
 	for _, orders := range []int{b.events, 10 * b.events} {
 		var want []violation
@@ -116,7 +123,7 @@ func runDataFlat(ctx context.Context, b *bench) error {
 			want = append(want, violation{Property: "covered", Key: strconv.Itoa(order)})
 		}
 		used, err := b.replayWith(flatSpec, want, func(binary, spec string) []string {
-			return append([]string{"sh", "-c", `"$2" "$3" "$4" "$5" | "$0" replay "$1" --json -`, binary, spec}, childCommand("orders", strconv.Itoa(orders))...)
+			return append([]string{"sh", "-c", `"$2" "$3" "$4" "$5" | "$0" replay "$1" --json - ` + flags, binary, spec}, childCommand("orders", strconv.Itoa(orders))...)
 		})(ctx)
 		if err != nil {
 			return err

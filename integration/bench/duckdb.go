@@ -12,8 +12,12 @@ func init() {
 }
 
 func runDuckDB(ctx context.Context, b *bench) error {
-	for _, l := range []layout{jsonLines, csvRows} {
-		data, err := b.datasetAs(shop(9*b.events/2), l)
+	for _, l := range []layout{jsonLines, csvRows, largeJSONLines} {
+		events := 9 * b.events / 2
+		if l == largeJSONLines {
+			events /= 9
+		}
+		data, err := b.datasetAs(shop(events), l)
 		if err != nil {
 			return err
 		}

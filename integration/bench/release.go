@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
-	"time"
 
 	"ringwatch/integration/release"
 )
@@ -27,8 +26,7 @@ func runRelease(ctx context.Context, b *bench) error {
 		return fmt.Errorf("building the release: %w: %s", err, output)
 	}
 	released := b.replayWith(shopSpec("bench", replayEpoch, "", 1), data.violations, func(_, spec string) []string {
-		command := []string{filepath.Join(folder, "ringwatch"), "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}
-		return append(command, data.inputs()...)
+		return data.replayLine(filepath.Join(folder, "ringwatch"), spec)
 	})
 	costs, err := interleave(ctx, b.runs, released, b.replayOf(data, 1))
 	if err != nil {

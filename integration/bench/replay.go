@@ -81,9 +81,7 @@ func (b *bench) replayOf(data *dataset, copies int) contestant {
 			wanted = append(wanted, violation{Property: copyName(v.Property, number), Key: v.Key})
 		}
 	}
-	return b.replayWith(shopSpec("bench", replayEpoch, "", copies), wanted, func(binary, spec string) []string {
-		return append([]string{binary, "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}, data.inputs()...)
-	})
+	return b.replayWith(shopSpec("bench", replayEpoch, "", copies), wanted, data.replayLine)
 }
 
 // replayWith runs a command line on a spec, and wants just these violations.

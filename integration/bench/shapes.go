@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -16,7 +17,10 @@ import (
 )
 
 func init() {
-	rows = append(rows, row{"shapes", "replay of each shape of rule and each cookbook rule, beside the two plain deadlines", runShapes})
+	rows = append(rows,
+		row{"shapes", "replay of each shape of rule and each cookbook rule, beside the two plain deadlines", runShapes},
+		row{"cores", "replay of those rules on two cores against one", runCores},
+	)
 }
 
 // life is when an order was placed, paid and shipped, in epochs, or absent.
@@ -64,8 +68,11 @@ var shapes = []shape{
 	{"a log that starts in the middle", "formula: G(placed -> !shipped W paid)\nretire_after: 30s", unbroken},
 }
 
-// dearShapes are those that check calls dear. They have no target.
+// dearShapes are beyond the cookbook, and the worst that are known. Their CPU time has no target.
 var dearShapes = []shape{
+	{"a global rule", "formula: G(placed -> F[0,5s] paid)\nscope: global", unbroken},
+	{"one key for all events", "rule: after placed expect paid within 5s\nper: region", unbroken},
+	{"a chain of links", "rule: after paid expect arrived within 20s", life.shippedLate},
 	{"a satisfied verdict for each order", "rule: shipped only after paid\nretire_after: 30s", unbroken},
 	{"three nested bounds", "formula: G(placed -> F[0,5s](paid & F[0,20s](shipped & G[0,7s] !placed)))",
 		func(l life) bool { return l.paidLate() || l.shippedLate() }},
@@ -86,6 +93,15 @@ func (s shape) spec() string {
 		spec = strings.Replace(spec, "shipped:", "delivered:", 1)
 		spec = "links: [{from: parcel, to: order, retire_after: 30s}]\n" + spec
 		s.property += "\nper: order"
+	case strings.Contains(s.property, "arrived"):
+		for _, keys := range []string{"order: %s, parcel: %[1]s", "order: %s, parcel: %[1]s, van: %[1]s", "van: %s"} {
+			spec = strings.Replace(spec, "key: event.order_id", "keys: {"+fmt.Sprintf(keys, "event.order_id")+"}", 1)
+		}
+		spec = strings.Replace(spec, "shipped:", "arrived:", 1)
+		spec = "links: [{from: van, to: parcel, retire_after: 30s}, {from: parcel, to: order, retire_after: 30s}]\n" + spec
+		s.property += "\nper: order"
+	case strings.Contains(s.property, "region"):
+		spec = strings.ReplaceAll(spec, "key: event.order_id", "keys: {region: event.region}")
 	}
 	return spec + "  rule:\n    " + strings.ReplaceAll(s.property, "\n", "\n    ") + "\n"
 }
@@ -123,6 +139,22 @@ func runShapes(ctx context.Context, b *bench) error {
 	return nil
 }
 
+func runCores(ctx context.Context, b *bench) error {
+	data, err := b.dataset(shop(9 * b.events / 2))
+	if err != nil {
+		return err
+	}
+	lives := livesOf(shop(9 * b.events / 2))
+	for _, s := range slices.Concat(shapes, dearShapes) {
+		costs, err := interleave(ctx, b.runs, b.replayShape(data, s, lives, "env", "GOMAXPROCS=1"), b.replayShape(data, s, lives, "env", "GOMAXPROCS=2"))
+		if err != nil {
+			return err
+		}
+		b.atLeast(fmt.Sprintf("%s, %.2f s and %.2f s", s.name, costs[0].Wall.Seconds(), costs[1].Wall.Seconds()), costs[0].Wall.Seconds()/costs[1].Wall.Seconds(), 1.7, "x")
+	}
+	return nil
+}
+
 func livesOf(w workload) []life {
 	var lives []life
 	w.generate(workloadStartMs, func(e shopEvent) {
@@ -138,7 +170,8 @@ func livesOf(w workload) []life {
 	return lives
 }
 
-func (b *bench) replayShape(data *dataset, s shape, lives []life) contestant {
+// replayShape runs the command through the one that wrapper names, if any.
+func (b *bench) replayShape(data *dataset, s shape, lives []life, wrapper ...string) contestant {
 	var wanted []violation
 	for order, l := range lives {
 		if s.broken(l) {
@@ -146,7 +179,7 @@ func (b *bench) replayShape(data *dataset, s shape, lives []life) contestant {
 		}
 	}
 	return b.replayWith(s.spec(), wanted, func(binary, spec string) []string {
-		return append([]string{binary, "replay", spec, "--json", "--until", data.settled.Format(time.RFC3339)}, data.inputs()...)
+		return append(slices.Clone(wrapper), data.replayLine(binary, spec)...)
 	})
 }
 

@@ -68,6 +68,9 @@ type layout struct{ extension, header, line string }
 var (
 	jsonLines = layout{extension: "jsonl",
 		line: `{"type":"%s","customer":"customer-%06d","order_id":"%s","amount":%d.%02d,"currency":"EUR","region":"eu-west","at":%d}`}
+	// largeJSONLines has 2 KiB of nested items that no rule reads.
+	largeJSONLines = layout{extension: "large.jsonl", line: strings.TrimSuffix(jsonLines.line, "}") + `,"items":[` +
+		strings.Repeat(`{"sku":"SKU-0012345","name":"A thing with a name of the usual length","count":2,"price":19.99,"gift":false},`, 17) + `{}]}`}
 	csvRows = layout{"csv", "type,customer,order_id,amount,currency,region,at\n", "%s,customer-%06d,%s,%d.%02d,EUR,eu-west,%d"}
 )
 
@@ -156,6 +159,11 @@ func (d *dataset) inputs() []string {
 		inputs = append(inputs, service+"="+d.files[i])
 	}
 	return inputs
+}
+
+// replayLine is the command that judges the dataset to its end.
+func (d *dataset) replayLine(binary, spec string) []string {
+	return append([]string{binary, "replay", spec, "--json", "--until", d.settled.Format(time.RFC3339)}, d.inputs()...)
 }
 
 // dataset is a workload as JSON Lines.
