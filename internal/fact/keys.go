@@ -3,6 +3,7 @@ package fact
 import (
 	"encoding/binary"
 	"encoding/hex"
+	"strings"
 
 	"ringwatch/internal/fact/wire"
 )
@@ -25,8 +26,20 @@ const (
 	maxKeyGrowth = 2 * MaxDenseBytes
 )
 
-// uuidGroups are the bytes between a UUID's dashes.
-var uuidGroups = [...]int{4, 2, 2, 2, 6}
+// uuidPairs are the places of the two digits of each of a UUID's bytes.
+var uuidPairs = [...]uint8{0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34}
+
+// Digits go through tables, since no processor can predict a branch on random ones.
+var digitValues, digitPairs = func() (values [256]byte, pairs [256][2]byte) {
+	const digits = "0123456789abcdef"
+	for i := range values {
+		values[i], pairs[i] = byte(strings.IndexByte(digits, byte(i))), [2]byte{digits[i>>4], digits[i&15]}
+	}
+	return values, pairs
+}()
+
+// notDigit is the value of any other character.
+const notDigit = 0xff
 
 func appendKey(packed []byte, key, previous string) []byte {
 	shared := 0
@@ -47,34 +60,24 @@ func appendText(packed []byte, key string, shared int) []byte {
 }
 
 func appendDigits(packed []byte, key string) ([]byte, bool) {
-	form, size := hexForm, len(key)/2
+	var seen byte
 	if len(key) == uuidLength && key[8] == '-' && key[13] == '-' && key[18] == '-' && key[23] == '-' {
-		form, size = uuidForm, 16
-	} else if len(key)%2 != 0 {
+		var id [len(uuidPairs)]byte
+		for i, at := range &uuidPairs {
+			high, low := digitValues[key[at]], digitValues[key[at+1]]
+			id[i], seen = high<<4|low, seen|high|low
+		}
+		return append(append(packed, byte(len(id)<<formBits|uuidForm)), id[:]...), seen != notDigit
+	}
+	if len(key)%2 != 0 {
 		return nil, false
 	}
-	packed = binary.AppendUvarint(packed, uint64(size<<formBits|form))
-	for i := 0; i < len(key); i += 2 {
-		if form == uuidForm && (i == 8 || i == 13 || i == 18 || i == 23) {
-			i++
-		}
-		high, low := digitValue(key[i]), digitValue(key[i+1])
-		if high|low > 15 {
-			return nil, false
-		}
-		packed = append(packed, high<<4|low)
+	packed = binary.AppendUvarint(packed, uint64(len(key)/2<<formBits|hexForm))
+	for i := 0; i < len(key) && seen != notDigit; i += 2 {
+		high, low := digitValues[key[i]], digitValues[key[i+1]]
+		packed, seen = append(packed, high<<4|low), seen|high|low
 	}
-	return packed, true
-}
-
-func digitValue(c byte) byte {
-	switch {
-	case '0' <= c && c <= '9':
-		return c - '0'
-	case 'a' <= c && c <= 'f':
-		return c - 'a' + 10
-	}
-	return 0xff
+	return packed, seen != notDigit
 }
 
 // keyReader unpacks a list's keys side by side, so that they cost one allocation.
@@ -103,10 +106,11 @@ func (k *keyReader) read(r *wire.Reader) (number int) {
 	case hexForm:
 		k.bytes = hex.AppendEncode(k.bytes, r.Bytes(size))
 	case uuidForm:
-		for _, group := range uuidGroups {
-			k.bytes = append(hex.AppendEncode(k.bytes, r.Bytes(group)), '-')
+		k.bytes = append(k.bytes, "00000000-0000-0000-0000-000000000000"...)
+		text := k.bytes[len(k.bytes)-uuidLength:]
+		for i, b := range r.Bytes(len(uuidPairs)) {
+			*(*[2]byte)(text[uuidPairs[i]:]) = digitPairs[b]
 		}
-		k.bytes = k.bytes[:len(k.bytes)-1]
 	default:
 		r.Fail()
 	}

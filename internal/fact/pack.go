@@ -2,7 +2,9 @@ package fact
 
 import (
 	"encoding/binary"
+	"hash/maphash"
 	"math/bits"
+	"slices"
 )
 
 // A packed list is a sequence of items, each of unsigned varints:
@@ -55,7 +57,8 @@ type Packer struct {
 	// then ascend by epoch. Otherwise any list comes back exactly as it was.
 	Dense bool
 
-	latest map[string]keyUse
+	// latest is a hash table of the last item of each key, counted from 1.
+	latest []int32
 	items  []item
 	pairs  []uint64
 	keys   keyReader
@@ -70,7 +73,7 @@ type item struct {
 	keyNumber int32
 }
 
-type keyUse struct{ number, item int32 }
+var keySeed = maphash.MakeSeed()
 
 // Weight is at least the bytes that a fact takes in any list.
 func (f *Fact) Weight() int {
@@ -220,30 +223,36 @@ func (p *Packer) gather(facts []Fact) []item {
 		}
 		return p.items
 	}
-	if clear(p.latest); p.latest == nil {
-		p.latest = map[string]keyUse{}
-	}
-	global := keyUse{item: -1}
+	slots := 2 << bits.Len(uint(len(facts)))
+	p.latest = slices.Grow(p.latest[:0], slots)[:slots]
+	clear(p.latest)
+	var latestGlobal, keyCount int32
 	for i := range facts {
-		f := &facts[i]
-		use, known := global, global.item >= 0
+		f, latest, number := &facts[i], &latestGlobal, keyCount
 		if !f.Global {
-			if use, known = p.latest[f.Key]; !known {
-				use.number = int32(len(p.latest))
-			}
+			latest = p.slotOf(f.Key)
 		}
-		if known && p.items[use.item].absorb(f) {
+		switch {
+		case *latest != 0 && p.items[*latest-1].absorb(f):
 			continue
+		case *latest != 0:
+			number = p.items[*latest-1].keyNumber
+		case !f.Global:
+			keyCount++
 		}
-		use.item = int32(len(p.items))
-		p.items = append(p.items, item{Fact: f, length: 1, keyNumber: use.number})
-		if f.Global {
-			global = use
-		} else {
-			p.latest[f.Key] = use
-		}
+		p.items = append(p.items, item{Fact: f, length: 1, keyNumber: number})
+		*latest = int32(len(p.items))
 	}
 	return p.items
+}
+
+// slotOf finds a key's place in latest, which is at most half full.
+func (p *Packer) slotOf(key string) *int32 {
+	for at := maphash.String(keySeed, key); ; at++ {
+		if slot := &p.latest[at&uint64(len(p.latest)-1)]; *slot == 0 || p.items[*slot-1].Key == key {
+			return slot
+		}
+	}
 }
 
 // absorb takes in a fact of the same key that repeats the item, or continues it.

@@ -43,6 +43,7 @@ type Codec struct {
 	pairs    *pairCoder
 	// packers has one for each process.
 	packers []fact.Packer
+	packed  []byte
 }
 
 // NewCodec makes a codec for the frames of one revision.
@@ -62,10 +63,11 @@ func (c *Codec) Frames(entry *Entry, stream *Stream, groups []int) []schemas.Fra
 	parts := splitFacts(entry.Facts, min(cmp.Or(c.PartBytes, fact.MaxDenseBytes), fact.MaxDenseBytes))
 	frames := make([]schemas.Frame, len(parts))
 	for i, part := range parts {
+		c.packed = c.packers[entry.Origin].Pack(c.packed[:0], entry.To, part)
 		frames[i] = schemas.Frame{
 			Revision: c.revision, Origin: entry.Origin, Sequence: entry.Sequence, Route: stream.Route, Witness: stream.Witness,
 			From: entry.From, To: entry.To, Floor: entry.Floor, Reader: entry.Reader, Writer: c.Writer,
-			Part: i, Parts: len(parts), Pairs: c.packers[entry.Origin].Pack(nil, entry.To, part),
+			Part: i, Parts: len(parts), Pairs: append([]byte(nil), c.packed...),
 		}
 	}
 	frames[0].Positions, frames[0].Marks = entry.Positions, packMarks(entry.Marks, groups)
