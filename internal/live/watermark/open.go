@@ -58,8 +58,8 @@ type openEpochs struct {
 	size       int
 }
 
-// maxSpareFacts bounds the memory that is kept for reuse.
-const maxSpareFacts = 1 << 15
+// restingSpareFacts bounds the memory that is kept for reuse, unless more than that is in use.
+const restingSpareFacts = 1 << 15
 
 func (o *openEpochs) bucket(epoch int64) *bucket {
 	first := epoch &^ (bucketEpochs - 1)
@@ -68,9 +68,8 @@ func (o *openEpochs) bucket(epoch int64) *bucket {
 	}
 	b := o.byFirst[first]
 	if b == nil {
-		if last := len(o.spare) - 1; last >= 0 {
-			b, o.spare = o.spare[last], o.spare[:last]
-			o.spareFacts -= b.room()
+		if len(o.spare) > 0 {
+			b = o.takeSpare()
 		} else {
 			b = &bucket{}
 		}
@@ -82,6 +81,13 @@ func (o *openEpochs) bucket(epoch int64) *bucket {
 		heap.Push(&o.order, b)
 	}
 	o.recent = b
+	return b
+}
+
+func (o *openEpochs) takeSpare() *bucket {
+	last := len(o.spare) - 1
+	b := o.spare[last]
+	o.spare, o.spareFacts = slices.Delete(o.spare, last, last+1), o.spareFacts-b.room()
 	return b
 }
 
@@ -177,11 +183,12 @@ func (o *openEpochs) takeAbout(facts []fact.Fact, below int64, enough int) ([]fa
 		}
 		heap.Pop(&o.order)
 		delete(o.byFirst, b.first)
-		if o.spareFacts+b.room() <= maxSpareFacts {
-			o.spare, o.spareFacts = append(o.spare, b), o.spareFacts+b.room()
-		}
+		o.spare, o.spareFacts = append(o.spare, b), o.spareFacts+b.room()
 	}
 	o.size -= len(facts) - start
+	for o.spareFacts > max(restingSpareFacts, o.size) {
+		o.takeSpare()
+	}
 	return facts, below
 }
 
