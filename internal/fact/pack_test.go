@@ -56,6 +56,20 @@ func TestADenseListDropsOnlyRepeatsOfPlainFacts(t *testing.T) {
 	}
 }
 
+func TestOneWrongCharacterInAKeyOfDigitsIsKept(t *testing.T) {
+	packer := Packer{Words: 1, Dense: true}
+	for _, digits := range []string{"123e4567-e89b-12d3-a456-426614174fff", "0123456789abcdef"} {
+		for at := range len(digits) {
+			for c := range 256 {
+				facts := []Fact{{Key: digits[:at] + string([]byte{byte(c)}) + digits[at+1:], Bits: 1}}
+				if got, err := packer.Unpack(nil, 1, packer.Pack(nil, 1, facts)); err != nil || !slices.Equal(got, facts) {
+					t.Fatalf("%q came back as %v, %v", facts[0].Key, got, err)
+				}
+			}
+		}
+	}
+}
+
 func FuzzUnpack(f *testing.F) {
 	packer := Packer{FirstWord: 3, Words: 2}
 	f.Add(packer.Pack(nil, 1, drawFacts(rand.New(rand.NewPCG(1, 0)))))
