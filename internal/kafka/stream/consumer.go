@@ -29,6 +29,7 @@ type Consumer struct {
 type cursor struct {
 	partition int
 	offset    int64
+	maxBytes  int32
 	paused    bool
 	// caughtUp says that the next fetch is likely to find nothing at once.
 	caughtUp    bool
@@ -62,7 +63,7 @@ func (c *Client) Consume(ctx context.Context, topic string, offsets map[int]int6
 		cursors: map[int]*cursor{},
 	}
 	for partition, offset := range offsets {
-		consumer.cursors[partition] = &cursor{partition: partition, offset: offset}
+		consumer.cursors[partition] = &cursor{partition: partition, offset: offset, maxBytes: firstFetchBytes}
 	}
 	go func() {
 		defer close(consumer.stopped)
@@ -93,7 +94,7 @@ func (c *Consumer) Add(partition int, offset int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.cursors[partition] == nil {
-		c.cursors[partition] = &cursor{partition: partition, offset: offset}
+		c.cursors[partition] = &cursor{partition: partition, offset: offset, maxBytes: firstFetchBytes}
 		c.wake()
 	}
 }
@@ -208,7 +209,7 @@ func (c *Consumer) launch(ctx context.Context, polls map[string]*poll, finished 
 		at.inFlight = true
 		p.waits = p.waits && at.caughtUp
 		p.cursors = append(p.cursors, at)
-		p.positions = append(p.positions, position{at.partition, at.offset, lead.epoch})
+		p.positions = append(p.positions, position{at.partition, at.offset, lead.epoch, at.maxBytes})
 	}
 	for address, p := range fresh {
 		polls[address] = p
@@ -265,7 +266,7 @@ func (c *Consumer) settle(p *poll) (batches []Batch, failure error) {
 		switch {
 		case result.err == nil:
 			result.Interrupted, at.interrupted = at.interrupted, false
-			at.offset = result.Next
+			at.offset, at.maxBytes = result.Next, result.nextBytes
 			at.caughtUp = result.Next >= result.Stable || result.Next == result.From
 			at.failing.end(c.client)
 			batches = append(batches, result.Batch)

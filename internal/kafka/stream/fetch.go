@@ -62,7 +62,7 @@ func (c *Client) Fetch(ctx context.Context, topic string, partition int, offset 
 			if err != nil {
 				return Batch{}, err
 			}
-			result := c.fetchFrom(ctx, at.address, topic, []position{{partition, offset, at.epoch}}, wait)[0]
+			result := c.fetchFrom(ctx, at.address, topic, []position{{partition, offset, at.epoch, partitionFetchBytes}}, wait)[0]
 			throttled = throttled || result.Throttled
 			if !result.Throttled || result.Stable != unknownOffset {
 				result.Interrupted, result.Throttled = failed, throttled
@@ -76,11 +76,14 @@ type position struct {
 	partition   int
 	offset      int64
 	leaderEpoch int32
+	maxBytes    int32
 }
 
 type fetched struct {
 	Batch
-	err error
+	// nextBytes is the maxBytes for the fetch that follows.
+	nextBytes int32
+	err       error
 }
 
 // fetchFrom asks one broker once, and gives a result for each position.
@@ -97,6 +100,7 @@ func (c *Client) fetchFrom(ctx context.Context, address, topic string, positions
 	results := make([]fetched, len(positions))
 	for i, at := range positions {
 		result := &results[i]
+		result.nextBytes = at.maxBytes
 		result.Batch = Batch{Partition: at.partition, From: at.offset, Next: at.offset, Asked: asked, Throttled: err == nil && reply.ThrottleMillis > 0}
 		found := slices.IndexFunc(parts, func(p kmsg.FetchResponseTopicPartition) bool { return int(p.Partition) == at.partition })
 		switch {
@@ -109,6 +113,7 @@ func (c *Client) fetchFrom(ctx context.Context, address, topic string, positions
 			result.err = c.gap(ctx, topic, at)
 		default:
 			result.err = result.fill(topic, &parts[found])
+			result.nextBytes = bytesToAsk(parts[found].RecordBatches, result.Records, decodedBytes/int64(len(positions)))
 		}
 		if result.err != nil && ctx.Err() == nil {
 			c.forget(topic)
@@ -124,7 +129,7 @@ func fetchRequest(topic string, positions []position, wait time.Duration) *kmsg.
 		parts[i].Partition = int32(at.partition)
 		parts[i].FetchOffset = at.offset
 		parts[i].CurrentLeaderEpoch = at.leaderEpoch
-		parts[i].PartitionMaxBytes = partitionFetchBytes
+		parts[i].PartitionMaxBytes = at.maxBytes
 	}
 	request := kmsg.NewPtrFetchRequest()
 	request.MaxWaitMillis = int32(max(0, wait+time.Millisecond-1) / time.Millisecond)
