@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -14,6 +16,7 @@ import (
 
 	"ringwatch/integration/kafkatest"
 	"ringwatch/internal/kafka/stream"
+	"ringwatch/internal/live/checkpoint"
 	"ringwatch/internal/live/shard"
 	"ringwatch/schemas"
 )
@@ -234,8 +237,8 @@ func (l *live) compareLate(ctx context.Context, c lateCase) error {
 	return nil
 }
 
-// runHistory has more events within revise_within than the budget holds. The
-// collector lets a heap grow to twice what is in use, so the target is twice the budget.
+// runHistory has more events within revise_within than the budget holds. The collector
+// lets a heap grow to twice what is in use, so the target for resident memory is twice the budget.
 func runHistory(ctx context.Context, l *live) error {
 	data, err := l.newBacklog(ctx)
 	if err != nil {
@@ -246,16 +249,76 @@ func runHistory(ctx context.Context, l *live) error {
 	if err := l.fill(ctx, data, load); err != nil {
 		return err
 	}
-	on, off := l.ringOn(data, 1), l.ringOn(data, 1)
-	off.spec += "revise_within: 0s\n"
-	costs, err := interleave(ctx, 1, on.run, off.run)
-	if err != nil {
+	var off keeping
+	var beside errgroup.Group
+	beside.Go(func() (err error) {
+		off, err = l.keep(ctx, data, "0s")
+		return err
+	})
+	on, err := l.keep(ctx, data, "1h")
+	if err = cmp.Or(beside.Wait(), err); err != nil {
 		return err
 	}
-	l.note("a backlog of %d events, %d orders a second; one run each", data.events, load.ordersPerSecond)
-	l.note("  revise_within: 1h  %v (the largest)", costs[0])
-	l.note("  revise_within: 0s  %v", costs[1])
-	l.atMost("  more CPU", 100*(costs[0].CPU.Seconds()/costs[1].CPU.Seconds()-1), 25, "%")
-	l.atMost("  more resident memory", float64(costs[0].PeakBytes-costs[1].PeakBytes)/(1<<20), 2*shard.DefaultReviseMemory>>20, " MiB")
+	l.note("a backlog of %d events, %d orders a second; one run each, at the same time", data.events, load.ordersPerSecond)
+	l.note("  revise_within: 1h  %v (the largest)", on.cost)
+	l.note("  revise_within: 0s  %v", off.cost)
+	if !on.shortened {
+		return errors.New("the history never outgrew its budget: raise -events")
+	}
+	l.atMost("  more CPU", 100*(on.CPU.Seconds()/off.CPU.Seconds()-1), 25, "%")
+	l.atMost("  the most history that a monitor reported", float64(on.historyBytes)/(1<<20), shard.DefaultReviseMemory>>20, " MiB")
+	l.atMost("  more resident memory", float64(on.PeakBytes-off.PeakBytes)/(1<<20), 2*shard.DefaultReviseMemory>>20, " MiB")
 	return nil
+}
+
+// keeping is the cost of judging a backlog, with the most history in any status, and whether one had a shortened reach.
+type keeping struct {
+	cost
+	historyBytes int
+	shortened    bool
+}
+
+func (k *keeping) note(batch stream.Batch) error {
+	for _, record := range batch.Records {
+		if string(record.Key) != checkpoint.StatusKey {
+			continue
+		}
+		var status shard.Status
+		if err := json.Unmarshal(record.Value, &status); err != nil {
+			return err
+		}
+		k.historyBytes, k.shortened = max(k.historyBytes, status.HistoryBytes), k.shortened || status.Shortened
+	}
+	return nil
+}
+
+func (l *live) keep(ctx context.Context, data *backlog, reviseWithin string) (k keeping, err error) {
+	d, err := l.deploy(ctx, data.spec(1)+"revise_within: "+reviseWithin+"\n", 1)
+	if err != nil {
+		return k, err
+	}
+	defer d.kill()
+	judging, finish := context.WithCancel(ctx)
+	var following errgroup.Group
+	following.Go(func() error {
+		for {
+			err := l.client.Scan(judging, d.plan.StateTopic(), true, k.note)
+			if judging.Err() != nil {
+				return nil
+			}
+			// The monitors trim the topic, and may overtake its reader.
+			if gap := (*stream.GapError)(nil); !errors.As(err, &gap) {
+				return err
+			}
+		}
+	})
+	start := time.Now()
+	err = d.awaitViolations(ctx, data.violations, nil)
+	wall := time.Since(start)
+	finish()
+	if err = cmp.Or(following.Wait(), err); err == nil {
+		k.cost, err = d.stop()
+	}
+	k.Wall = wall
+	return k, err
 }
