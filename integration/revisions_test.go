@@ -88,7 +88,7 @@ func TestRevisionsAndKillsLeaveTheOtherRulesAlone(t *testing.T) {
 		f.instances[process] = append(f.instances[process], start(process))
 	}
 	f.awaitJudged(time.Now())
-	var revising []period
+	var revising, restarting []period
 	for i := range pick(2, 20) {
 		rules := fmt.Sprintf("properties:\n  edited: {formula: \"G(placed -> F[0,%d] shipped)\"}\n", 20+i)
 		if i%3 != 2 {
@@ -101,10 +101,11 @@ func TestRevisionsAndKillsLeaveTheOtherRulesAlone(t *testing.T) {
 			// By then a wait of over 2 s at the cut-over has shown.
 			time.Sleep(time.Until(cutOver.Add(dueAfter + 2100*time.Millisecond)))
 		}
-		revising = append(revising, period{began, time.Now()})
+		killed := time.Now()
 		f.kill(*slot)
 		*slot = start(process)
-		f.awaitJudged(time.Now())
+		f.awaitJudged(killed)
+		revising, restarting = append(revising, period{began, killed}), append(restarting, period{killed, time.Now()})
 	}
 	finish()
 	replayed := f.command(1, "replay", f.spec, "--json", "--until", time.Now().Add(time.Minute).UTC().Format(time.RFC3339))
@@ -125,8 +126,10 @@ func TestRevisionsAndKillsLeaveTheOtherRulesAlone(t *testing.T) {
 	if len(want) < 50 || len(touched) == 0 {
 		t.Errorf("only %d verdicts of the old rules and %d of the new", len(want), len(touched))
 	}
-	t.Logf("%d verdict ids equal the replay's. Their longest wait was %v from an apply to the next kill, and %v with the kills",
-		len(want), f.longestWait(revising...), f.longestWait(period{revising[0].from, time.Now()}))
+	waits := f.waits()
+	t.Logf("%d verdict ids equal the replay's, and the longest wait of one was %v", len(want), longestWaits(waits, period{revising[0].from, time.Now()})[0])
+	t.Logf("from each apply to the kill: %v", longestWaits(waits, revising...))
+	t.Logf("from each kill to the next apply: %v", longestWaits(waits, restarting...))
 }
 
 // dueAfter is from the start of an epoch to when `lateness` lets it close.
@@ -134,24 +137,31 @@ const dueAfter = time.Second + 100*time.Millisecond
 
 type period struct{ from, until time.Time }
 
-// longestWait is the most of any one period that a verdict of the first revision's rules spent due and unpublished.
-func (s *system) longestWait(periods ...period) (longest time.Duration) {
+// waits are from when each verdict of the first revision's rules was due until it was first published.
+func (s *system) waits() (waits []period) {
+	seen := map[string]bool{}
 	for _, records := range readTopic(s.t, s.client, s.name+".verdicts") {
-		seen := map[string]bool{}
 		for _, r := range records {
 			v, err := schemas.DecodeVerdict(r.Value)
 			check(s.t, err)
-			if seen[v.ID] || revision.NumberIn(r.Headers) != 1 {
-				continue
-			}
-			seen[v.ID] = true
-			due := v.Time.Add(dueAfter)
-			for _, p := range periods {
-				longest = max(longest, min(r.Timestamp.Sub(due), p.until.Sub(due), r.Timestamp.Sub(p.from), p.until.Sub(p.from)))
+			if !seen[v.ID] && revision.NumberIn(r.Headers) == 1 {
+				seen[v.ID], waits = true, append(waits, period{v.Time.Add(dueAfter), r.Timestamp})
 			}
 		}
 	}
-	return longest.Round(10 * time.Millisecond)
+	return waits
+}
+
+// longestWaits gives, for each period, the most of it that one wait took up.
+func longestWaits(waits []period, periods ...period) []time.Duration {
+	longest := make([]time.Duration, len(periods))
+	for i, p := range periods {
+		for _, w := range waits {
+			overlap := min(w.until.Sub(w.from), w.until.Sub(p.from), p.until.Sub(w.from), p.until.Sub(p.from))
+			longest[i] = max(longest[i], overlap.Round(10*time.Millisecond))
+		}
+	}
+	return longest
 }
 
 // awaitJudged returns once every shard has judged all its rules up to a time.
