@@ -2,6 +2,7 @@ package schemas
 
 import (
 	_ "embed"
+	"fmt"
 
 	"github.com/linkedin/goavro/v2"
 )
@@ -70,24 +71,32 @@ func DecodeFrame(fingerprint uint64, data []byte) (Frame, error) {
 
 // DecodeAnyFrame is DecodeFrame for a topic that holds frames of several
 // revisions. It also gives the frame's fingerprint, for CheckFrameSpec.
+//
+// It follows the schemas by hand, as a restart reads every frame of its history.
 func DecodeAnyFrame(data []byte) (frame Frame, fingerprint uint64, err error) {
-	f, err := frameCodec.decodeAny(data)
-	if err != nil {
+	if _, err := frameCodec.versionOf(data); err != nil {
 		return Frame{}, 0, err
 	}
-	frame = Frame{
-		Origin: f.int("origin"), From: f.long("from"), To: f.long("from") + f.long("span"),
-		Writer: int32(f.int("writer")), Part: f.int("part"), Parts: f.int("parts"),
-		Positions: f.bytes("positions"), Pairs: f.bytes("pairs"),
+	r := avroReader{rest: data}
+	version, fingerprint := r.int(), uint64(r.long())
+	frame.Origin, frame.From = r.int(), r.long()
+	frame.To, frame.Writer, frame.Part, frame.Parts = frame.From+r.long(), int32(r.int()), r.int(), r.int()
+	frame.Positions, frame.Pairs = r.bytes(), r.bytes()
+	if version > 1 {
+		frame.Revision, frame.Reader, frame.Sequence = r.int(), r.int(), r.long()
+		frame.Route, frame.Witness, frame.Floor = r.bytes(), r.boolean(), frame.To-r.long()
+		if r.flag() {
+			frame.Since = new(r.long())
+		}
+		frame.Marks = r.bytes()
 	}
-	if f.int("version") > 1 {
-		frame.Sequence, frame.Revision, frame.Floor = f.long("sequence"), f.int("revision"), frame.To-f.long("reach")
-		frame.Reader, frame.Route, frame.Witness, frame.Marks = f.int("reader"), f.bytes("route"), f["witness"].(bool), f.bytes("marks")
+	switch {
+	case r.err != nil:
+		return Frame{}, 0, fmt.Errorf("not a frame: %w", r.err)
+	case len(r.rest) > 0:
+		return Frame{}, 0, fmt.Errorf("not a frame: %d bytes follow its end", len(r.rest))
 	}
-	if since, ok := f["since"].(map[string]any); ok {
-		frame.Since = new(stampedFields(since).long("long"))
-	}
-	return frame, uint64(f.long("fingerprint")), nil
+	return frame, fingerprint, nil
 }
 
 // CheckFrameSpec gives ErrOtherSpec unless a frame has the wanted fingerprint.

@@ -41,15 +41,6 @@ func (c stampedCodec) encode(version int, fingerprint uint64, payloadSize int, f
 	return codec.BinaryFromNative(make([]byte, 0, payloadSize+64), fields)
 }
 
-// decode refuses a record of another spec.
-func (c stampedCodec) decode(fingerprint uint64, data []byte) (stampedFields, error) {
-	fields, err := c.decodeAny(data)
-	if err == nil {
-		err = c.checkSpec(uint64(fields.long("fingerprint")), fingerprint)
-	}
-	return fields, err
-}
-
 func (c stampedCodec) checkSpec(found, wanted uint64) error {
 	if found == wanted {
 		return nil
@@ -58,14 +49,24 @@ func (c stampedCodec) checkSpec(found, wanted uint64) error {
 		"run the spec that wrote it, or give the changed spec a new `name`", c.name, ErrOtherSpec, found, wanted)
 }
 
-func (c stampedCodec) decodeAny(data []byte) (stampedFields, error) {
+// versionOf refuses a format that is newer than the codec.
+func (c stampedCodec) versionOf(data []byte) (int64, error) {
 	version, n := binary.Varint(data)
 	if n <= 0 || version < 1 {
-		return nil, fmt.Errorf("not a %s: it has no format version", c.name)
+		return 0, fmt.Errorf("not a %s: it has no format version", c.name)
 	}
 	if version > int64(len(c.versions)) {
-		return nil, fmt.Errorf("%s %w: its format is version %d, and this release reads up to %d",
+		return 0, fmt.Errorf("%s %w: its format is version %d, and this release reads up to %d",
 			c.name, ErrNewerFormat, version, len(c.versions))
+	}
+	return version, nil
+}
+
+// decode refuses a record of another spec.
+func (c stampedCodec) decode(fingerprint uint64, data []byte) (stampedFields, error) {
+	version, err := c.versionOf(data)
+	if err != nil {
+		return nil, err
 	}
 	codec, err := c.versions[version-1]()
 	if err != nil {
@@ -78,7 +79,8 @@ func (c stampedCodec) decodeAny(data []byte) (stampedFields, error) {
 	if len(rest) > 0 {
 		return nil, fmt.Errorf("not a %s: %d bytes follow its end", c.name, len(rest))
 	}
-	return native.(map[string]any), nil
+	fields := stampedFields(native.(map[string]any))
+	return fields, c.checkSpec(uint64(fields.long("fingerprint")), fingerprint)
 }
 
 // stampedFields is a decoded record, whose field types its schema guarantees.

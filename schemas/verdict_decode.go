@@ -125,6 +125,16 @@ func (r *avroReader) long() int64 {
 	return n
 }
 
+func (r *avroReader) int() int {
+	n := r.long()
+	if n != int64(int32(n)) {
+		r.fail("an int is out of range")
+	}
+	return int(n)
+}
+
+func (r *avroReader) bytes() []byte { return r.take(r.long()) }
+
 // flag reads the index of a union or an enum that has two members.
 func (r *avroReader) flag() bool {
 	index := r.long()

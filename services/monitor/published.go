@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"bytes"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -78,10 +79,11 @@ func (p *published) addVerdict(rec *record.Record) {
 	p.partials, p.partialCount = append(p.partials, v), p.partialCount+1
 }
 
+// addUpdate finds the id without decoding the record, since no shard starts until all recent ones are read.
 func (p *published) addUpdate(rec *record.Record) {
-	if update, err := schemas.DecodeUpdate(rec.Value); err == nil {
-		p.add([]byte(update.ID))
-	}
+	_, rest, _ := bytes.Cut(rec.Value, []byte(`"id":"`))
+	id, _, _ := bytes.Cut(rest, []byte(`"`))
+	p.add(id)
 }
 
 // eachPartial shows the partial verdicts after the first so many, and returns how many there have been.
