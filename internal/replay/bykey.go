@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
 	"runtime"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -105,17 +103,13 @@ func (t *trial) followLink(ctx context.Context, p pass, clerks []*clerk) (store,
 		stage, unlinked := link.New(t.plan, property, 0, 1), c.found.output().Unlinked
 		var fileErr error
 		out := link.Output{
-			Fact:     func(_ int, f fact.Fact) { fileErr = cmp.Or(fileErr, file(c.resolved, f.Key, &f)) },
+			Fact:     func(_ int, f fact.Fact) { fileErr = cmp.Or(fileErr, file(c.resolved, &f)) },
 			Unlinked: func(process int, f fact.Fact) { unlinked(property, process, f) },
 		}
 		return c.groups.each(p.linked, bucket, &t.progress, func(facts []fact.Fact) error {
-			for i := range facts {
-				stage.Add(t.plan.Words[facts[i].Word].Process, facts[i])
-			}
-			if stage.Advance(math.MaxInt64, out) != nil {
+			if stage.ResolveKey(facts, out) != nil {
 				return errNeedsOrder
 			}
-			stage.Restart()
 			return fileErr
 		})
 	})
@@ -141,30 +135,15 @@ func (t *trial) judgeBucket(ctx context.Context, c *clerk, properties []int, fac
 		c.court.Report(c.found.output())
 	}
 	return c.groups.each(facts, bucket, &t.progress, func(facts []fact.Fact) error {
-		for len(facts) > 0 {
-			count, crowded := separateKey(facts)
-			if crowded {
-				c.found.crowding.Add(facts[:count])
+		for i := 1; i < len(facts); i++ {
+			if facts[i].Epoch == facts[i-1].Epoch {
+				c.found.crowding.Add(facts)
+				break
 			}
-			if c.court.JudgeKey(facts[:count], t.horizon) != nil {
-				return errNeedsOrder
-			}
-			facts = facts[count:]
+		}
+		if c.court.JudgeKey(facts, t.horizon) != nil {
+			return errNeedsOrder
 		}
 		return nil
 	})
-}
-
-// separateKey puts the facts of one key first, as a few keys share a hash. It
-// counts them, and says whether two are of one epoch.
-func separateKey(facts []fact.Fact) (count int, crowded bool) {
-	for count = 1; count < len(facts) && facts[count].Key == facts[0].Key; count++ {
-		crowded = crowded || facts[count].Epoch == facts[count-1].Epoch
-	}
-	byKey := func(a, b fact.Fact) int { return strings.Compare(a.Key, b.Key) }
-	if count < len(facts) && !slices.IsSortedFunc(facts, byKey) {
-		slices.SortStableFunc(facts, byKey)
-		return separateKey(facts)
-	}
-	return count, crowded
 }

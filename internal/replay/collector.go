@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/fact"
 	"ringwatch/internal/replay/spill"
@@ -39,6 +40,7 @@ type collector struct {
 	makers []*observe.FactMaker
 	facts  []fact.Fact
 	route  fact.Route
+	packed []byte
 
 	// sorter has the facts for the properties that are judged in order. An item is some
 	// of one epoch; item is the one that is not yet in the sorter.
@@ -96,7 +98,7 @@ func (c *collector) keep(f *fact.Fact) error {
 	case f.Linked():
 		return c.keepLinked(f)
 	}
-	return file(c.keyed, f.Key, f)
+	return file(c.keyed, f)
 }
 
 func (c *collector) keepInOrder(f *fact.Fact) error {
@@ -111,20 +113,25 @@ func (c *collector) keepInOrder(f *fact.Fact) error {
 	return nil
 }
 
-// keepLinked files a fact under the key from which each link leads. One that has
-// no such key is still needed, to be counted as unlinked.
+// keepLinked files a fact for each of the starts, with its key of that kind first. One
+// that has none is still needed: it may be unlinked, or show that two processes share a key.
 func (c *collector) keepLinked(f *fact.Fact) error {
-	if _, err := c.route.Unpack(f); err != nil {
-		return err
-	}
 	for i, start := range c.how.starts {
-		text := f.Key
-		for _, key := range c.route.Keys {
-			if key.Space == start {
-				text = key.Text
+		turned := *f
+		if f.Space != start {
+			detail, err := c.route.Unpack(f)
+			if err != nil {
+				return err
+			}
+			if keys, at := c.route.Keys, slices.IndexFunc(c.route.Keys, func(key fact.Key) bool { return key.Space == start }); at > 0 {
+				first := keys[at]
+				copy(keys[1:], keys[:at])
+				keys[0], c.packed = first, c.packed[:0]
+				c.packed = append(c.route.Append(c.packed), detail...)
+				turned.Space, turned.Key, turned.Data = start, first.Text, field.View(c.packed)
 			}
 		}
-		if err := file(c.linked[i], text, f); err != nil {
+		if err := file(c.linked[i], &turned); err != nil {
 			return err
 		}
 	}

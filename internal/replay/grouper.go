@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"math/bits"
 	"slices"
+	"strings"
 
 	"ringwatch/internal/fact"
 	"ringwatch/internal/replay/spill"
 )
 
-// grouper brings together the facts of a bucket that have one hash. It uses its memory again for each bucket.
+// grouper brings together the facts of a bucket that have one key. A group is those
+// of one hash. It uses its memory again for each bucket.
 type grouper struct {
 	items []byte
 	// slots is a hash table with linear probing.
@@ -28,7 +30,7 @@ type groupSlot struct{ hash, group uint32 }
 // member is a fact, by its place in items.
 type member struct{ place, group uint32 }
 
-// each gives visit every group in order of epoch. It may reorder the facts, which are valid only during the call.
+// each gives visit the facts of every key, in order of epoch. They are valid only during the call.
 func (g *grouper) each(from store, bucket uint8, done *progress, visit func([]fact.Fact) error) (err error) {
 	count, bytes := from.size(bucket)
 	if count == 0 {
@@ -54,12 +56,29 @@ func (g *grouper) each(from store, bucket uint8, done *progress, visit func([]fa
 		for i, place := range places {
 			getFact(&g.facts[i], g.epochAt(place), g.items[place+prefixBytes:])
 		}
-		if err := visit(g.facts); err != nil {
-			return err
+		for facts := g.facts; len(facts) > 0; {
+			count := separateKey(facts)
+			if err := visit(facts[:count]); err != nil {
+				return err
+			}
+			facts = facts[count:]
 		}
 	}
 	done.add(int64(count))
 	return nil
+}
+
+// separateKey puts the facts of one key first and counts them. Few keys share a hash.
+func separateKey(facts []fact.Fact) (count int) {
+	for count = 1; count < len(facts) && facts[count].Key == facts[0].Key; {
+		count++
+	}
+	byKey := func(a, b fact.Fact) int { return strings.Compare(a.Key, b.Key) }
+	if count < len(facts) && !slices.IsSortedFunc(facts, byKey) {
+		slices.SortStableFunc(facts, byKey)
+		return separateKey(facts)
+	}
+	return count
 }
 
 // resized has any content.

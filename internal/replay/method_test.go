@@ -149,10 +149,10 @@ func TestKeysThatShareAHashAreSeparated(t *testing.T) {
 	facts := []fact.Fact{{Key: "b", Epoch: 1}, {Key: "a", Epoch: 1}, {Key: "b", Epoch: 2}, {Key: "c", Epoch: 2}, {Key: "a", Epoch: 3}, {Key: "a", Epoch: 3}}
 	var got []string
 	for len(facts) > 0 {
-		count, crowded := separateKey(facts)
-		got, facts = append(got, fmt.Sprint(facts[0].Key, facts[0].Epoch, facts[count-1].Epoch, count, crowded)), facts[count:]
+		count := separateKey(facts)
+		got, facts = append(got, fmt.Sprint(facts[0].Key, facts[0].Epoch, facts[count-1].Epoch, count)), facts[count:]
 	}
-	if want := []string{"a1 3 3 true", "b1 2 2 false", "c2 2 1 false"}; !slices.Equal(got, want) {
+	if want := []string{"a1 3 3", "b1 2 2", "c2 2 1"}; !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
 }

@@ -80,14 +80,14 @@ func getFact(f *fact.Fact, epoch int64, stored []byte) {
 	}
 }
 
-// In a bucket a fact follows its epoch, and the hash of the key that it is filed under.
+// In a bucket a fact follows its epoch, and the hash of its key.
 const prefixBytes = 8 + 4
 
 var keySeed = maphash.MakeSeed()
 
-// file adds a fact to the bucket of a key.
-func file(buckets *spill.Buckets, key string, f *fact.Fact) error {
-	hash := maphash.String(keySeed, key)
+// file adds a fact to the bucket of its key.
+func file(buckets *spill.Buckets, f *fact.Fact) error {
+	hash := maphash.String(keySeed, f.Key)
 	item, err := buckets.Add(uint8(hash>>32), prefixBytes+storedSize(f))
 	if err != nil {
 		return err

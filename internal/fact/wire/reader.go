@@ -1,7 +1,10 @@
 // Package wire reads packed bytes that may be damaged.
 package wire
 
-import "errors"
+import (
+	"errors"
+	"unsafe"
+)
 
 // ErrDamaged is the error of a Reader whose input was cut off or out of range.
 var ErrDamaged = errors.New("cut off or out of range")
@@ -9,14 +12,17 @@ var ErrDamaged = errors.New("cut off or out of range")
 // Reader keeps its first failure and returns zeros from then on, so a caller
 // checks Err once after a group of reads.
 type Reader struct {
-	data []byte
+	// data is a string so that a Reader is small enough to live in registers.
+	data string
 	// at moves through data, which is cheaper than moving a slice.
 	at     int
 	failed bool
 }
 
 // NewReader reads data.
-func NewReader(data []byte) Reader { return Reader{data: data} }
+func NewReader(data []byte) Reader {
+	return NewTextReader(unsafe.String(unsafe.SliceData(data), len(data)))
+}
 
 // More says whether unread bytes remain.
 func (r *Reader) More() bool { return r.at < len(r.data) }
@@ -72,7 +78,7 @@ func (r *Reader) Bytes(n int) []byte {
 		return nil
 	}
 	r.at += n
-	return r.data[r.at-n : r.at]
+	return unsafe.Slice(unsafe.StringData(r.data), len(r.data))[r.at-n : r.at]
 }
 
 // Left is the number of unread bytes.

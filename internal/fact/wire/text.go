@@ -1,15 +1,10 @@
 package wire
 
-import (
-	"encoding/binary"
-	"unsafe"
-)
+import "encoding/binary"
 
 // NewTextReader reads the bytes of a string without copying them, so what its
 // Bytes returns must not be changed.
-func NewTextReader(data string) Reader {
-	return NewReader(unsafe.Slice(unsafe.StringData(data), len(data)))
-}
+func NewTextReader(data string) Reader { return Reader{data: data} }
 
 // AppendText packs a string as Text reads it.
 func AppendText(dst []byte, text string) []byte {
@@ -22,6 +17,10 @@ func (r *Reader) Text() string { return r.TextOf(r.Below(r.Left())) }
 
 // TextOf is Text for a length that is known.
 func (r *Reader) TextOf(length int) string {
-	text := r.Bytes(length)
-	return unsafe.String(unsafe.SliceData(text), len(text))
+	if length > r.Left() {
+		r.Fail()
+		return ""
+	}
+	r.at += length
+	return r.data[r.at-length : r.at]
 }

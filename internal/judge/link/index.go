@@ -25,14 +25,7 @@ type slot struct {
 	node *node
 }
 
-const leastSlots = 8
-
-func newIndex() index { return index{slots: make([]slot, leastSlots)} }
-
-func (x *index) empty() {
-	x.slots, x.count = x.slots[:leastSlots], 0
-	clear(x.slots)
-}
+func newIndex() index { return index{slots: make([]slot, 8)} }
 
 func (x *index) mask() uint32 { return uint32(len(x.slots) - 1) }
 

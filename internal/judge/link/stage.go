@@ -66,6 +66,9 @@ type Stage struct {
 
 	route   fact.Route
 	reached []Key
+	// ties and tied are scratch memory of ResolveKey.
+	ties []foreseen
+	tied []string
 }
 
 // queue holds the unresolved facts of one process.
@@ -114,21 +117,11 @@ func New(plan *topology.Plan, index, shard, shards int) *Stage {
 func (s *Stage) Fork() *Stage {
 	fork := *s
 	fork.tables, fork.queues = nil, make([]queue, len(s.plan.Processes))
-	fork.tracking, fork.route, fork.reached = false, fact.Route{}, nil
+	fork.tracking, fork.route, fork.reached, fork.ties, fork.tied = false, fact.Route{}, nil, nil, nil
 	for _, index := range s.property.Links {
 		fork.tables = append(fork.tables, table{Link: s.plan.Links[index], nodes: newIndex()})
 	}
 	return &fork
-}
-
-// Restart readies a stage that has resolved all its facts for those of other keys, from the beginning.
-func (s *Stage) Restart() {
-	s.position = fact.Beginning
-	for i := range s.tables {
-		t := &s.tables[i]
-		t.nodes.empty()
-		t.bytes, t.leaving, t.left = 0, t.leaving[:0], 0
-	}
 }
 
 // Position is the first epoch that is not resolved.
@@ -253,7 +246,7 @@ func (s *Stage) resolve(epoch int64, out Output) error {
 
 // warm readies the cache for the facts of a queue from its unread one number j on.
 func (s *Stage) warm(q *queue, j int) {
-	if q.warm--; q.warm > 0 || s.tables[0].nodes.count < warmBatch && len(s.tables) == 1 {
+	if q.warm--; q.warm > 0 {
 		return
 	}
 	facts := q.facts[q.next+j:]
