@@ -25,6 +25,9 @@ type worker struct {
 	// readers are those of topic, the last that a dump has named.
 	topic   string
 	readers []bool
+	// group and processes are those of the chunk's feed.
+	group     []*observe.Observer
+	processes []int
 }
 
 func newWorker(s *scanner, sink func(*Reading) error) (*worker, error) {
@@ -48,11 +51,12 @@ func (w *worker) run(ctx context.Context) {
 			return
 		}
 		var err error
-		w.chunk.relay.begin(w.groups[w.chunk.feed.audience])
+		w.group, w.processes = w.groups[w.chunk.feed.audience], w.chunk.feed.Processes
+		w.chunk.relay.begin(w.group)
 		for i, count := 0, w.chunk.len(); i < count && err == nil; i++ {
 			err = w.take(ctx, i)
 		}
-		w.chunk.relay.end(w.groups[w.chunk.feed.audience])
+		w.chunk.relay.end(w.group)
 		if err = cmp.Or(err, readErr); err != nil {
 			w.fail(problem{w.chunk.sequence, err})
 			return
@@ -68,7 +72,7 @@ func (w *worker) take(ctx context.Context, i int) error {
 	var bad error
 	if seen.Record, bad = w.chunk.record(i); bad != nil {
 		w.unparsed[w.chunk.feed.audience]++
-		for _, process := range w.chunk.feed.Processes {
+		for _, process := range w.processes {
 			w.tellSkip(process, nil, bad)
 		}
 		return w.skip(ctx, bad)
@@ -91,8 +95,8 @@ func (w *worker) takeItem(ctx context.Context) (more bool, err error) {
 	count, outside := 0, false
 	var bad error
 	readers := w.readersOf(w.chunk.topic())
-	for member, observer := range w.groups[w.chunk.feed.audience] {
-		event, p := &seen.Events[count], w.chunk.feed.Processes[member]
+	for member, observer := range w.group {
+		event, p := &seen.Events[count], w.processes[member]
 		var accepted bool
 		var err error
 		switch {

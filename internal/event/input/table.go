@@ -18,7 +18,8 @@ type tableReader struct {
 	cells cellReader
 	table *record.Table
 	// used marks the columns that the spec looks at.
-	used []bool
+	used        []bool
+	usedColumns []int
 	// width leaves out unnamed columns at the end.
 	width int
 	// doubtfulMark is a mark that may be decimal or thousands in 1.234 or 1,234, or zero.
@@ -62,6 +63,11 @@ func (f *File) startTable(sample []byte, format string, options Options) error {
 		}
 	}
 	t.table.Columns = found.columns[:t.width]
+	for column, used := range t.used[:t.width] {
+		if used {
+			t.usedColumns = append(t.usedColumns, column)
+		}
+	}
 	t.cells.backslash = usesBackslash(sample, t.cells)
 	t.chooseDecimalMark(sample, found, options.Decimal)
 	// The rows down to the header are read as they were when it was found.
@@ -237,8 +243,8 @@ func (t *tableReader) parse(b *Batch, row *item, rec *record.Record) error {
 			return err
 		}
 	}
-	for column, cell := range b.row.Cells {
-		if t.used[column] && len(cell) > 4 && (cell[len(cell)-4] == t.doubtfulMark || cell[len(cell)-4] == 'E') {
+	for _, column := range t.usedColumns {
+		if cell := cells[column]; len(cell) > 4 && (cell[len(cell)-4] == t.doubtfulMark || cell[len(cell)-4] == 'E') {
 			if err := t.checkNumber(cell, column, row.line); err != nil {
 				return err
 			}

@@ -42,21 +42,30 @@ func (r *rowReader) fill(row *record.Row, event *field.Path, values []field.Valu
 	if event.Used {
 		values[event.Index] = field.Value{Kind: field.KindTree, Tree: rowTree(row)}
 	}
-	for _, b := range r.bindings {
+	cells, cell := row.Cells, field.Cell{DecimalComma: row.Table.DecimalComma, Tabled: true}
+	for i := range r.bindings {
+		b := &r.bindings[i]
 		if b.err != nil {
 			b.field.Fail(b.err, values)
 			continue
 		}
-		text := ""
-		if b.column < len(row.Cells) {
-			text = strings.TrimSpace(row.Cells[b.column])
+		if cell.Text = ""; b.column < len(cells) {
+			cell.Text = trimmed(cells[b.column])
 		}
-		b.field.FillCell(field.Cell{Text: text, DecimalComma: row.Table.DecimalComma, Tabled: true}, values)
+		b.field.FillCell(cell, values)
 		// Columns such as order.id make has(event.order) true.
-		for above := b.field.Parent; !values[b.field.Index].Absent() && values[above.Index].Absent(); above = above.Parent {
+		for above := b.field.Parent; above != event && !values[b.field.Index].Absent() && values[above.Index].Absent(); above = above.Parent {
 			values[above.Index] = field.SomeObject
 		}
 	}
+}
+
+// trimmed is strings.TrimSpace, with no call for the usual cell.
+func trimmed(text string) string {
+	if text != "" && text[0]-'!' < 0x5f && text[len(text)-1]-'!' < 0x5f {
+		return text
+	}
+	return strings.TrimSpace(text)
 }
 
 func rowTree(row *record.Row) map[string]any {

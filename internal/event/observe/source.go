@@ -75,8 +75,9 @@ func newSource(process *topology.Process, registry *decode.Registry) (s *source,
 // error in the record's value its key, headers and timestamp are still filled.
 func (s *source) read(ctx context.Context, rec *record.Record) (bool, error) {
 	s.record, s.items, s.shapeless = rec, s.items[:0], false
-	for i := range s.values {
-		s.values[i].Kind, s.values[i].Unset = field.KindMissing, false
+	values := s.values
+	for i := range values {
+		values[i].Kind, values[i].Unset = field.KindMissing, false
 	}
 	if size := len(rec.Value) + len(rec.Key); size > MaxRecordBytes {
 		return false, fmt.Errorf("the record has %d bytes, over the limit of %d MiB", size, MaxRecordBytes>>20)
