@@ -1,5 +1,5 @@
 // Package fact holds the unit that flows from events through the ring to the
-// judge, and the one way in which a list of them is packed.
+// judge, and the one way in which a list of them is packed for Kafka.
 package fact
 
 import (

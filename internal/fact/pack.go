@@ -85,61 +85,7 @@ func (f *Fact) Weight() int {
 }
 
 // Pack appends facts to packed. Epochs a little below base take the fewest bytes.
-// Unless they are Dense, lists with only facts of the epoch base may be joined end to end.
 func (p *Packer) Pack(packed []byte, base int64, facts []Fact) []byte {
-	if p.isSimple() {
-		if all, ok := packSimple(packed, base, facts); ok {
-			return all
-		}
-	}
-	return p.packItems(packed, base, facts)
-}
-
-func (p *Packer) isSimple() bool { return !p.Dense && p.Pairs == nil && p.Words == 1 }
-
-// packSimple writes what packItems would for keyed facts of the epoch base, or else gives up.
-func packSimple(packed []byte, base int64, facts []Fact) ([]byte, bool) {
-	for i := range facts {
-		f := &facts[i]
-		if f.Epoch != base || f.Global {
-			return nil, false
-		}
-		flags := f.tailFlags()
-		if flags == 0 {
-			packed = append(packed, 0, newKey)
-		} else {
-			packed = append(packed, 0, byte(flags<<flagShift|extras), newKey)
-		}
-		packed = append(append(binary.AppendUvarint(packed, uint64(len(f.Key))<<formBits|textForm), 0), f.Key...)
-		if packed = binary.AppendUvarint(packed, f.Bits); flags != 0 {
-			packed = f.appendExtras(packed)
-		}
-	}
-	return packed, true
-}
-
-func (f *Fact) tailFlags() (flags uint64) {
-	if f.Space != 0 {
-		flags |= hasSpace
-	}
-	if f.Data != "" {
-		flags |= hasData
-	}
-	return flags
-}
-
-// appendExtras adds what tailFlags has announced.
-func (f *Fact) appendExtras(packed []byte) []byte {
-	if f.Space != 0 {
-		packed = binary.AppendUvarint(packed, uint64(f.Space))
-	}
-	if f.Data != "" {
-		packed = append(binary.AppendUvarint(packed, uint64(len(f.Data))), f.Data...)
-	}
-	return packed
-}
-
-func (p *Packer) packItems(packed []byte, base int64, facts []Fact) []byte {
 	var previousKey string
 	var keyCount int32
 	previousEpoch := base
@@ -194,6 +140,27 @@ func (p *Packer) describe(f *Fact) (flags uint64) {
 		p.pairs, flags = p.pairs[:0], flags|isBitmap
 	}
 	return flags
+}
+
+func (f *Fact) tailFlags() (flags uint64) {
+	if f.Space != 0 {
+		flags |= hasSpace
+	}
+	if f.Data != "" {
+		flags |= hasData
+	}
+	return flags
+}
+
+// appendExtras adds what tailFlags has announced.
+func (f *Fact) appendExtras(packed []byte) []byte {
+	if f.Space != 0 {
+		packed = binary.AppendUvarint(packed, uint64(f.Space))
+	}
+	if f.Data != "" {
+		packed = append(binary.AppendUvarint(packed, uint64(len(f.Data))), f.Data...)
+	}
+	return packed
 }
 
 func uvarintSize(n uint64) int { return (bits.Len64(n|1) + 6) / 7 }

@@ -27,42 +27,7 @@ type textPlace struct{ key, dataStart, dataEnd int32 }
 
 // Unpack appends the facts of a list. They share no memory with it.
 func (p *Packer) Unpack(facts []Fact, base int64, packed []byte) ([]Fact, error) {
-	if p.isSimple() {
-		if all, ok := p.unpackSimple(facts, base, packed); ok {
-			return all, nil
-		}
-	}
 	return p.UnpackItems(facts, base, packed, nil)
-}
-
-// unpackSimple reads a list of keyed facts of the epoch base, each with its whole key, or
-// else gives up. A replay's lists are such, and their text needs only one copy of the list.
-func (p *Packer) unpackSimple(facts []Fact, base int64, packed []byte) ([]Fact, bool) {
-	if len(packed) == 0 || packed[0] != 0 {
-		return facts, false
-	}
-	r := wire.NewTextReader(string(packed))
-	for r.More() {
-		step, head, flags := r.Uint(), r.Uint(), uint64(0)
-		if head&keyKindMask == extras {
-			flags, head = head>>flagShift, r.Uint()
-		}
-		form, shared := r.Uint(), r.Uint()
-		if step != 0 || head != newKey || flags&^(hasSpace|hasData) != 0 || form&(1<<formBits-1) != textForm || shared != 0 || form>>formBits > uint64(r.Left()) {
-			return facts, false
-		}
-		facts = append(facts, Fact{})
-		f := &facts[len(facts)-1]
-		f.Epoch, f.Word, f.Key = base, uint16(p.FirstWord), r.TextOf(int(form>>formBits))
-		f.Bits = r.Uint()
-		if flags&hasSpace != 0 {
-			f.Space = uint8(r.Below(math.MaxUint8 + 1))
-		}
-		if flags&hasData != 0 {
-			f.Data = r.Text()
-		}
-	}
-	return facts, r.Err() == nil
 }
 
 // UnpackItems is Unpack, and also tells sent of each item.

@@ -201,7 +201,7 @@ func (c *cachedTimeline) learn(s *State, epoch int64, letter uint64) (Result, er
 	s.unfold()
 	sh := s.more.sheet
 	before := *sh
-	result, err := c.timeline.step(s, epoch, letter)
+	result, err := c.step(s, epoch, letter)
 	if err != nil {
 		return result, err
 	}
@@ -235,7 +235,7 @@ func (c *cachedTimeline) foresee(s *State, wake int64) int64 {
 			return Never
 		}
 		c.credit -= foreseeWork * stepsToEarn
-		result, err := c.timeline.step(s, next, 0)
+		result, err := c.step(s, next, 0)
 		s.epoch = next
 		if err != nil || result.Verdict != Undecided || c.timeline.idle(s) != idle || !slices.Equal(tidy(c.timeline.open(s)), open) {
 			return next

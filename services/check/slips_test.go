@@ -112,3 +112,23 @@ func TestWhichRulesAreDear(t *testing.T) {
 		wantFinding(t, property, report.Costs, want)
 	}
 }
+
+func TestAChainOfLinksIsDear(t *testing.T) {
+	for answer, want := range map[string]string{"packed": "", "arrived": "several links"} {
+		plan, err := topology.Parse("spec.yaml", fmt.Appendf(nil, `{version: 1, name: shop, epoch: 1s, processes: {
+  shop: {topic: a, time: event.at, keys: {order: event.order, parcel: event.parcel}, propositions: {paid: event.a}},
+  store: {topic: b, time: event.at, keys: {parcel: event.parcel}, propositions: {packed: event.a}},
+  depot: {topic: c, time: event.at, keys: {parcel: event.parcel, van: event.van}, propositions: {loaded: event.a}},
+  carrier: {topic: d, time: event.at, keys: {van: event.van}, propositions: {arrived: event.a}}},
+  links: [{from: van, to: parcel}, {from: parcel, to: order}],
+  properties: {rule: {per: order, rule: after paid expect %s within 1h}}}`, answer))
+		if err != nil {
+			t.Fatal(err)
+		}
+		report, err := Spec(t.Context(), plan, 2*time.Second)
+		if err != nil {
+			t.Fatal(err)
+		}
+		wantFinding(t, answer, report.Costs, want)
+	}
+}

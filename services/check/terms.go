@@ -38,6 +38,9 @@ func costs(p *topology.Property, m *monitor.Monitor, answers Answers) []string {
 		reasons = append(reasons, "each key that meets it for good gets the verdict satisfied, and writing those can cost more than judging; "+
 			`a rule with a bound, such as "B only after A within D", gives none`)
 	}
+	if len(p.Links) > 1 {
+		reasons = append(reasons, "it follows several links, so every tie is looked up among all others, and a replay judges it on one core")
+	}
 	for _, measure := range p.Measures {
 		switch {
 		case measure.Func == condition.Distinct:

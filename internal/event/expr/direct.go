@@ -156,7 +156,7 @@ func (d *directCompiler) simpleTest(e ast.Expr) test {
 		return quick
 	}
 	if isCall(e, ours+operators.In) {
-		if text, ok := textLiteral(args[0]); ok {
+		if text, ok := textLiteral(args[0]); ok && args[1].Kind() != ast.ComprehensionKind {
 			return d.textAmongItems(text, e)
 		}
 	}

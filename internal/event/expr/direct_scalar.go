@@ -248,6 +248,9 @@ func (d *directCompiler) testScalars(e ast.Expr) test {
 	if results, isComparison := comparisons[operator]; quick == nil && isComparison {
 		quick = testOrder(d.scalar(args[0]), d.scalar(args[1]), results)
 	}
+	if quick == nil && operator == operators.In && args[1].Kind() == ast.ComprehensionKind {
+		quick = d.amongMapped(d.scalar(args[0]), args[1].AsComprehension())
+	}
 	if quick == nil {
 		return nil
 	}
@@ -257,6 +260,29 @@ func (d *directCompiler) testScalars(e ast.Expr) test {
 			return outcome
 		}
 		return outcomeOfValue(call(values))
+	}
+}
+
+// amongMapped compiles `wanted in list.map(item, scalar)` without building the list.
+func (d *directCompiler) amongMapped(wanted operand, macro ast.ComprehensionExpr) test {
+	step := macro.LoopStep()
+	if wanted == nil || !isCall(step, operators.Add) {
+		return nil
+	}
+	var equal test
+	count := d.counter(macro, func() test {
+		equal = testOrder(wanted, d.scalar(step.AsCall().Args()[1].AsList().Elements()[0]), comparisons[operators.Equals])
+		return equal
+	})
+	if equal == nil {
+		return nil
+	}
+	return func(values []field.Value) Outcome {
+		// An empty list is left to the operator, which looks at what is wanted even then.
+		if counts, result := count(values, Unusual); result == Yes && counts[Yes]+counts[No] > 0 {
+			return outcomeOf(counts[Yes] > 0)
+		}
+		return Unusual
 	}
 }
 

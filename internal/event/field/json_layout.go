@@ -76,7 +76,8 @@ func (l *layout) follow(text string, i, position int, values []Value) (int, int)
 		if start >= len(text) {
 			break
 		}
-		kind, end, next := KindText, start, 0
+		var end, next int
+		kind := KindText
 		if first := text[start]; first == '"' {
 			start++
 			for end = start; len(text)-end >= 8; end += 8 {

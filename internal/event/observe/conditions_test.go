@@ -72,6 +72,7 @@ func TestTypes(t *testing.T) {
 		event.type in [200, "x"] => false
 		event.tags == ["a", "b"] && event.tags.join("") == "ab" && event.items.map(i, i.sku) == ["A", "B"] => true
 		event.items.map(i, i.n > 0, i.sku) == ["A"] => true
+		"b" in event.items.map(i, i.sku.lowerAscii()) && !("C" in event.items.map(i, i.sku)) && 1 in event.tags.map(t, size(t)) => true
 		event.customer.exists(key, key == "tier") && event.counts[7] == 1 && {"Paid": 1}[event.type] == 1 => true
 		math.abs(event.price - 20) < 0.1 && math.greatest(event.amount, 3) == 150 => true
 		timestamp(event.at) == timestamp(event.ms) && timestamp(event.at) < event.end && event.at.getHours() == 9 => true
