@@ -31,6 +31,29 @@ func DecodeVerdict(value []byte) (Verdict, error) {
 	return v.portable(), nil
 }
 
+// MayBePartial is false if a value of the verdict topic is surely no partial verdict. It costs far less than DecodeVerdict.
+func MayBePartial(value []byte) bool {
+	r := avroReader{}
+	switch {
+	case bytes.HasPrefix(value, singleObjectHeader()), bytes.HasPrefix(value, valuesHeader()):
+		r.rest = value[len(valuesHeader()):]
+	case len(value) >= registryHeaderLen && value[0] == registryMagic:
+		r.rest = value[registryHeaderLen:]
+	default:
+		return bytes.Contains(value, []byte("true"))
+	}
+	// The id, property, key, outcome, epoch and time come first.
+	r.bytes()
+	if r.bytes(); r.flag() {
+		r.bytes()
+	}
+	r.flag()
+	if r.long(); r.flag() {
+		r.bytes()
+	}
+	return r.boolean()
+}
+
 func decodeFramed(value []byte) (Verdict, error) {
 	switch header := singleObjectHeader(); {
 	case len(value) > maxVerdictBytes:

@@ -65,7 +65,9 @@ func (p *published) add(text []byte) {
 }
 
 func (p *published) addVerdict(rec *record.Record) {
-	p.add(rec.Key)
+	if p.add(rec.Key); !schemas.MayBePartial(rec.Value) {
+		return
+	}
 	v, err := schemas.DecodeVerdict(rec.Value)
 	if err != nil || !v.Partial {
 		return
