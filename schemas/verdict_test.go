@@ -123,9 +123,13 @@ func TestVerdictsSurviveEveryFraming(t *testing.T) {
 		}
 		v.Identify("shop")
 		for _, f := range framings {
-			got, err := DecodeVerdict(encodeVerdict(t, f.format, f.registryID, v))
+			encoded := encodeVerdict(t, f.format, f.registryID, v)
+			got, err := DecodeVerdict(encoded)
 			if err != nil || !reflect.DeepEqual(got, v.portable()) {
 				t.Fatalf("%s: got %+v, %v", f.file, got, err)
+			}
+			if may := MayBePartial(encoded); may != v.Partial && (v.Partial || f.format == "avro") {
+				t.Fatalf("%s: MayBePartial is %t", f.file, may)
 			}
 		}
 	})
