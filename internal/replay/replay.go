@@ -19,6 +19,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"ringwatch/internal/event/decode"
@@ -108,8 +109,11 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 		return collectors[len(collectors)-1].add
 	})
 	var events extent
+	// Giving back a large file takes a while, so all are closed side by side.
+	var closing sync.WaitGroup
+	defer closing.Wait()
 	for _, c := range collectors {
-		defer c.close()
+		defer closing.Go(c.close)
 		events.merge(c.extent)
 		err = cmp.Or(err, c.finish())
 	}

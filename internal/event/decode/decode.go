@@ -63,8 +63,9 @@ type Target struct {
 
 	avro     plans[*avroType, avroPlan]
 	protobuf plans[protoreflect.MessageDescriptor, protobufPlan]
-	// message is that of the last Protobuf record.
+	// message and reader are those of the last Protobuf record.
 	message foundMessage
+	reader  protobufReader
 }
 
 // plans remembers how to fill a Target from each schema that it has met.

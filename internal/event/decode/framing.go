@@ -11,13 +11,14 @@ import (
 // schemaID names a schema in the registry, by number or else by GUID.
 type schemaID struct {
 	number uint32
-	guid   [16]byte
+	// The GUID is in halves, since an array would keep the id out of registers.
+	high, low uint64
 }
 
-func (id schemaID) byGUID() bool { return id.guid != [16]byte{} }
+func (id schemaID) byGUID() bool { return id.high|id.low != 0 }
 
 func (id schemaID) String() string {
-	if g := id.guid; id.byGUID() {
+	if g := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, id.high), id.low); id.byGUID() {
 		return fmt.Sprintf("%x-%x-%x-%x-%x", g[:4], g[4:6], g[6:8], g[8:10], g[10:])
 	}
 	return fmt.Sprint(id.number)
@@ -29,7 +30,7 @@ func cutSchemaID(data []byte) (id schemaID, rest []byte, ok bool) {
 	case len(data) >= 5 && data[0] == 0:
 		return schemaID{number: binary.BigEndian.Uint32(data[1:])}, data[5:], true
 	case len(data) >= 17 && data[0] == 1:
-		return schemaID{guid: [16]byte(data[1:17])}, data[17:], true
+		return schemaID{high: binary.BigEndian.Uint64(data[1:]), low: binary.BigEndian.Uint64(data[9:])}, data[17:], true
 	}
 	return schemaID{}, data, false
 }

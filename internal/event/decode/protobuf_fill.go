@@ -72,7 +72,7 @@ func (r *protobufReader) expand(p *protobufPlan) {
 			p.usable = p.want(f) && p.usable
 		}
 		if tag := number<<3 | int(f.wire); tag < len(p.passes) {
-			p.passes[tag] = f.path == nil && f.message == nil && f.oneof == 0 && (f.wire == protowire.VarintType || f.wire == protowire.BytesType)
+			p.passes[tag] = f.path == nil && f.message == nil && f.oneof == 0 && f.wire != protowire.Fixed32Type
 		}
 		if f.path != nil {
 			f.unset = field.Of(r.member(empty, f.descriptor, 0))
@@ -171,9 +171,10 @@ func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value
 				f.list.start, f.list.data = *r, rest
 				*v = field.Value{Kind: field.KindEncoded, Text: field.View(rest), Tree: f.list}
 			}
-			if f.message != nil && !r.fill(f.message, next.body, values, depth+1) {
+			if f.message != nil && !f.message.passesAll(next.body, depth+1) && !r.fill(f.message, next.body, values, depth+1) {
 				return false
 			}
+		case f.message != nil && f.path == nil && f.message.passesAll(next.body, depth+1):
 		case f.message != nil:
 			if !r.fillMessage(f, next.body, values, depth+1) {
 				return false
@@ -187,19 +188,30 @@ func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value
 	return wholeFields == nil || r.fillWhole(p, wholeFields, values, depth)
 }
 
+// passesAll is true where a message that is only checked needs no more than pass.
+func (p *protobufPlan) passesAll(data []byte, depth int) bool {
+	return p.usable && depth <= MaxDepth && len(p.pass(data)) == 0
+}
+
 // pass steps over the short fields that passes marks.
 func (p *protobufPlan) pass(data []byte) []byte {
-	for len(data) >= 2 && data[0]|data[1] < 0x80 && p.passes[data[0]&0x7f] {
-		size := 2
-		if protowire.Type(data[0]&7) == protowire.BytesType {
-			size += int(data[1])
+	i := 0
+	for len(data)-i >= 2 && data[i] < 0x80 && p.passes[data[i]&0x7f] {
+		end, second := i+2, int(data[i+1])
+		switch wire := protowire.Type(data[i] & 7); {
+		case wire == protowire.Fixed64Type:
+			end = i + 9
+		case second >= 0x80:
+			return data[i:]
+		case wire == protowire.BytesType:
+			end += second
 		}
-		if size > len(data) {
+		if end > len(data) {
 			break
 		}
-		data = data[size:]
+		i = end
 	}
-	return data
+	return data[i:]
 }
 
 func (p *protobufPlan) begin(values []field.Value) {
@@ -217,22 +229,22 @@ func (r *protobufReader) fillMessage(f *plannedField, body []byte, values []fiel
 		return false
 	}
 	if !f.isTimestamp {
-		if depth <= MaxDepth && f.message.usable && f.message.path == nil && len(f.message.pass(body)) == 0 {
-			return true
-		}
 		return r.fill(f.message, body, values, depth)
 	}
-	var parts [3]uint64
-	var next wireField
-	for len(body) > 0 {
-		size := next.consume(body)
-		if size < 0 || next.number > 2 || next.wire != protowire.VarintType {
-			return false
+	seconds, body := cutVarintField(body, 1)
+	nanos, body := cutVarintField(body, 2)
+	values[f.path.Index].SetTime(int64(seconds), int64(int32(nanos)))
+	return len(body) == 0
+}
+
+// cutVarintField gives zero and all of data, unless that begins with the field.
+func cutVarintField(data []byte, number byte) (n uint64, rest []byte) {
+	if len(data) > 1 && data[0] == number<<3 {
+		if n, size := protowire.ConsumeVarint(data[1:]); size > 0 {
+			return n, data[1+size:]
 		}
-		parts[next.number], body = next.n, body[size:]
 	}
-	values[f.path.Index].SetTime(int64(parts[1]), int64(int32(parts[2])))
-	return true
+	return 0, data
 }
 
 func (r *protobufReader) fillWhole(p *protobufPlan, data []byte, values []field.Value, depth int) bool {

@@ -12,7 +12,8 @@ import (
 )
 
 func (s *protobufSchema) read(descriptor protoreflect.MessageDescriptor, data []byte, to *Target) (any, error) {
-	r := protobufReader{schema: s, budget: MaxValues, typeNames: to.TypeNames}
+	r := &to.reader
+	r.schema, r.budget, r.err, r.typeNames = s, MaxValues, nil, to.TypeNames
 	if to.Root != nil {
 		plan := to.protobuf.of(descriptor)
 		plan.descriptor, plan.path = descriptor, to.Root

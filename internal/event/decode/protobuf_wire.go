@@ -66,6 +66,8 @@ type protobufList struct {
 	data  []byte
 	start protobufReader
 	items plans[*field.Path, protobufPlan]
+	// reader is that of EachItem, which would otherwise allocate one.
+	reader protobufReader
 }
 
 // bodies gives each item's bytes.
@@ -102,12 +104,13 @@ func (l *protobufList) Decode() any {
 }
 
 func (l *protobufList) EachItem(item *field.Path, values []field.Value, visit func() bool) bool {
-	r, plan := l.start, l.items.of(item)
+	r, plan := &l.reader, l.items.of(item)
+	*r = l.start
 	plan.descriptor, plan.path = l.descriptor.Message(), item
 	for body := range l.bodies {
 		if item.Clear(values); plan.descriptor == nil || !r.fill(plan, body, values, 1) {
 			item.Clear(values)
-			item.Fill(l.item(&r, body), values)
+			item.Fill(l.item(r, body), values)
 		}
 		if r.err != nil || !visit() {
 			break
