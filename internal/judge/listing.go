@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"ringwatch/internal/fact"
 	"ringwatch/internal/judge/measure"
 	"ringwatch/schemas"
 )
@@ -75,6 +76,22 @@ func (j *Judge) HeldBy(index int) int {
 		return p.held
 	}
 	return 0
+}
+
+// OpenSince is the epoch of the earliest proposition that a key's open instance is still about, or fact.Beginning.
+func (j *Judge) OpenSince(index int, key string) int64 {
+	p := j.property(index)
+	if p == nil {
+		return fact.Beginning
+	}
+	if found := p.keys.find(key, p.keys.hash(key)); found.target != 0 && !found.final() {
+		if in := p.instances.at(id(found.target)); in.open && in.begun {
+			if facts := p.monitor.Open(&in.state); len(facts) > 0 {
+				return facts[0].Epoch
+			}
+		}
+	}
+	return fact.Beginning
 }
 
 // Standing says whether a key has an open instance, and whether it has had its

@@ -134,6 +134,9 @@ func (j *Judge) Standing(property int, key string) (open, reported bool) {
 	return open, reported || j.ledger.isWatched(property, key)
 }
 
+// OpenSince is as for a judge.Judge.
+func (j *Judge) OpenSince(property int, key string) int64 { return j.lead.OpenSince(property, key) }
+
 // End leaves a property as it is before an epoch that the lead has not judged: it
 // has no verdict in that one or later. Its earlier verdicts still get their updates.
 // No snapshot holds the epoch, so End must follow each Restore.

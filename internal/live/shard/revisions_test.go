@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"ringwatch/internal/kafka/stream"
 	"ringwatch/internal/live/revision"
 	"ringwatch/internal/live/watermark"
+	"ringwatch/schemas"
 	"ringwatch/topology"
 )
 
@@ -109,5 +111,49 @@ func TestAStallIsLoggedOnceHoweverManyLanesWait(t *testing.T) {
 	}
 	if strings.Count(log.String(), "a frontier has stalled") != 1 || !strings.Contains(log.String(), "origin=post for=1h0m0s rules=14") {
 		t.Errorf("the log is\n%s", &log)
+	}
+}
+
+func TestAnOpenIncidentDoesNotBringBackAnEarlierOneOfItsKey(t *testing.T) {
+	for _, c := range []struct{ settings, shipped, want string }{
+		{"repeat: true", "", "[15 34]"},
+		{"retire_after: 2", "", "[15 34]"},
+		// The first payment broke only the new rule, which has one verdict a key. That must stand for the second.
+		{"retire_after: 100", "shipped", "[14]"},
+		{"repeat: true", "shipped", "[34]"},
+	} {
+		planWith := func(bound int) *topology.Plan {
+			plan, err := topology.Parse("shop.yaml", fmt.Appendf(nil, `{version: 1, name: shop, epoch: step,
+  processes: {orders: {topic: orders, time: event.at, key: key, propositions: {paid: event.paid, shipped: event.shipped}}},
+  properties: {edited: {formula: "G(paid -> F[0,%d] shipped)", %s}}}`, bound, c.settings))
+			must(t, err)
+			return plan
+		}
+		var pages []int64
+		config := shopConfig(t, memoryLog{})
+		config.History = revision.First(planWith(5))
+		config.EncodeVerdict = func(v schemas.Verdict) ([]byte, error) {
+			pages = append(pages, v.Epoch)
+			return nil, nil
+		}
+		s, err := Open(t.Context(), config, noon)
+		must(t, err)
+		history := s.History.With(planWith(4), 0, 32)
+		history.Latest().Starts = map[string][]int64{}
+		must(t, s.Revise(t.Context(), history, noon))
+		events := []watermark.Observation{paid(0, 10, "k"), paid(2, 30, "k")}
+		if c.shipped != "" {
+			events = slices.Insert(events, 1, paid(1, 15, "k"))
+			events[1].Bits = 2
+		}
+		for number := range history {
+			must(t, s.TakeEvents(watermark.Batch{Revision: number + 1, Topic: watermark.Topic{Partitions: 1}, Next: 3, Frontier: 50, Observations: events}))
+		}
+		for range 10 {
+			must(t, s.Step(t.Context(), noon))
+		}
+		if fmt.Sprint(pages) != c.want {
+			t.Errorf("%+v: paged in %v", c, pages)
+		}
 	}
 }

@@ -187,7 +187,7 @@ func began(v *schemas.Verdict) int64 {
 // leftToIt says whether the predecessors have left an incident from before the cut-over to this rule.
 func (r *rule) leftToIt(v *schemas.Verdict) bool {
 	key := *cmp.Or(v.Key, new(""))
-	// The predecessors have answered for the epochs below judged. open says that the last to do so was still waiting.
+	// The predecessors have answered for the epochs below judged. open says that the last to do so was still waiting, in this incident.
 	judged, open, asked := r.CutOver, false, false
 	for old := range r.predecessors {
 		reached := min(old.end, old.lane.judge.Position())
@@ -199,10 +199,16 @@ func (r *rule) leftToIt(v *schemas.Verdict) bool {
 		case reached < old.CutOver:
 			judged = min(judged, old.CutOver)
 		default:
-			judged, open, asked = reached, isOpen, true
+			judged, open, asked = reached, isOpen && !r.beginsAgain(v, old.lane.judge.OpenSince(old.Index, key)), true
 		}
 	}
 	return open || v.Epoch >= judged
+}
+
+// beginsAgain says whether what happens to a key in an epoch is another incident than a verdict's, with a verdict of its own.
+func (r *rule) beginsAgain(v *schemas.Verdict, epoch int64) bool {
+	p := r.Property()
+	return epoch > v.Epoch && (p.Repeat || p.RetireAfter != 0 && epoch-began(v) > p.RetireAfter)
 }
 
 // dress gives a verdict the severity and labels in force, which a revision may change without touching the rule.
