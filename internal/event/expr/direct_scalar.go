@@ -271,7 +271,8 @@ func (d *directCompiler) amongMapped(wanted operand, macro ast.ComprehensionExpr
 	}
 	var equal test
 	count := d.counter(macro, func() test {
-		equal = testOrder(wanted, d.scalar(step.AsCall().Args()[1].AsList().Elements()[0]), comparisons[operators.Equals])
+		item := withoutCall(step.AsCall().Args()[1].AsList().Elements()[0], fnPlain)
+		equal = testOrder(wanted, notCell(d.scalar(item)), comparisons[operators.Equals])
 		return equal
 	})
 	if equal == nil {
@@ -283,6 +284,19 @@ func (d *directCompiler) amongMapped(wanted operand, macro ast.ComprehensionExpr
 			return outcomeOf(counts[Yes] > 0)
 		}
 		return Unusual
+	}
+}
+
+// notCell is for a list's item, where a cell has become text and no longer takes the type that it meets.
+func notCell(read operand) operand {
+	if read == nil {
+		return nil
+	}
+	return func(values []field.Value) *field.Value {
+		if v := read(values); v.Kind != field.KindCell {
+			return v
+		}
+		return &unusual
 	}
 }
 

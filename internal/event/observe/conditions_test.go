@@ -126,6 +126,7 @@ func TestCellsTakeTheTypeTheyMeet(t *testing.T) {
 		event.code + event.limit == 1100 && event.code * 2 == 400 && int(event.code) == 200 && double(event.amount) > 1250.0 => true
 		event.data.total == 3 && has(event.data) && event.extra.a.b == 2 && "x" in event.list && event.list[0] == "x" => true
 		event.from < event.to => true
+		"200" in event.list.map(i, event.code) && 400 in event.list.map(i, event.code * 2) => true
 		!has(event.note) && event.note == "" && event.note == null => true
 		event.note != "x" => false
 		event.note != "" => false

@@ -231,23 +231,32 @@ func typicalObserver(t testing.TB, condition string) *Observer {
 	return observerOf(t, condition, "time: event.at", "key: event.order_id")
 }
 
+func TestLoopsDoNotAllocate(t *testing.T) {
+	o := typicalObserver(t, `event.items.exists(i, i.sku.startsWith("B")) && 4 in event.items.map(i, i.n * 2) && 1 in event.items.map(i, i.n)`)
+	expectNoAllocation(t, o, jsonRecord(typical[:len(typical)-1]+`,"items":[{"sku":"A-1","n":1},{"sku":"B-2","n":2}]}`))
+}
+
 func TestSimpleConditionsDoNotAllocate(t *testing.T) {
 	o := typicalObserver(t, `event.type in ["A", "PaymentCaptured"] && event.amount > 100 && !has(event.gone) && headers.a.startsWith("x") &&
 		event.amount * 2 > 7 && event.type.lowerAscii() != event.order_id`)
-	var event Event
 	for _, rec := range []*record.Record{jsonRecord(typical), rowRecord("type;order_id;at;amount", "A;7;1769850307123;149.99", false)} {
-		withHeaders(rec, "a", "xy")
-		observe := func() {
-			if accepted, err := o.Observe(t.Context(), rec, &event); !accepted || event.Bits[0] != 1 {
-				t.Fatal(event, err)
-			}
+		expectNoAllocation(t, o, withHeaders(rec, "a", "xy"))
+	}
+}
+
+func expectNoAllocation(t *testing.T, o *Observer, rec *record.Record) {
+	t.Helper()
+	var event Event
+	observe := func() {
+		if accepted, err := o.Observe(t.Context(), rec, &event); !accepted || event.Bits[0] != 1 {
+			t.Fatal(event, err)
 		}
-		for range maxSamples {
-			observe()
-		}
-		if allocations := testing.AllocsPerRun(100, observe); allocations > 0 {
-			t.Errorf("%v allocations for each event", allocations)
-		}
+	}
+	for range maxSamples {
+		observe()
+	}
+	if allocations := testing.AllocsPerRun(100, observe); allocations > 0 {
+		t.Errorf("%v allocations for each event", allocations)
 	}
 }
 
