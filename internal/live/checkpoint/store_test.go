@@ -14,6 +14,18 @@ import (
 	"ringwatch/schemas"
 )
 
+// promptLog trims before it returns, so that no test races with the background.
+type promptLog struct {
+	*stream.Client
+	t *testing.T
+}
+
+func (l promptLog) TrimLater(topic string, partition int, before int64) {
+	if err := l.Trim(l.t.Context(), topic, partition, before); err != nil {
+		l.t.Error(err)
+	}
+}
+
 // stores gives a new writer of one state partition at each call.
 func stores(t *testing.T) func() *Store {
 	broker, err := embedded.Start(embedded.Options{})
@@ -32,7 +44,7 @@ func stores(t *testing.T) func() *Store {
 	var writer int32
 	return func() *Store {
 		writer++
-		return &Store{Log: client, Topic: "state", Fingerprint: 42, Writer: writer}
+		return &Store{Log: promptLog{client, t}, Topic: "state", Fingerprint: 42, Writer: writer}
 	}
 }
 
