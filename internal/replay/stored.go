@@ -3,7 +3,6 @@ package replay
 import (
 	"encoding/binary"
 	"hash/maphash"
-	"math"
 
 	"ringwatch/internal/event/field"
 	"ringwatch/internal/fact"
@@ -93,7 +92,7 @@ func file(buckets *spill.Buckets, f *fact.Fact) error {
 		return err
 	}
 	binary.LittleEndian.PutUint64(item, uint64(f.Epoch))
-	binary.LittleEndian.PutUint32(item[8:], uint32(hash&math.MaxUint32))
+	binary.LittleEndian.PutUint32(item[8:], uint32(hash))
 	putFact(item[prefixBytes:], f)
 	return nil
 }

@@ -301,7 +301,10 @@ func notCell(read operand) operand {
 }
 
 // comparisons have the outcomes of an operator whose left operand is below, equal to or above the right one.
-var comparisons = map[string][3]Outcome{
-	operators.Equals: {No, Yes, No}, operators.Less: {Yes, No, No}, operators.Greater: {No, No, Yes},
-	operators.NotEquals: {Yes, No, Yes}, operators.GreaterEquals: {No, Yes, Yes}, operators.LessEquals: {Yes, Yes, No},
-}
+var comparisons = func() map[string][3]Outcome {
+	all := map[string][3]Outcome{}
+	for _, operator := range []string{operators.Equals, operators.NotEquals, operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals} {
+		all[operator] = [3]Outcome{outcomeOf(holds(operator, -1)), outcomeOf(holds(operator, 0)), outcomeOf(holds(operator, 1))}
+	}
+	return all
+}()
