@@ -3,7 +3,7 @@ package fact
 import (
 	"encoding/binary"
 	"encoding/hex"
-	"strings"
+	"slices"
 
 	"ringwatch/internal/fact/wire"
 )
@@ -21,25 +21,10 @@ const (
 
 	// minHexDigits leaves short counters to textForm, where neighbours share their start.
 	minHexDigits = 16
-	uuidLength   = 36
+	uuidBytes    = 16
 	// maxKeyGrowth bounds how much larger than their list the unpacked keys may be.
 	maxKeyGrowth = 2 * MaxDenseBytes
 )
-
-// uuidPairs are the places of the two digits of each of a UUID's bytes.
-var uuidPairs = [...]uint8{0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34}
-
-// Digits go through tables, since no processor can predict a branch on random ones.
-var digitValues, digitPairs = func() (values [256]byte, pairs [256][2]byte) {
-	const digits = "0123456789abcdef"
-	for i := range values {
-		values[i], pairs[i] = byte(strings.IndexByte(digits, byte(i))), [2]byte{digits[i>>4], digits[i&15]}
-	}
-	return values, pairs
-}()
-
-// notDigit is the value of any other character.
-const notDigit = 0xff
 
 func appendKey(packed []byte, key, previous string) []byte {
 	shared := 0
@@ -60,24 +45,23 @@ func appendText(packed []byte, key string, shared int) []byte {
 }
 
 func appendDigits(packed []byte, key string) ([]byte, bool) {
-	var seen byte
-	if len(key) == uuidLength && key[8] == '-' && key[13] == '-' && key[18] == '-' && key[23] == '-' {
-		var id [len(uuidPairs)]byte
-		for i, at := range &uuidPairs {
-			high, low := digitValues[key[at]], digitValues[key[at+1]]
-			id[i], seen = high<<4|low, seen|high|low
-		}
-		return append(append(packed, byte(len(id)<<formBits|uuidForm)), id[:]...), seen != notDigit
+	if id, ok := ParseUUID(key); ok {
+		return id.Append(append(packed, uuidBytes<<formBits|uuidForm)), true
 	}
 	if len(key)%2 != 0 {
 		return nil, false
 	}
 	packed = binary.AppendUvarint(packed, uint64(len(key)/2<<formBits|hexForm))
-	for i := 0; i < len(key) && seen != notDigit; i += 2 {
-		high, low := digitValues[key[i]], digitValues[key[i+1]]
-		packed, seen = append(packed, high<<4|low), seen|high|low
+	for rest := key; rest != ""; rest = rest[min(len(rest), 8):] {
+		digits := [8]byte{'0', '0', '0', '0', '0', '0', '0', '0'}
+		count := copy(digits[:], rest)
+		values := valuesOf(binary.LittleEndian.Uint64(digits[:]))
+		if spell(values) != binary.LittleEndian.Uint64(digits[:]) {
+			return nil, false
+		}
+		packed = binary.LittleEndian.AppendUint32(packed, uint32(join(values)))[:len(packed)+count/2]
 	}
-	return packed, seen != notDigit
+	return packed, true
 }
 
 // keyReader unpacks a list's keys side by side, so that they cost one allocation.
@@ -106,10 +90,10 @@ func (k *keyReader) read(r *wire.Reader) (number int) {
 	case hexForm:
 		k.bytes = hex.AppendEncode(k.bytes, r.Bytes(size))
 	case uuidForm:
-		k.bytes = append(k.bytes, "00000000-0000-0000-0000-000000000000"...)
-		text := k.bytes[len(k.bytes)-uuidLength:]
-		for i, b := range r.Bytes(len(uuidPairs)) {
-			*(*[2]byte)(text[uuidPairs[i]:]) = digitPairs[b]
+		start := len(k.bytes)
+		if id := r.Bytes(uuidBytes); id != nil {
+			k.bytes = slices.Grow(k.bytes, UUIDLength)[:start+UUIDLength]
+			ReadUUID(id).Spell((*[UUIDLength]byte)(k.bytes[start:]))
 		}
 	default:
 		r.Fail()

@@ -13,10 +13,19 @@ import (
 type alone struct {
 	subject
 	reader *reader
+	// reads has, for each word of the plan, the propositions that the property reads.
+	reads []uint64
+	// isAllWaits is the property's, and lengths scratch memory of meetsAllWaits.
+	isAllWaits bool
+	lengths    []int64
 }
 
 func newAlone(p *property) *alone {
 	a := &alone{subject: subject{instance: new(instance)}, reader: newReader(p, new(inbox), anyProcess)}
+	a.reads, a.isAllWaits = make([]uint64, len(p.plan.Words)), p.isAllWaits()
+	for _, atom := range p.Reads {
+		a.reads[atom.Word] |= 1 << atom.Bit
+	}
 	if p.program != nil {
 		a.measures = new(measure.State)
 	}
@@ -37,7 +46,9 @@ func (j *Judge) JudgeKey(facts []fact.Fact, horizon int64) error {
 			p.alone = newAlone(p)
 		}
 		in := &p.alone.subject
-		in.key = key
+		if in.key = key; p.alone.isAllWaits && p.meetsAllWaits(facts, horizon) {
+			continue
+		}
 		due, needed, err := p.moveThrough(facts, horizon)
 		if err != nil {
 			return err
@@ -52,14 +63,17 @@ func (j *Judge) JudgeKey(facts []fact.Fact, horizon int64) error {
 
 // moveThrough is to one key what judgeBelow is to all.
 func (p *property) moveThrough(facts []fact.Fact, horizon int64) (due int64, needed bool, err error) {
-	in, r := &p.alone.subject, p.alone.reader
+	in, r, reads := &p.alone.subject, p.alone.reader, p.alone.reads
 	for due = never; len(facts) > 0 || due < horizon; {
 		epoch, letter := due, uint64(0)
 		if len(facts) > 0 {
 			epoch = min(due, facts[0].Epoch)
 		}
 		for ; len(facts) > 0 && facts[0].Epoch == epoch; facts = facts[1:] {
-			_, said := r.letter(&facts[0])
+			if reads[facts[0].Word]&facts[0].Bits == 0 {
+				continue
+			}
+			said := r.letterOf(&facts[0])
 			if letter |= said; said != 0 && in.measures != nil {
 				p.program.Add(in.measures, &facts[0])
 			}

@@ -85,7 +85,10 @@ type reader struct {
 	property *property
 	inbox    *inbox
 	next     int
-	words    []wordAtoms
+	// global and space are the property's.
+	global bool
+	space  uint8
+	words  []wordAtoms
 	// previews are of the facts from next on. They are a slice of window.
 	previews []preview
 	window   [previewed]preview
@@ -102,7 +105,7 @@ type wordAtoms struct {
 const anyProcess = -1
 
 func newReader(p *property, in *inbox, process int) *reader {
-	r := &reader{property: p, inbox: in}
+	r := &reader{property: p, inbox: in, global: p.Global, space: p.Space}
 	for i, atom := range p.Reads {
 		if atom.Process == process || process == anyProcess {
 			r.learn(i, atom)
@@ -123,20 +126,26 @@ func (r *reader) learn(index int, atom topology.Atom) {
 
 func (r *reader) unread() []fact.Fact { return r.inbox.facts[r.next:] }
 
-// letter is what a fact says to the property, with a bit for each of its Reads: zero if nothing.
-func (r *reader) letter(f *fact.Fact) (key string, letter uint64) {
-	if p := r.property; f.Global != p.Global || f.Space != p.Space || f.Linked() {
-		return "", 0
+// letterOf is what a fact says to the property, with a bit for each of its Reads: zero if nothing.
+func (r *reader) letterOf(f *fact.Fact) (letter uint64) {
+	if f.Global != r.global || f.Space != r.space || f.Linked() {
+		return 0
 	}
 	for i := range r.words {
 		if w := &r.words[i]; w.word == f.Word {
 			for set := f.Bits & w.mask; set != 0; set &= set - 1 {
-				letter |= 1 << w.atom[bits.TrailingZeros64(set)]
+				letter |= 1 << (w.atom[bits.TrailingZeros64(set)%64] % 64)
 			}
+			break
 		}
 	}
-	if f.Global {
-		return "", letter
+	return letter
+}
+
+// letter is letterOf, with the key of which it is said.
+func (r *reader) letter(f *fact.Fact) (key string, letter uint64) {
+	if !f.Global {
+		key = f.Key
 	}
-	return f.Key, letter
+	return key, r.letterOf(f)
 }

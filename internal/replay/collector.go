@@ -2,17 +2,23 @@ package replay
 
 import (
 	"cmp"
+	"math"
+	"math/bits"
 	"slices"
 
 	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/observe"
 	"ringwatch/internal/fact"
 	"ringwatch/internal/replay/spill"
+	"ringwatch/internal/report/misfit"
 	"ringwatch/topology"
 )
 
 // itemBytes is the size up to which facts share a sorter's item, if their events come in order.
 const itemBytes = 2 << 10
+
+// keptTogether is how many facts the collector takes at once: one for each bit of a word.
+const keptTogether = 64
 
 // extent spans the accepted events, also those that make nothing true.
 type extent struct {
@@ -41,6 +47,13 @@ type collector struct {
 	facts  []fact.Fact
 	route  fact.Route
 	packed []byte
+	turned fact.Fact
+	keys   [keptTogether]filedKey
+	// crowding sees the facts that are merged here.
+	crowding *misfit.Crowding
+	// These make a run of one event.
+	single      [1]observe.Event
+	singleEpoch [observe.RunRecords]int64
 
 	// sorter has the facts for the properties that are judged in order. An item is some
 	// of one epoch; item is the one that is not yet in the sorter.
@@ -54,7 +67,7 @@ type collector struct {
 }
 
 func newCollector(plan *topology.Plan, how method) *collector {
-	c := &collector{how: how, sorter: spill.NewSorter(spill.ByRank)}
+	c := &collector{how: how, sorter: spill.NewSorter(spill.ByRank), crowding: misfit.NewCrowding(plan)}
 	for process := range plan.Processes {
 		c.makers = append(c.makers, observe.NewFactMaker(plan, process))
 	}
@@ -67,38 +80,78 @@ func newCollector(plan *topology.Plan, how method) *collector {
 	return c
 }
 
-func (c *collector) add(reading *Reading) error {
+func (c *collector) addReading(reading *Reading) error {
 	for i := range reading.Events {
 		event := &reading.Events[i]
-		if !c.extent.any || event.Epoch < c.extent.first || event.Epoch > c.extent.last {
-			c.extent.merge(extent{any: true, first: event.Epoch, last: event.Epoch, firstProcess: event.Process})
-		}
-		c.facts = c.makers[event.Process].Lend(c.facts[:0], &event.Event, event.Epoch)
-		for j := range c.facts {
-			if err := c.keep(&c.facts[j]); err != nil {
-				return err
-			}
+		c.single[0], c.singleEpoch[0] = event.Event, event.Epoch
+		if err := c.add(event.Process, c.single[:], &c.singleEpoch, 1); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func (c *collector) keep(f *fact.Fact) error {
-	if f.Global && f.Bits == 0 {
-		return nil // The extent stands for the facts that only mark a presence.
+// add takes some rows of a run.
+func (c *collector) add(process int, events []observe.Event, epochs *[observe.RunRecords]int64, rows uint64) error {
+	run := extent{any: true, first: math.MaxInt64, last: math.MinInt64, firstProcess: process}
+	for rest := rows; rest != 0; rest &= rest - 1 {
+		epoch := epochs[bits.TrailingZeros64(rest)%observe.RunRecords]
+		run.first, run.last = min(run.first, epoch), max(run.last, epoch)
 	}
-	if f.Global || c.how.keyedInOrder {
-		if err := c.keepInOrder(f); err != nil {
+	c.extent.merge(run)
+	c.facts = c.makers[process].Lend(c.facts[:0], events, epochs, rows)
+	for facts := c.facts; len(facts) > 0; facts = facts[min(len(facts), keptTogether):] {
+		if err := c.keep(facts[:min(len(facts), keptTogether)]); err != nil {
 			return err
 		}
 	}
-	switch {
-	case f.Global || c.keyed == nil:
-		return nil
-	case f.Linked():
-		return c.keepLinked(f)
+	return nil
+}
+
+// keep works in stages, so that the waits for hashes and for memory overlap.
+func (c *collector) keep(facts []fact.Fact) (err error) {
+	keys := c.keys[:len(facts)]
+	for i := range facts {
+		keys[i].set(facts[i].Key)
 	}
-	return file(c.keyed, f)
+	for rest := c.merge(facts, keys); rest != 0 && err == nil; rest &= rest - 1 {
+		i := bits.TrailingZeros64(rest)
+		f := &facts[i]
+		if f.Global && f.Bits == 0 {
+			continue // The extent stands for the facts that only mark a presence.
+		}
+		if f.Global || c.how.keyedInOrder {
+			err = c.keepInOrder(f)
+		}
+		switch {
+		case f.Global || c.keyed == nil || err != nil:
+		case f.Linked():
+			err = c.keepLinked(f, &keys[i])
+		default:
+			err = keys[i].file(c.keyed, f)
+		}
+	}
+	return err
+}
+
+// merge joins plain facts of one key and epoch, so that a busy key costs little more than a quiet one. It has a bit for each that is left.
+func (c *collector) merge(facts []fact.Fact, keys []filedKey) (left uint64) {
+	// latest has the last fact that was left, by a byte of its key's hash.
+	var latest [256]uint8
+	for i := range keys {
+		slot := &latest[uint8(keys[i].hash)]
+		if j := int(*slot); keys[j].hash == keys[i].hash && j < i && mayMerge(&facts[j], &facts[i]) {
+			c.crowding.Add([]fact.Fact{facts[j], facts[i]})
+			facts[j].Bits |= facts[i].Bits
+			continue
+		}
+		*slot, left = uint8(i), left|1<<i
+	}
+	return left
+}
+
+func mayMerge(a, b *fact.Fact) bool {
+	return a.Epoch == b.Epoch && a.Word == b.Word && a.Space == b.Space && a.Global == b.Global && a.Data == "" && b.Data == "" && a.Key == b.Key
 }
 
 func (c *collector) keepInOrder(f *fact.Fact) error {
@@ -107,35 +160,46 @@ func (c *collector) keepInOrder(f *fact.Fact) error {
 			return err
 		}
 	}
-	start, size := len(c.item), storedSize(f)
-	c.epoch, c.item = f.Epoch, slices.Grow(c.item, size)[:start+size]
-	putFact(c.item[start:], f)
+	c.epoch, c.item = f.Epoch, appendFact(c.item, f)
 	return nil
 }
 
 // keepLinked files a fact for each of the starts, with its key of that kind first. One
 // that has none is still needed: it may be unlinked, or show that two processes share a key.
-func (c *collector) keepLinked(f *fact.Fact) error {
+func (c *collector) keepLinked(f *fact.Fact, key *filedKey) error {
 	for i, start := range c.how.starts {
-		turned := *f
-		if f.Space != start {
-			detail, err := c.route.Unpack(f)
-			if err != nil {
-				return err
-			}
-			if keys, at := c.route.Keys, slices.IndexFunc(c.route.Keys, func(key fact.Key) bool { return key.Space == start }); at > 0 {
-				first := keys[at]
-				copy(keys[1:], keys[:at])
-				keys[0], c.packed = first, c.packed[:0]
-				c.packed = append(c.route.Append(c.packed), detail...)
-				turned.Space, turned.Key, turned.Data = start, first.Text, field.View(c.packed)
-			}
+		turned, err := c.turn(f, start)
+		switch {
+		case err != nil:
+		case turned == f:
+			err = key.file(c.linked[i], f)
+		default:
+			err = file(c.linked[i], turned)
 		}
-		if err := file(c.linked[i], &turned); err != nil {
+		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// turn gives a Linked fact with its key of some kind first, if it has one.
+func (c *collector) turn(f *fact.Fact, space uint8) (*fact.Fact, error) {
+	if f.Space == space {
+		return f, nil
+	}
+	detail, err := c.route.Unpack(f)
+	keys := c.route.Keys
+	at := slices.IndexFunc(keys, func(key fact.Key) bool { return key.Space == space })
+	if err != nil || at < 0 {
+		return f, err
+	}
+	first := keys[at]
+	copy(keys[1:], keys[:at])
+	keys[0], c.packed = first, c.packed[:0]
+	c.packed = append(c.route.Append(c.packed), detail...)
+	c.turned = fact.Fact{Epoch: f.Epoch, Key: first.Text, Data: field.View(c.packed), Bits: f.Bits, Word: f.Word, Space: space}
+	return &c.turned, nil
 }
 
 func (c *collector) flush() error {

@@ -2,9 +2,9 @@ package replay
 
 import (
 	"cmp"
+	"hash/maphash"
 	"math/bits"
 	"slices"
-	"strings"
 
 	"ringwatch/internal/fact"
 	"ringwatch/internal/replay/spill"
@@ -20,6 +20,7 @@ type grouper struct {
 	members      []member
 	places, ends []uint32
 	facts        []fact.Fact
+	key          [fact.UUIDLength]byte
 	// fetched keeps the compiler from removing the reads of fetch.
 	fetched byte
 }
@@ -32,12 +33,13 @@ type member struct{ place, group uint32 }
 
 // each gives visit the facts of every key, in order of epoch. They are valid only during the call.
 func (g *grouper) each(from store, bucket uint8, done *progress, visit func([]fact.Fact) error) (err error) {
-	count, bytes := from.size(bucket)
+	count, size := from.size(bucket)
 	if count == 0 {
 		return nil
 	}
-	g.items = resized(g.items, spill.Slack+bytes)
-	start := len(g.items)
+	// The last item may be shorter than an itemStart.
+	g.items = resized(g.items, spill.Slack+size+startBytes)
+	start := spill.Slack + size
 	for _, buckets := range from {
 		if start, err = buckets.Load(g.items[:start], bucket); err != nil {
 			return err
@@ -50,35 +52,40 @@ func (g *grouper) each(from store, bucket uint8, done *progress, visit func([]fa
 		if int(g.ends[n]) > fetched {
 			fetched = g.fetch(fetched)
 		}
-		places := g.places[g.ends[n-1]:g.ends[n]]
-		g.sortByEpoch(places)
-		g.facts = resized(g.facts, len(places))
-		for i, place := range places {
-			getFact(&g.facts[i], g.epochAt(place), g.items[place+prefixBytes:])
-		}
-		for facts := g.facts; len(facts) > 0; {
-			count := separateKey(facts)
-			if err := visit(facts[:count]); err != nil {
+		for places := g.places[g.ends[n-1]:g.ends[n]]; len(places) > 0; places = places[len(g.facts):] {
+			g.takeKey(places)
+			if err := visit(g.facts); err != nil {
 				return err
 			}
-			facts = facts[count:]
 		}
 	}
 	done.add(int64(count))
 	return nil
 }
 
-// separateKey puts the facts of one key first and counts them. Few keys share a hash.
-func separateKey(facts []fact.Fact) (count int) {
-	for count = 1; count < len(facts) && facts[count].Key == facts[0].Key; {
-		count++
+// takeKey sets g.facts to those of one key in a group, and puts their places first. Few keys share a hash.
+func (g *grouper) takeKey(places []uint32) {
+	items, count := g.items, 1
+	first := startAt(items, int(places[0]))
+	for i := 1; i < len(places); i++ {
+		other := startAt(items, int(places[i]))
+		if first.head&other.head&packedUUID != 0 && first.id == other.id ||
+			(first.head|other.head)&packedUUID == 0 && textKeyAt(items[places[0]:]) == textKeyAt(items[places[i]:]) {
+			places[i], places[count] = places[count], places[i]
+			count++
+		}
 	}
-	byKey := func(a, b fact.Fact) int { return strings.Compare(a.Key, b.Key) }
-	if count < len(facts) && !slices.IsSortedFunc(facts, byKey) {
-		slices.SortStableFunc(facts, byKey)
-		return separateKey(facts)
+	sortByEpoch(items, places[:count])
+	key, facts := spelledKey(items[places[0]:], &g.key), resized(g.facts, count)
+	for i := range facts {
+		if start := startAt(items, int(places[i])); start.isUsual() {
+			setFact(&facts[i], start.epoch, start.head, key)
+		} else {
+			getFact(&facts[i], start.epoch, items[places[i]+epochBytes:])
+			facts[i].Key = key
+		}
 	}
-	return count
+	g.facts = facts
 }
 
 // resized has any content.
@@ -95,7 +102,16 @@ func (g *grouper) findGroups(place, count int) {
 	clear(slots)
 	items, sizes, mask := g.items, append(g.ends[:0], 0), uint32(len(slots)-1)
 	for m := range members {
-		_, hash := prefixOf(items[place:])
+		var hash uint32
+		start, size := startAt(items, place), startBytes
+		if start.head&packedUUID != 0 {
+			hash = uint32(hashUUID(start.id))
+		} else {
+			hash = uint32(maphash.String(keySeed, textKeyAt(items[place:])))
+		}
+		if !start.isUsual() {
+			size = epochBytes + sizeOf(start.head)
+		}
 		i := hash & mask
 		for slots[i].group != 0 && slots[i].hash != hash {
 			i = (i + 1) & mask
@@ -105,7 +121,7 @@ func (g *grouper) findGroups(place, count int) {
 		}
 		members[m] = member{uint32(place), slots[i].group}
 		sizes[slots[i].group]++
-		place += prefixBytes + sizeAt(items[place+prefixBytes:])
+		place += size
 	}
 	g.slots, g.members, g.ends = slots, members, sizes
 }
@@ -130,27 +146,23 @@ func (g *grouper) fetch(from int) (to int) {
 	to = min(from+atOnce, len(g.places))
 	var sum byte
 	for _, place := range g.places[from:to] {
-		sum += g.items[place] + g.items[min(int(place)+63, len(g.items)-1)]
+		sum += g.items[place] + g.items[int(place)+startBytes-1]
 	}
 	g.fetched = sum
 	return to
 }
 
-func (g *grouper) epochAt(place uint32) int64 {
-	epoch, _ := prefixOf(g.items[place:])
-	return epoch
-}
-
-func (g *grouper) sortByEpoch(places []uint32) {
+func sortByEpoch(items []byte, places []uint32) {
+	epochOf := func(place uint32) int64 { return startAt(items, int(place)).epoch }
 	// Most keys have a few facts, and then the library's calls would cost more than the sorting.
 	const few = 12
 	if len(places) > few {
-		slices.SortFunc(places, func(a, b uint32) int { return cmp.Compare(g.epochAt(a), g.epochAt(b)) })
+		slices.SortFunc(places, func(a, b uint32) int { return cmp.Compare(epochOf(a), epochOf(b)) })
 		return
 	}
 	for next := 1; next < len(places); next++ {
 		place, i := places[next], next
-		for epoch := g.epochAt(place); i > 0 && g.epochAt(places[i-1]) > epoch; i-- {
+		for epoch := epochOf(place); i > 0 && epochOf(places[i-1]) > epoch; i-- {
 			places[i] = places[i-1]
 		}
 		places[i] = place

@@ -79,8 +79,13 @@ func (t *trial) judgeInOrder(ctx context.Context, properties []int, sorters []*s
 func (t *trial) judgeStoreInOrder(ctx context.Context, properties []int, facts store, buckets []uint8, found *findings) error {
 	sorter := spill.NewSorter(spill.ByRank)
 	defer sorter.Close()
+	var item []byte
+	add := func(one []fact.Fact) error {
+		item = appendFact(item[:0], &one[0])
+		return sorter.Add(one[0].Epoch, item)
+	}
 	for _, bucket := range buckets {
-		if err := facts.each(bucket, sorter.Add); err != nil || ctx.Err() != nil {
+		if err := facts.each(bucket, add); err != nil || ctx.Err() != nil {
 			return cmp.Or(err, ctx.Err())
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"ringwatch/internal/event/input"
 	"ringwatch/internal/fact"
 	"ringwatch/internal/judge/link"
+	"ringwatch/internal/replay/spill"
 	"ringwatch/schemas"
 	"ringwatch/topology"
 )
@@ -43,6 +44,7 @@ var anyFormulas = []string{
 	"G(a -> F[0,6] b)", "G(a -> F[0,6] c)", "G(a -> F[0,4](b & F[0,5] c))", "G(a -> F[0,2] b | G[1,5] !c)", "G(b -> O a)", "G(b -> O[0,5] a)",
 	"G(a -> X G !a)", "a U b", "F[0,9] b", "G(a -> F b)", "G(due -> O[0,8] b)", "G(a -> {count(a, 6) <= 1})", "G {sum(b.v) <= sum(a.v) + 4}",
 	"G(a -> F[0,7] {count(b) > 1})", "G({count(a, 3) > 0} -> F[0,5] b)", "G(a -> F[0,3] false)", "G(c -> {count(c) <= 2})",
+	"G(a -> F[0,3] a)", "G(a -> F[0,4] !b)", "G(a & !b -> F[0,5](b | c))", "G(a -> !b U[0,7] b)", "G(a | b -> F[0,9](a & b))", "G(b -> F[0,0] a)",
 }
 
 // story is all that a replay tells.
@@ -72,7 +74,7 @@ func sameStory(t *testing.T, what string, got, want []string) {
 
 func TestEveryWayOfJudgingTellsTheSame(t *testing.T) {
 	var verdicts, unlinked, linkedPasses, warnings int
-	for seed := range uint64(250) {
+	for seed := range uint64(400) {
 		r := rand.New(rand.NewPCG(seed, 20))
 		span := func() string { return []string{"never", "3", "12"}[r.IntN(3)] }
 		spec := fmt.Sprintf(linkedSpec, 4*r.IntN(2), span())
@@ -92,10 +94,11 @@ func TestEveryWayOfJudgingTellsTheSame(t *testing.T) {
 			t.Fatal(spec, err)
 		}
 		var events strings.Builder
+		orderForm := []string{"%d", "0123abcd-4567-89ef-fedc-ba987654321%d"}[seed%2]
 		for range 10 + r.IntN(150) {
 			fields := map[string]any{"type": string(rune('a' + r.IntN(3))), "at": r.IntN(60), "v": r.IntN(6), "parcel": fmt.Sprint(r.IntN(12))}
 			if r.IntN(4) > 0 {
-				fields["order"] = fmt.Sprint(r.IntN(8))
+				fields["order"] = fmt.Sprintf(orderForm, r.IntN(8))
 			}
 			if r.IntN(4) == 0 {
 				fields["card"] = fmt.Sprint(r.IntN(3))
@@ -146,13 +149,39 @@ func TestARuleStopsAtOneEpochForAllKeys(t *testing.T) {
 }
 
 func TestKeysThatShareAHashAreSeparated(t *testing.T) {
-	facts := []fact.Fact{{Key: "b", Epoch: 1}, {Key: "a", Epoch: 1}, {Key: "b", Epoch: 2}, {Key: "c", Epoch: 2}, {Key: "a", Epoch: 3}, {Key: "a", Epoch: 3}}
-	var got []string
-	for len(facts) > 0 {
-		count := separateKey(facts)
-		got, facts = append(got, fmt.Sprint(facts[0].Key, facts[0].Epoch, facts[count-1].Epoch, count)), facts[count:]
+	const id, other = "0123abcd-4567-89ef-fedc-ba9876543210", "0123abcd-4567-89ef-fedc-ba9876543211"
+	packed, _ := fact.ParseUUID(id)
+	// One text key has the very bytes of a packed one.
+	keys := []string{"b", id, "a", string(packed.Append(nil)), other}
+	var g grouper
+	var places []uint32
+	var want []string
+	for _, key := range keys {
+		want = append(want, fmt.Sprint(key, []int64{1, 2, 3}))
 	}
-	if want := []string{"a1 3 3", "b1 2 2", "c2 2 1"}; !slices.Equal(got, want) {
+	for _, epoch := range []int64{2, 3, 1} {
+		for _, key := range keys {
+			var buckets spill.Buckets
+			if err := file(&buckets, &fact.Fact{Key: key, Epoch: epoch}); err != nil {
+				t.Fatal(err)
+			}
+			places = append(places, uint32(len(g.items)))
+			for bucket := range spill.BucketCount {
+				_ = buckets.Each(uint8(bucket), func(items []byte) error { g.items = append(g.items, items...); return nil })
+			}
+		}
+	}
+	g.items = append(g.items, make([]byte, startBytes)...)
+	var got []string
+	for ; len(places) > 0; places = places[len(g.facts):] {
+		g.takeKey(places)
+		var epochs []int64
+		for _, f := range g.facts {
+			epochs = append(epochs, f.Epoch)
+		}
+		got = append(got, fmt.Sprint(g.facts[0].Key, epochs))
+	}
+	if !slices.Equal(slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(want))) {
 		t.Errorf("got %q", got)
 	}
 }
@@ -162,8 +191,7 @@ func TestAStoredFactComesBackAsItWas(t *testing.T) {
 		{Epoch: -3, Global: true}, {Key: "k", Bits: largeBits - 1, Space: 255}, {Key: "k", Bits: largeBits, Word: 65535},
 		{Key: strings.Repeat("k", 4096), Data: strings.Repeat("d", fact.MaxDataBytes), Bits: 1<<64 - 1, Global: true},
 	} {
-		stored := make([]byte, storedSize(&want))
-		putFact(stored, &want)
+		stored := appendFact(nil, &want)
 		var got fact.Fact
 		if getFact(&got, want.Epoch, stored); got != want || sizeAt(stored) != len(stored) {
 			t.Errorf("%.200v came back as %.200v", want, got)

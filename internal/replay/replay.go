@@ -104,9 +104,10 @@ func Run(ctx context.Context, plan *topology.Plan, sources []Source, options Opt
 		return summary, err
 	}
 	var collectors []*collector
-	summary.Scanned, err = Scan(ctx, plan, sources, options, func() func(*Reading) error {
-		collectors = append(collectors, newCollector(plan, how))
-		return collectors[len(collectors)-1].add
+	summary.Scanned, err = scan(ctx, plan, sources, options, func() sink {
+		c := newCollector(plan, how)
+		collectors = append(collectors, c)
+		return sink{c.addReading, c.add}
 	})
 	var events extent
 	// Giving back a large file takes a while, so all are closed side by side.

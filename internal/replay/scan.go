@@ -93,6 +93,17 @@ func (s Scanned) Useless() error {
 // Scan reads the sources on all cores. It calls newSink for each goroutine in turn, whose
 // sink then gets some of the accepted records. Of several errors it returns the earliest in the input.
 func Scan(ctx context.Context, plan *topology.Plan, sources []Source, options Options, newSink func() func(*Reading) error) (Scanned, error) {
+	return scan(ctx, plan, sources, options, func() sink { return sink{reading: newSink()} })
+}
+
+// sink takes what one worker has accepted.
+type sink struct {
+	reading func(*Reading) error
+	// run, unless it is nil, gets most events instead: a process's in some rows of a run.
+	run func(process int, events []observe.Event, epochs *[observe.RunRecords]int64, rows uint64) error
+}
+
+func scan(ctx context.Context, plan *topology.Plan, sources []Source, options Options, newSink func() sink) (Scanned, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	s := &scanner{plan: plan, options: options, cancel: cancel}
@@ -124,9 +135,9 @@ func Scan(ctx context.Context, plan *topology.Plan, sources []Source, options Op
 		// What a goroutine allocates lies together, so the cores do not write to each other's cache lines.
 		running.Go(func() {
 			starting.Lock()
-			sink := newSink()
+			own := newSink()
 			starting.Unlock()
-			workers[i], errs[i] = newWorker(s, sink)
+			workers[i], errs[i] = newWorker(s, own)
 			ready.Done()
 			if ready.Wait(); cmp.Or(errs...) == nil {
 				workers[i].run(ctx)

@@ -133,6 +133,14 @@ func (c *chunk) topic() []byte {
 	return nil
 }
 
+// run is some records from number i on. It may be empty.
+func (c *chunk) run(i, most int, asGrid bool) record.Run {
+	if c.inBatch {
+		return c.batch.Run(i, most, asGrid)
+	}
+	return record.Run{Records: c.records[i:min(i+most, len(c.records))]}
+}
+
 func (c *chunk) record(i int) (*record.Record, error) {
 	if c.inBatch {
 		return c.batch.Record(i)

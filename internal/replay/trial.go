@@ -35,6 +35,7 @@ func (t *trial) run(ctx context.Context, how method, collectors []*collector, fo
 	for _, c := range collectors {
 		sorters = append(sorters, c.sorter)
 		t.progress.total += c.sorter.Len()
+		found.crowding.Merge(c.crowding)
 	}
 	passes := t.passesOf(how, collectors)
 	for _, p := range passes {
@@ -81,11 +82,9 @@ var errAllMet = errors.New("all processes have shared a key")
 // findStrangers reads facts until all processes have shared a key, which mostly takes part of one bucket.
 func (t *trial) findStrangers(ctx context.Context, p pass, found *findings) error {
 	strangers := misfit.NewStrangers(t.plan, p.properties)
-	var one [1]fact.Fact
 	for bucket := 0; bucket < spill.BucketCount && !strangers.AllMet() && ctx.Err() == nil; bucket++ {
-		err := slices.Concat(p.keyed, p.linked).each(uint8(bucket), func(epoch int64, stored []byte) error {
-			getFact(&one[0], epoch, stored)
-			if strangers.Add(t.plan.Words[one[0].Word].Process, one[:]); strangers.AllMet() {
+		err := slices.Concat(p.keyed, p.linked).each(uint8(bucket), func(one []fact.Fact) error {
+			if strangers.Add(t.plan.Words[one[0].Word].Process, one); strangers.AllMet() {
 				return errAllMet
 			}
 			return nil

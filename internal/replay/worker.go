@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"context"
+	"math/bits"
 
 	"ringwatch/internal/event/observe"
 )
@@ -12,7 +13,7 @@ type worker struct {
 	*scanner
 	// groups has the observers of each audience, which share one parse of a record.
 	groups           [][]*observe.Observer
-	sink             func(*Reading) error
+	sink             sink
 	chunk            chunk
 	seen             Reading
 	first, last      int64
@@ -28,10 +29,11 @@ type worker struct {
 	// group and processes are those of the chunk's feed.
 	group     []*observe.Observer
 	processes []int
+	epochs    [observe.RunRecords]int64
 }
 
-func newWorker(s *scanner, sink func(*Reading) error) (*worker, error) {
-	w := &worker{scanner: s, sink: sink, unparsed: make([]int64, len(s.audiences))}
+func newWorker(s *scanner, own sink) (*worker, error) {
+	w := &worker{scanner: s, sink: own, unparsed: make([]int64, len(s.audiences))}
 	w.seen = Reading{chunk: &w.chunk, Events: make([]ProcessEvent, len(s.plan.Processes))}
 	w.first, w.last = s.options.epochs(s.plan)
 	for _, processes := range s.audiences {
@@ -53,8 +55,8 @@ func (w *worker) run(ctx context.Context) {
 		var err error
 		w.group, w.processes = w.groups[w.chunk.feed.audience], w.chunk.feed.Processes
 		w.chunk.relay.begin(w.group)
-		for i, count := 0, w.chunk.len(); i < count && err == nil; i++ {
-			err = w.take(ctx, i)
+		for i, count := 0, w.chunk.len(); i < count && err == nil; {
+			i, err = w.takeSome(ctx, i)
 		}
 		w.chunk.relay.end(w.group)
 		if err = cmp.Or(err, readErr); err != nil {
@@ -62,6 +64,45 @@ func (w *worker) run(ctx context.Context) {
 			return
 		}
 	}
+}
+
+// takeSome takes a run of records from number i on, or else some one by one. It says which comes next.
+func (w *worker) takeSome(ctx context.Context, i int) (next int, err error) {
+	next = i + 1
+	if w.sink.run != nil && w.options.OnEvent == nil {
+		most, asGrid := observe.RunLimits(w.group)
+		count, ok := observe.ObserveRun(ctx, w.group, w.chunk.run(i, most, asGrid))
+		if next = max(next, i+count); ok {
+			return next, w.deliverRun()
+		}
+	}
+	for ; i < next && err == nil; i++ {
+		err = w.take(ctx, i)
+	}
+	return next, err
+}
+
+func (w *worker) deliverRun() error {
+	var anyAccepted, anyInside uint64
+	for member, observer := range w.group {
+		events, rows := observer.Accepted()
+		anyAccepted |= rows
+		for rest, plan, first, last := rows, w.plan, w.first, w.last; rest != 0; rest &= rest - 1 {
+			row := bits.TrailingZeros64(rest) % observe.RunRecords
+			epoch := plan.EpochOf(events[row].Time)
+			if w.epochs[row] = epoch; epoch < first || epoch > last {
+				rows &^= 1 << row
+			}
+		}
+		if anyInside |= rows; rows == 0 {
+			continue
+		}
+		if err := w.sink.run(w.processes[member], events, &w.epochs, rows); err != nil {
+			return err
+		}
+	}
+	w.outside += int64(bits.OnesCount64(anyAccepted &^ anyInside))
+	return nil
 }
 
 // take shows one record to its processes. A process that cannot read it does
@@ -139,7 +180,7 @@ func (w *worker) takeItem(ctx context.Context) (more bool, err error) {
 	if w.options.OnEvent != nil {
 		w.hook()
 	}
-	return more, w.sink(seen)
+	return more, w.sink.reading(seen)
 }
 
 func (w *worker) hook() {

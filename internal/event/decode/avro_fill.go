@@ -40,21 +40,25 @@ type avroPlan struct {
 	list     *avroList
 }
 
-// avroList is the array that its plan met last.
+// avroList reads the arrays of one plan, which skip has checked.
 type avroList struct {
 	array *avroType
-	// start is a reader at the array's beginning.
-	start avroReader
-	items plans[*field.Path, avroPlan]
+	// typeNames is that of the Target.
+	typeNames bool
+	items     plans[*field.Path, avroPlan]
 }
 
-func (l *avroList) Decode() any {
-	r := l.start
-	return r.read(l.array, 0) // skip has found no fault in it
+func (l *avroList) reader(encoded string) avroReader {
+	return avroReader{data: field.Bytes(encoded), budget: MaxValues, typeNames: l.typeNames}
 }
 
-func (l *avroList) EachItem(item *field.Path, values []field.Value, visit func() bool) bool {
-	r, plan, more := l.start, l.items.of(item), true
+func (l *avroList) Decode(encoded string) any {
+	r := l.reader(encoded)
+	return r.read(l.array, 0)
+}
+
+func (l *avroList) EachItem(encoded string, item *field.Path, values []field.Value, visit func() bool) bool {
+	r, plan, more := l.reader(encoded), l.items.of(item), true
 	plan.avroType, plan.path = l.array.members[0], item
 	r.blocks(func() {
 		item.Clear(values)
@@ -110,11 +114,11 @@ func (r *avroReader) fill(p *avroPlan, values []field.Value, depth int) {
 		}
 	case p.kind == "array":
 		if p.list == nil {
-			p.list = &avroList{array: p.avroType}
+			p.list = &avroList{array: p.avroType, typeNames: r.typeNames}
 		}
-		p.list.start = *r
+		start := r.data
 		r.skip(p.avroType, depth)
-		encoded := p.list.start.data[:len(p.list.start.data)-len(r.data)]
+		encoded := start[:len(start)-len(r.data)]
 		*v = field.Value{Kind: field.KindEncoded, Text: field.View(encoded), Tree: p.list}
 	case p.kind == "record" && !p.path.Used:
 		r.fillRecord(p, values, depth)

@@ -77,6 +77,9 @@ func (r *protobufReader) expand(p *protobufPlan) {
 		if f.path != nil {
 			f.unset = field.Of(r.member(empty, f.descriptor, 0))
 		}
+		if f.list != nil {
+			f.list.start = protobufReader{schema: r.schema, budget: MaxValues, typeNames: r.typeNames}
+		}
 	}
 	if p.path != nil {
 		p.outline, p.typeName = field.Of(names), p.path.Child(field.TypeName)
@@ -168,7 +171,6 @@ func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value
 			wholeFields = append(wholeFields, rest[:size]...)
 		case f.list != nil:
 			if v := &values[f.path.Index]; v.Kind != field.KindEncoded {
-				f.list.start, f.list.data = *r, rest
 				*v = field.Value{Kind: field.KindEncoded, Text: field.View(rest), Tree: f.list}
 			}
 			if f.message != nil && !f.message.passesAll(next.body, depth+1) && !r.fill(f.message, next.body, values, depth+1) {

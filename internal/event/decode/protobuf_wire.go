@@ -59,25 +59,25 @@ func (f *wireField) consume(data []byte) int {
 	return tagSize + size
 }
 
-// protobufList is the repeated field of messages or texts that its plan met last.
+// protobufList reads a repeated field of messages or texts. What is encoded is
+// the enclosing message from the first item on, which fill has checked.
 type protobufList struct {
 	descriptor protoreflect.FieldDescriptor
-	// data is the enclosing message from the first item on, which fill has checked, and start the reader there.
-	data  []byte
+	// start is a reader with its whole budget.
 	start protobufReader
 	items plans[*field.Path, protobufPlan]
 	// reader is that of EachItem, which would otherwise allocate one.
 	reader protobufReader
 }
 
-// bodies gives each item's bytes.
-func (l *protobufList) bodies(yield func([]byte) bool) {
-	var next wireField
-	for data, number := l.data, l.descriptor.Number(); len(data) > 0; {
-		if data = data[next.consume(data):]; next.number == number && !yield(next.body) {
-			return
+// next gives the bytes of the first item in data, and what follows it.
+func (l *protobufList) next(data []byte) (body, rest []byte, found bool) {
+	for next, number := (wireField{}), l.descriptor.Number(); len(data) > 0; {
+		if data = data[next.consume(data):]; next.number == number {
+			return next.body, data, true
 		}
 	}
+	return nil, nil, false
 }
 
 func (l *protobufList) item(r *protobufReader, body []byte) any {
@@ -93,9 +93,9 @@ func (l *protobufList) item(r *protobufReader, body []byte) any {
 	return field.View(body)
 }
 
-func (l *protobufList) Decode() any {
+func (l *protobufList) Decode(encoded string) any {
 	r, items := l.start, []any{}
-	for body := range l.bodies {
+	for body, rest, found := l.next(field.Bytes(encoded)); found; body, rest, found = l.next(rest) {
 		if items = append(items, l.item(&r, body)); r.err != nil {
 			return fmt.Errorf("bad Protobuf in %s: %w", l.descriptor.FullName(), r.err)
 		}
@@ -103,11 +103,11 @@ func (l *protobufList) Decode() any {
 	return items
 }
 
-func (l *protobufList) EachItem(item *field.Path, values []field.Value, visit func() bool) bool {
+func (l *protobufList) EachItem(encoded string, item *field.Path, values []field.Value, visit func() bool) bool {
 	r, plan := &l.reader, l.items.of(item)
 	*r = l.start
 	plan.descriptor, plan.path = l.descriptor.Message(), item
-	for body := range l.bodies {
+	for body, rest, found := l.next(field.Bytes(encoded)); found; body, rest, found = l.next(rest) {
 		if item.Clear(values); plan.descriptor == nil || !r.fill(plan, body, values, 1) {
 			item.Clear(values)
 			item.Fill(l.item(r, body), values)

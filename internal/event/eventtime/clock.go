@@ -39,6 +39,8 @@ type Clock struct {
 	zone    *time.Location
 	// yearless says that format has no year, and layouts have one put before them.
 	yearless bool
+	// plain are the whole numbers that need only be multiplied.
+	plain []span
 	// Context is never nil.
 	Context *Context
 }
@@ -54,7 +56,40 @@ func NewClock(steps bool, format string, zone *time.Location) (c Clock, err erro
 	} else if format != "" && format != ticksFormat && format != excelFormat && !strings.EqualFold(format, "rfc3339") && !strings.EqualFold(format, "iso8601") {
 		c.layouts, c.yearless, err = layoutsOf(format)
 	}
+	switch {
+	case steps:
+		c.plain = []span{{-maxStep, maxStep, 1}}
+	case c.digits != guessUnit:
+		c.plain = []span{{0, unitLimits[c.digits], powersOfTen[c.digits]}}
+	case format == "":
+		c.plain = guessedSpans
+	}
 	return c, err
+}
+
+// span is a range of numbers, and the nanoseconds in their unit.
+type span struct{ least, most, unit int64 }
+
+// guessedSpans leave out the numbers that may be days, compact dates or ticks. The commonest unit comes first.
+var guessedSpans = []span{{1e11, unitLimits[6], 1e6}, {1e6, unitLimits[9], 1e9}, {1e14, unitLimits[3], 1e3}, {ticksAt2100, math.MaxInt64, 1}}
+
+// ReadPlain is Read for the usual values, whose meaning does not depend on the Context.
+func (c *Clock) ReadPlain(v *field.Value) (t int64, ok bool) {
+	n := v.N
+	switch v.Kind {
+	case field.KindNumeral, field.KindCell, field.KindText:
+		n, ok = field.ParseInt(v.Text)
+	case field.KindInt:
+		ok = !v.Unset
+	case field.KindTime:
+		return n, !c.steps
+	}
+	for i := 0; ok && i < len(c.plain); i++ {
+		if s := &c.plain[i]; n >= s.least && n <= s.most {
+			return n * s.unit, true
+		}
+	}
+	return 0, false
 }
 
 // Parse reads a time from the command line, spelled in any way that an

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"iter"
 	"maps"
+	"math/bits"
 	"regexp"
 	"strings"
 
@@ -45,11 +46,28 @@ type Expression struct {
 
 // Holds evaluates a Condition. One that needs a missing field is false.
 func (e *Expression) Holds(values []field.Value) (bool, error) {
-	if result := e.direct(values); result != Unusual {
-		return result == Yes, nil
+	rows, err := e.Rows(values, len(values), 1)
+	return rows != 0, err
+}
+
+// Rows is Holds for a table with width values in a row. Its argument and its result have a bit for each row.
+func (e *Expression) Rows(table []field.Value, width int, among uint64) (holding uint64, err error) {
+	for direct := e.direct; among != 0; among &= among - 1 {
+		row := bits.TrailingZeros64(among)
+		values := table[row*width:][:width]
+		outcome := direct(values)
+		if outcome == Unusual {
+			result, err := e.evaluate(values)
+			if err != nil {
+				return 0, err
+			}
+			outcome = outcomeOf(result == types.True)
+		}
+		if outcome == Yes {
+			holding |= among & -among
+		}
 	}
-	result, err := e.evaluate(values)
-	return result == types.True, err
+	return holding, nil
 }
 
 // Value evaluates an expression of another role. The result is never nil, is

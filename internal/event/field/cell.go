@@ -10,9 +10,15 @@ type Cell struct {
 	Tabled bool
 }
 
+// longestNull is the length of the longest text that IsEmpty.
+const longestNull = len("(null)")
+
 // IsEmpty is true of a cell without text, and of what databases and data frames write in a table for null.
 // NA and None are not among those: they are Namibia's code and a common choice in a form.
 func (c Cell) IsEmpty() bool {
+	if len(c.Text) > longestNull {
+		return false
+	}
 	switch c.Text {
 	case "":
 		return true
@@ -34,6 +40,22 @@ func (v *Value) setCell(c Cell) {
 	}
 	if c.IsEmpty() {
 		v.Kind = KindEmpty
+	}
+}
+
+// SetCells sets every so many values to a table's cells. ascii promises that those have nothing else.
+func SetCells(values []Value, every int, cells []string, decimalComma, ascii bool) {
+	var mark int64
+	if decimalComma {
+		mark = 1
+	}
+	for i, text := range cells {
+		v := &values[i*every]
+		if len(text) <= longestNull || !ascii && !isASCII(text) {
+			v.setCell(Cell{text, decimalComma, true})
+		} else {
+			v.Kind, v.Unset, v.Tabled, v.N, v.Text = KindCell, false, true, mark, text
+		}
 	}
 }
 

@@ -14,6 +14,14 @@ func (f *Path) Clear(values []Value) {
 	}
 }
 
+// ClearEvent is Clear for all values of a Set in which only the event and its fields are mentioned.
+func ClearEvent(values []Value) {
+	values[0].Kind, values[0].Unset = KindMissing, false
+	for i := rootCount; i < len(values); i++ {
+		values[i].Kind, values[i].Unset = KindMissing, false
+	}
+}
+
 // forget marks the fields below f as missing.
 func (f *Path) forget(values []Value) {
 	for _, child := range f.Children {
@@ -107,7 +115,7 @@ func (f *Path) Fail(err error, values []Value) {
 // EachItem fills item from each of a list's items in turn, until visit returns false. It says whether v is a list.
 func (v *Value) EachItem(item *Path, values []Value, visit func() bool) bool {
 	if v.Kind == KindEncoded {
-		return v.Tree.(EncodedList).EachItem(item, values, visit)
+		return v.Tree.(EncodedList).EachItem(v.Text, item, values, visit)
 	}
 	if list, ok := v.Tree.([]any); ok && v.Kind == KindTree {
 		for _, tree := range list {

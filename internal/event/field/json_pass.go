@@ -1,8 +1,19 @@
 package field
 
-// pass validates an object or array in which no field is mentioned, from its opening bracket
-// on. That is most of a large event, so it is one loop, with a call only for what is rare.
+import "ringwatch/internal/text/bytemask"
+
+// pass validates an object or array in which no field is mentioned, from its opening bracket on. That is most of a large event.
 func (s *scanner) pass(text string, i, depth int) int {
+	if bytemask.Fast && depth+maxBlockDepth <= MaxDepth {
+		if end := passBlocks(text, i); end >= 0 {
+			return end
+		}
+	}
+	return s.passTokens(text, i, depth)
+}
+
+// passTokens is pass for any text and processor. It is one loop, with a call only for what is rare.
+func (s *scanner) passTokens(text string, i, depth int) int {
 	// closers has the bracket that ends each open container.
 	var closers [MaxDepth + 1]byte
 	outside, isName := depth, false

@@ -55,12 +55,12 @@ func AppendKey(dst []byte, v *Value) ([]byte, error) {
 	}
 }
 
-// KeyText is what AppendKey would add, where that is a part of the value's own text.
-func (v *Value) KeyText() (text string, ok bool) {
-	if v.Kind == KindCell && isASCII(v.Text) {
-		return cellKey(v), true
+// CellKey is what AppendKey would add for a cell, which is a part of the cell's own text.
+func (v *Value) CellKey() (text string, ok bool) {
+	if v.Kind != KindCell || !isASCII(v.Text) {
+		return "", false
 	}
-	return v.Text, v.Kind == KindText
+	return cellKey(v), true
 }
 
 // AppendDoubleKey spells a double as AppendKey does.

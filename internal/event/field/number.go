@@ -18,19 +18,21 @@ func ParseInt(s string) (int64, bool) {
 		return 0, false
 	}
 	var n uint64
-	for ; len(s) >= 8 && notDigits(wordAt(s, 0)) == 0; s = s[8:] {
-		// Neighbouring digits join into pairs, those into fours, and those into one number.
-		w := wordAt(s, 0) - ones*'0'
-		w = (w*10 + w>>8) & 0x00ff00ff00ff00ff
-		w = (w*100 + w>>16) & 0x0000ffff0000ffff
-		n = n*100_000_000 + (w*10_000+w>>32)&0xffffffff
-	}
-	for i := range len(s) {
-		digit := s[i] - '0'
+	for len(s) > 16 || len(s) < 8 && s != "" {
+		digit := s[0] - '0'
 		if digit > 9 {
 			return 0, false
 		}
-		n = n*10 + uint64(digit)
+		n, s = n*10+uint64(digit), s[1:]
+	}
+	if s != "" {
+		// The two words may overlap, so the first is moved up and filled with zeros.
+		shift := uint(16-len(s)) * 8
+		high, low := wordAt(s, 0)<<shift|ones*'0'>>(64-shift), wordAt(s, len(s)-8)
+		if notDigits(high)|notDigits(low) != 0 {
+			return 0, false
+		}
+		n = n*1e16 + eightDigits(high)*1e8 + eightDigits(low)
 	}
 	if negative {
 		return -int64(n), n <= 1<<63

@@ -49,6 +49,9 @@ type Set struct {
 	undotted  bool
 }
 
+// rootCount is how many Roots a Set has. They have the first indexes, and the event the very first.
+const rootCount = 6
+
 // NewSet has only the roots.
 func NewSet() *Set {
 	s := &Set{}

@@ -32,9 +32,9 @@ type Defaulted interface{ DefaultValue() any }
 // EncodedList is a list of Avro or Protobuf that is decoded only as far as it is needed.
 type EncodedList interface {
 	// Decode gives all the items, or an error.
-	Decode() any
+	Decode(encoded string) any
 	// EachItem is as for a Value, but false for an error.
-	EachItem(item *Path, values []Value, visit func() bool) bool
+	EachItem(encoded string, item *Path, values []Value, visit func() bool) bool
 }
 
 // Kind says what a Value holds, and where.
@@ -205,7 +205,7 @@ func (v *Value) Native() any {
 		v.Kind, v.Tree = KindTree, tree
 		return tree
 	case KindEncoded:
-		tree := v.Tree.(EncodedList).Decode()
+		tree := v.Tree.(EncodedList).Decode(v.Text)
 		if _, failed := tree.(error); !failed {
 			*v = Value{Kind: KindTree, Tree: tree}
 		}
@@ -265,10 +265,14 @@ func Quote(text string) string {
 
 // IsObject says whether the value has members, as text that holds a JSON object does.
 func (v *Value) IsObject() bool {
-	switch v.Kind {
-	case KindJSON:
+	if v.Kind == KindJSON {
 		return v.Text[0] == '{'
-	case KindText:
+	}
+	return v.standsForObject()
+}
+
+func (v *Value) standsForObject() bool {
+	if v.Kind == KindText {
 		return holdsObject(v.Text)
 	}
 	_, ok := v.Tree.(map[string]any)

@@ -25,6 +25,14 @@ func notPlain(w uint64) uint64 {
 
 func notDigits(w uint64) uint64 { return ((w + ones*(0x7f-'9')) | (w - ones*'0')) & highs }
 
+// eightDigits joins neighbouring digits into pairs, those into fours, and those into one number.
+func eightDigits(w uint64) uint64 {
+	w -= ones * '0'
+	w = (w*10 + w>>8) & 0x00ff00ff00ff00ff
+	w = (w*100 + w>>16) & 0x0000ffff0000ffff
+	return (w*10_000 + w>>32) & 0xffffffff
+}
+
 // passDigits is the index of the first byte from i on that is no digit, or the text's length.
 func passDigits(text string, i int) int {
 	for ; len(text)-i >= 8; i += 8 {

@@ -49,12 +49,13 @@ func (f *File) startAvro(content *bufio.Reader) error {
 	if err := a.readHeader(); err != nil {
 		return cutOff(err)
 	}
-	f.next = a.next
-	f.parse = func(b *Batch, found *item, rec *record.Record) error {
-		rec.Value = b.data[found.start:found.end]
-		b.datum = decode.Datum{Schema: a.schema, Data: rec.Value}
-		rec.Decoded = &b.datum
-		return nil
+	f.next, f.inRuns = a.next, true
+	f.parse = func(b *Batch, items []item, records []record.Record) (int, error) {
+		for i := range items {
+			b.datums[i] = decode.Datum{Schema: a.schema, Data: b.data[items[i].start:items[i].end]}
+			records[i].Value, records[i].Decoded = b.datums[i].Data, &b.datums[i]
+		}
+		return len(items), nil
 	}
 	return nil
 }

@@ -19,19 +19,23 @@ import (
 const (
 	batchBytes = 128 << 10
 	batchItems = 2048
+	runRecords = 64
 )
 
 // Batch is a run of consecutive records of one file. It may be filled again and
 // again, from any file, and then allocates nothing more.
 type Batch struct {
 	file *File
-	// name and parse are the file's as they were at Fill, since they change with a workbook's sheet.
-	name  string
-	parse func(*Batch, *item, *record.Record) error
+	// name, parse, table and inRuns are the file's as they were at Fill, since they change with a workbook's sheet.
+	name   string
+	parse  parser
+	table  *tableReader
+	inRuns bool
 	// before counts the file's earlier records.
-	before int64
-	items  []item
-	data   []byte
+	before   int64
+	items    []item
+	contents []content
+	data     []byte
 	// weight counts the bytes of items that are not in data.
 	weight int
 	// cells are those of a table's rows that have been split.
@@ -39,10 +43,12 @@ type Batch struct {
 	// isUTF8 spares each record its own check.
 	isUTF8 bool
 
-	record   record.Record
-	row      record.Row
-	datum    decode.Datum
-	repaired []byte
+	// These have an entry for each record of a run.
+	records [runRecords]record.Record
+	rows    [runRecords]record.Row
+	datums  [runRecords]decode.Datum
+	grid    record.Grid
+
 	topic    []byte
 	envelope fastjson.Parser
 }
@@ -53,10 +59,16 @@ type item struct {
 	// start and end index data or, in a table's row that is no longer a line, cells.
 	start, end int
 	isLine     bool
-	decoded    any
-	err        error
+	// content counts from 1 in the batch's contents, or is zero. So an item has no pointer, and is cheap to write.
+	content int32
 	// position is the place in an XES trace or a streamed list, and stamp a time in Unix nanoseconds. Either may be zero.
 	position, stamp int64
+}
+
+// content is what an item has that is not text.
+type content struct {
+	decoded any
+	err     error
 }
 
 // span is a part of a batch's data.
@@ -66,13 +78,15 @@ type span struct{ start, end int }
 // *Error that ends the file, together with the records that came before it.
 func (f *File) Fill(b *Batch) error {
 	b.file, b.items, b.data, b.cells, b.weight = f, b.items[:0], b.data[:0], b.cells[:0], 0
+	clear(b.contents)
+	b.contents = b.contents[:0]
 	var err error
 	if f.partEnded {
 		start := f.parts[0]
 		f.parts, f.partEnded = f.parts[1:], false
 		err = start()
 	}
-	b.name, b.parse, b.before = f.Name+f.part, f.parse, f.records
+	b.name, b.parse, b.table, b.inRuns, b.before = f.Name+f.part, f.parse, f.table, f.inRuns, f.records
 	// Counting turns, not items, lets the caller stop in a file of blank lines.
 	for turn := 0; err == nil && turn < batchItems && len(b.items) < batchItems && len(b.data)+b.weight < batchBytes; turn++ {
 		err = f.next(b)
@@ -96,7 +110,20 @@ func (b *Batch) add(line int64, text []byte) *item {
 	return added
 }
 
-func (b *Batch) addBad(line int64, err error) { b.items = append(b.items, item{line: line, err: err}) }
+func (b *Batch) addContent(found item, c content) {
+	b.contents = append(b.contents, c)
+	found.content = int32(len(b.contents))
+	b.items = append(b.items, found)
+}
+
+func (b *Batch) addBad(line int64, err error) { b.addContent(item{line: line}, content{err: err}) }
+
+func (b *Batch) errorOf(found *item) error {
+	if found.content == 0 {
+		return nil
+	}
+	return b.contents[found.content-1].err
+}
 
 // addIfTooLong makes a bad record of an overlong line, and returns any other error.
 func (b *Batch) addIfTooLong(line int64, err error) error {
@@ -120,36 +147,81 @@ func (b *Batch) Len() int { return len(b.items) }
 // Record returns record i, whose Offset is its line. It is valid until the next
 // call. An error concerns that record alone, and leaves its Offset set.
 func (b *Batch) Record(i int) (*record.Record, error) {
-	found := &b.items[i]
-	b.record, b.topic = record.Record{}, nil
-	if b.record.Offset, b.record.Position = found.line, found.position; found.position == 0 {
-		b.record.Position = b.before + int64(i) + 1
-	}
-	if found.err != nil {
-		return &b.record, found.err
-	}
-	return &b.record, b.parse(b, found, &b.record)
+	_, err := b.parseRun(i, 1)
+	return &b.records[0], err
 }
 
-func parseDecoded(_ *Batch, found *item, rec *record.Record) error {
-	rec.Decoded = found.decoded
-	return nil
+// Run is Record for up to most records from number i on, as far as they have no error. It
+// is empty in a form whose records cannot be held together, or may each name a topic. With asGrid it may be one.
+func (b *Batch) Run(i, most int, asGrid bool) record.Run {
+	if !b.inRuns {
+		return record.Run{}
+	}
+	count := min(len(b.items)-i, most, runRecords)
+	if b.topic = nil; asGrid && b.table != nil {
+		if grid := b.table.grid(b, b.items[i:i+count]); grid != nil {
+			return record.Run{Grid: grid}
+		}
+	}
+	count, _ = b.parseRun(i, count)
+	return record.Run{Records: b.records[:count]}
+}
+
+func (b *Batch) parseRun(first, count int) (parsed int, err error) {
+	b.topic = nil
+	items, records, position := b.items[first:][:count], b.records[:count], b.before+int64(first)+1
+	clear(records)
+	for i := range items {
+		found, rec := &items[i], &records[i]
+		if rec.Offset, rec.Position = found.line, found.position; found.position == 0 {
+			rec.Position = position + int64(i)
+		}
+		if err := b.errorOf(found); err != nil && i == 0 {
+			return 0, err
+		} else if err != nil {
+			items = items[:i]
+			break
+		}
+	}
+	return b.parse(b, items, records[:len(items)])
+}
+
+// parser makes a record of each of some items, up to one that has an error. It runs beside a file's next, so it changes only the batch.
+type parser func(b *Batch, items []item, records []record.Record) (parsed int, err error)
+
+// oneByOne makes a parser of a function for one item.
+func oneByOne(parse func(*Batch, *item, *record.Record) error) parser {
+	return func(b *Batch, items []item, records []record.Record) (int, error) {
+		for i := range items {
+			if err := parse(b, &items[i], &records[i]); err != nil {
+				return i, err
+			}
+		}
+		return len(items), nil
+	}
+}
+
+func parseDecoded(b *Batch, items []item, records []record.Record) (int, error) {
+	for i := range items {
+		records[i].Decoded = b.contents[items[i].content-1].decoded
+	}
+	return len(items), nil
 }
 
 var errCodePage = errors.New("the text is not UTF-8 and its code page cannot be told; " +
 	"name it with --encoding, such as windows-1251, windows-1250 or shift_jis")
 
-// repair makes UTF-8 of text in a legacy code page. The result is valid until the next call.
+// repair makes UTF-8 of text in a legacy code page.
 func (b *Batch) repair(text []byte, line int64) ([]byte, error) {
 	if b.isUTF8 || utf8.Valid(text) {
 		return text, nil
 	}
-	var western bool
-	if b.repaired, western = charset.AppendRepaired(b.repaired[:0], text); !western {
+	repaired, western := charset.AppendRepaired(make([]byte, 0, len(text)+len(text)/8), text)
+	if !western {
 		return nil, errCodePage
 	}
 	b.file.notes.add(line, "text that is not UTF-8 was read as windows-1252; --encoding names another code page")
-	return b.repaired, nil
+	return repaired, nil
 }
 
 // notes keeps the first line of each kind of warning.

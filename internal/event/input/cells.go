@@ -2,16 +2,13 @@ package input
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"math/bits"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"ringwatch/internal/event/field"
+	"ringwatch/internal/event/record"
 )
 
 // cellReader splits rows into cells. encoding/csv has no bound on a row, and
@@ -64,7 +61,7 @@ func (r cellReader) row(b *Batch) (item, error) {
 		} else {
 			cell, more = line, false
 		}
-		b.data = append(b.data, trimCell(cell)...)
+		b.data = append(b.data, record.TrimCell(field.View(cell))...)
 		b.cells = append(b.cells, span{start, len(b.data)})
 		if len(b.cells)-found.start > maxColumns {
 			return found, errTooManyColumns
@@ -75,29 +72,11 @@ func (r cellReader) row(b *Batch) (item, error) {
 }
 
 // splitLine appends the cells of a line that has no quote, as row would find them. They share its memory.
-func splitLine(cells []string, line []byte, separator byte) []string {
-	const ones, lows = 0x0101010101010101, 0x7f7f7f7f7f7f7f7f
-	text, start, i := field.View(line), 0, 0
-	for ; len(line)-i >= 8; i += 8 {
-		// The top bit of each byte is set just where it is the separator.
-		w := binary.LittleEndian.Uint64(line[i:]) ^ ones*uint64(separator)
-		for marks := ^((w&lows + lows) | w | lows); marks != 0; marks &= marks - 1 {
-			end := i + bits.TrailingZeros64(marks)>>3
-			cells, start = append(cells, text[start:end]), end+1
-		}
+func splitLine(cells []string, line string, separator byte) []string {
+	for end := strings.IndexByte(line, separator); end >= 0; end = strings.IndexByte(line, separator) {
+		cells, line = append(cells, record.TrimCell(line[:end])), line[end+1:]
 	}
-	for ; i < len(line); i++ {
-		if line[i] == separator {
-			cells, start = append(cells, text[start:i]), i+1
-		}
-	}
-	cells = append(cells, text[start:])
-	for i, cell := range cells {
-		if cell != "" && (!isPlain(cell[0]) || !isPlain(cell[len(cell)-1])) {
-			cells[i] = strings.TrimFunc(cell, isPadding)
-		}
-	}
-	return cells
+	return append(cells, record.TrimCell(line))
 }
 
 // opensCell takes the rest of a line that has as many tabs as a row. Its quote opens a
@@ -175,18 +154,6 @@ func (r cellReader) quoted(b *Batch, line []byte) ([]byte, error) {
 		}
 	}
 }
-
-func trimCell(cell []byte) []byte {
-	if len(cell) == 0 || (isPlain(cell[0]) && isPlain(cell[len(cell)-1])) {
-		return cell
-	}
-	return bytes.TrimFunc(cell, isPadding)
-}
-
-func isPlain(b byte) bool { return b-'!' < utf8.RuneSelf-'!' }
-
-// isPadding takes NUL too, with which fixed-width exports pad.
-func isPadding(r rune) bool { return r == 0 || unicode.IsSpace(r) }
 
 // cell returns the bounds in data of the batch's cell number i.
 func (b *Batch) cell(i int) (start, end int) {

@@ -21,7 +21,7 @@ func TestALineWithoutQuotesSplitsAsAnyRowDoes(t *testing.T) {
 			t.Fatal(err)
 		}
 		row, err := cellReader{lines: &lines, separator: separator}.row(&batch)
-		if got, want := splitLine(nil, []byte(line), separator), batch.cellsOf(row); err != nil || !slices.Equal(got, want) {
+		if got, want := splitLine(nil, line, separator), batch.cellsOf(row); err != nil || !slices.Equal(got, want) {
 			t.Fatalf("%q: got %q, want %q; error %v", line, got, want, err)
 		}
 	}

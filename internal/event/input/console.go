@@ -160,7 +160,7 @@ func (c *consoleReader) cutLabels(line []byte, rec *record.Record) ([]byte, erro
 // next takes a line and, where labels show where records start, the further lines of its value.
 func (c *consoleReader) next(b *Batch) error {
 	count, lines := len(b.items), &c.file.lines
-	if err := c.file.addLine(b, isStatus); err != nil || !c.labelled || len(b.items) == count || b.items[count].err != nil {
+	if err := c.file.addLine(b, isStatus); err != nil || !c.labelled || len(b.items) == count || b.errorOf(&b.items[count]) != nil {
 		return err
 	}
 	for found := &b.items[count]; found.end-found.start <= MaxRecordBytes; found.end = len(b.data) {

@@ -14,8 +14,6 @@ import (
 	"io"
 
 	"golang.org/x/text/encoding"
-
-	"ringwatch/internal/event/record"
 )
 
 const (
@@ -71,9 +69,12 @@ type File struct {
 	raw   *rawFile
 	lines lineReader
 	// next adds one item to a batch, or none, or a run of lines. Its errors end the file.
-	next func(*Batch) error
-	// parse makes a record of an item. It runs beside next, so it changes only the batch.
-	parse      func(*Batch, *item, *record.Record) error
+	next  func(*Batch) error
+	parse parser
+	// table is nil unless the file is one.
+	table *tableReader
+	// inRuns says that parse leaves the batch's earlier records valid, and names no topic.
+	inRuns     bool
 	notes      notes
 	avroSchema string
 	// parts each start one of a workbook's remaining sheets, and part names the current one.

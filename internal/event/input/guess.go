@@ -46,7 +46,7 @@ func (f *File) chooseTextForm(name string, sample []byte, converted bool, option
 		format = "json"
 	} else if format == "" || format == "auto" {
 		if console := newConsoleReader(f, afterPreamble(sample), options.Spec); console != nil {
-			f.next, f.parse = console.next, console.parse
+			f.next, f.parse = console.next, oneByOne(console.parse)
 			return nil
 		}
 		format = guessFormat(name, sample, options)

@@ -164,7 +164,7 @@ func decimalMarks(sample []byte, reader cellReader, table layout, used []bool) (
 	_ = sampledRows(sample, reader, sampleRows, func(line int64, cells []string) {
 		for i, cell := range cells {
 			switch {
-			case line <= table.headerLine || i >= len(used) || !used[i]:
+			case line <= table.headerLine || i >= len(used) || !used[i] || !strings.ContainsAny(cell, ",."):
 			case commaDecimal.MatchString(cell):
 				commas++
 			case pointDecimal.MatchString(cell):

@@ -26,17 +26,18 @@ func (f *File) startJSON(sample []byte, options Options) error {
 	var wrapper *wrapperReader
 	switch {
 	case options.Format == "kcat":
-		f.parse = dumpParser{tool: kcat, spec: spec}.parse
+		f.parse = oneByOne(dumpParser{tool: kcat, spec: spec}.parse)
 	case options.Format != "json" && dumpingTool(text, spec) != "":
-		f.parse = dumpParser{tool: dumpingTool(text, spec), spec: spec}.parse
+		f.parse = oneByOne(dumpParser{tool: dumpingTool(text, spec), spec: spec}.parse)
 	default:
 		if wrapper, err = newWrapperReader(reader, text, spec); err != nil {
 			return err
 		}
+		f.inRuns = wrapper == nil
 	}
 	switch {
 	case wrapper != nil:
-		f.lines.number, f.next, f.parse = 1, wrapper.next, parseUnwrapped(spec.isText())
+		f.lines.number, f.next, f.parse = 1, wrapper.next, oneByOne(parseUnwrapped(spec.isText()))
 	case reader.oneLine:
 		f.next = f.lineSource(text, isNoJSON)
 	default:
@@ -75,9 +76,11 @@ func isOneValueALine(text []byte) bool {
 // isNoJSON recognises the lines that may stand between JSON values.
 func isNoJSON(line []byte) bool { return isRemark(line) || isStatus(line) }
 
-func parseJSON(b *Batch, found *item, rec *record.Record) (err error) {
-	rec.IsJSON = true
-	return parseText(b, found, rec)
+func parseJSON(b *Batch, items []item, records []record.Record) (int, error) {
+	for i := range records {
+		records[i].IsJSON = true
+	}
+	return parseText(b, items, records)
 }
 
 // valueReader finds the values of JSON arrays, and values that follow one

@@ -10,6 +10,8 @@ import (
 // lineReader reads text with any kind of line end, and counts its lines.
 type lineReader struct {
 	*bufio.Reader
+	// source is what Reader reads, or nil if something stands between them.
+	source *pushback
 	// number is that of the last line begun.
 	number int64
 	// unfinished says that the last line was too long and its rest is still to come.
@@ -19,10 +21,11 @@ type lineReader struct {
 
 // start returns a sample of the text's beginning, valid until the first read.
 func (l *lineReader) start(text io.Reader) ([]byte, error) {
-	l.Reader = bufio.NewReaderSize(text, sampleBytes)
+	l.source = &pushback{text: text}
+	l.Reader = bufio.NewReaderSize(l.source, sampleBytes)
 	sample, err := peek(l.Reader, sampleBytes)
 	if err == nil && bytes.IndexByte(bytes.TrimSpace(sample), '\n') < 0 && bytes.IndexByte(bytes.TrimSpace(sample), '\r') >= 0 {
-		l.Reader = bufio.NewReaderSize(returnsAsNewlines{l.Reader}, sampleBytes)
+		l.Reader, l.source = bufio.NewReaderSize(returnsAsNewlines{l.Reader}, sampleBytes), nil
 		return peek(l.Reader, sampleBytes)
 	}
 	return sample, err
@@ -30,7 +33,7 @@ func (l *lineReader) start(text io.Reader) ([]byte, error) {
 
 // grow makes room to peek further, up to a little more than a record.
 func (l *lineReader) grow() {
-	l.Reader = bufio.NewReaderSize(l.Reader, min(4*l.Size(), MaxRecordBytes)+sampleBytes)
+	l.Reader, l.source = bufio.NewReaderSize(l.Reader, min(4*l.Size(), MaxRecordBytes)+sampleBytes), nil
 }
 
 // sampleUntil lengthens a sample until it is enough, or longer than a record, or the whole text.
@@ -72,35 +75,6 @@ func (l *lineReader) line() ([]byte, error) {
 		line = line[:len(line)-1]
 	}
 	return line, nil
-}
-
-// takeRun adds lines that are already in the buffer to a batch, each as an item, for as long as
-// they are wanted. It is what line and Batch.add would do, with one copy for all, and counts them.
-func (l *lineReader) takeRun(b *Batch, wanted func(line []byte) bool) (count int) {
-	ahead, _ := l.Peek(min(l.Buffered(), max(batchBytes-len(b.data), 0)))
-	if l.unfinished || len(ahead) == 0 {
-		return 0
-	}
-	taken, base := 0, len(b.data)
-	for len(b.items) < batchItems {
-		length := bytes.IndexByte(ahead[taken:], '\n')
-		end := taken + length
-		for end > taken && ahead[end-1] == '\r' {
-			end--
-		}
-		if end <= taken || !wanted(ahead[taken:end]) {
-			break
-		}
-		count++
-		b.items = append(b.items, item{})
-		added := &b.items[len(b.items)-1]
-		added.line, added.start, added.end, added.isLine = l.number+int64(count), base+taken, base+end, true
-		taken += length + 1
-	}
-	l.number += int64(count)
-	b.data = append(b.data, ahead[:taken]...)
-	_, _ = l.Discard(taken) // they are buffered
-	return count
 }
 
 // finishLine completes a line that is longer than the buffer or has no end.

@@ -77,7 +77,7 @@ func (f *File) startParquet(content *bufio.Reader, name string, options Options)
 		p.root = &parquetNode{Column: opened.Root()}
 	}
 	p.columns, p.groups, p.folders = p.root.columns, opened.RowGroups(), folderColumns(name, opened.Root())
-	f.next, f.parse = p.next, parseDecoded
+	f.next, f.parse, f.inRuns = p.next, parseDecoded, true
 	return nil
 }
 
@@ -180,7 +180,8 @@ func (p *parquetReader) next(b *Batch) (err error) {
 		return p.err
 	}
 	maps.Copy(event, p.folders)
-	b.items, b.weight = append(b.items, item{line: p.file.lines.number, decoded: event}), b.weight+size
+	b.addContent(item{line: p.file.lines.number}, content{decoded: event})
+	b.weight += size
 	return nil
 }
 

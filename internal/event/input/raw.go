@@ -24,6 +24,8 @@ const (
 	// bytes at more than maxExpansion times its size is a decompression bomb.
 	maxExpansion  = 1000
 	freeExpansion = 256 << 20
+	// rawBufferBytes is less than a batch reads at once, so that such a read goes past the buffer.
+	rawBufferBytes = 32 << 10
 )
 
 // rawFile is an input's bytes as they are stored.
@@ -128,7 +130,7 @@ var foreignForms = []struct{ magic, advice string }{
 
 // unpack returns the content, decompressed if need be.
 func (r *rawFile) unpack() (*bufio.Reader, error) {
-	stored := bufio.NewReaderSize(r, sampleBytes)
+	stored := bufio.NewReaderSize(r, rawBufferBytes)
 	content := stored
 	head, err := peek(content, 8)
 	if err != nil {
@@ -140,7 +142,7 @@ func (r *rawFile) unpack() (*bufio.Reader, error) {
 		if err != nil {
 			return nil, fmt.Errorf("damaged gzip data: %w", err)
 		}
-		content = bufio.NewReaderSize(&expansion{name: "gzip", unpacked: unpacked, raw: r}, sampleBytes)
+		content = bufio.NewReaderSize(&expansion{name: "gzip", unpacked: unpacked, raw: r}, rawBufferBytes)
 	// The second magic is a skippable frame, with which pzstd starts.
 	case bytes.HasPrefix(head, []byte("\x28\xb5\x2f\xfd")), bytes.HasPrefix(head, []byte("\x50\x2a\x4d\x18")):
 		unpacked, err := newZstdReader(content)
@@ -148,9 +150,9 @@ func (r *rawFile) unpack() (*bufio.Reader, error) {
 			return nil, err
 		}
 		r.closers = append(r.closers, unpacked.Close)
-		content = bufio.NewReaderSize(&expansion{name: "zstd", unpacked: unpacked, raw: r}, sampleBytes)
+		content = bufio.NewReaderSize(&expansion{name: "zstd", unpacked: unpacked, raw: r}, rawBufferBytes)
 	case len(head) > 4 && bytes.HasPrefix(head, []byte("BZh")) && string(head[4:]) == "1AY&":
-		content = bufio.NewReaderSize(&expansion{name: "bzip2", unpacked: bzip2.NewReader(content), raw: r}, sampleBytes)
+		content = bufio.NewReaderSize(&expansion{name: "bzip2", unpacked: bzip2.NewReader(content), raw: r}, rawBufferBytes)
 	}
 	if content != stored {
 		r.direct = nil

@@ -80,7 +80,7 @@ func (f *File) startTable(sample []byte, format string, options Options) error {
 	if t.cells.isSheet {
 		f.lines.number = int64(countRows(sample, found.headerLine))
 	}
-	f.next, f.parse = t.next, t.parse
+	f.next, f.parse, f.table, f.inRuns = t.next, t.parse, t, true
 	return nil
 }
 
@@ -118,7 +118,7 @@ func (t *tableReader) chooseDecimalMark(sample []byte, found layout, setting str
 	}
 }
 
-// isOrdinary is true of a line that is surely one whole row and an event. Splitting it can wait for parse, which runs on all cores.
+// isOrdinary is true of a line without quotes that is surely one whole row and an event. Splitting it can wait for parse, which runs on all cores.
 func (t *tableReader) isOrdinary(line []byte) bool {
 	first, text := line[0]|0x20, field.View(line)
 	switch {
@@ -131,11 +131,11 @@ func (t *tableReader) isOrdinary(line []byte) bool {
 			}
 		}
 	}
-	return bytes.IndexByte(line, '"') < 0
+	return true
 }
 
 func (t *tableReader) next(b *Batch) error {
-	if t.rows > 0 && !t.cells.isSheet && t.file.lines.takeRun(b, t.isOrdinary) > 0 {
+	if t.rows > 0 && !t.cells.isSheet && t.file.lines.takeRun(b, true, t.isOrdinary) > 0 {
 		return nil
 	}
 	start := len(b.data)
@@ -223,80 +223,4 @@ func (t *tableReader) isAtEnd() bool {
 	const enough = 4096
 	rest, _ := t.file.lines.Peek(enough)
 	return len(rest) < enough && len(bytes.Trim(rest, " \t\r\n,;|\"`")) == 0
-}
-
-func (t *tableReader) parse(b *Batch, row *item, rec *record.Record) error {
-	cells := b.row.Cells[:0]
-	if row.isLine {
-		cells = splitLine(cells, b.data[row.start:row.end], t.cells.separator)
-	} else {
-		for _, cell := range b.cells[row.start:row.end] {
-			cells = append(cells, field.View(b.data[cell.start:cell.end]))
-		}
-	}
-	if len(cells) < t.width {
-		return t.wrongWidth(len(cells))
-	}
-	b.row.Table, b.row.Cells = t.table, cells[:t.width]
-	if !b.isUTF8 {
-		if err := t.repair(b, row.line); err != nil {
-			return err
-		}
-	}
-	for _, column := range t.usedColumns {
-		if cell := cells[column]; len(cell) > 4 && (cell[len(cell)-4] == t.doubtfulMark || cell[len(cell)-4] == 'E') {
-			if err := t.checkNumber(cell, column, row.line); err != nil {
-				return err
-			}
-		}
-	}
-	// The header may end in columns that have no name.
-	for column := len(t.used); column < len(cells); column++ {
-		if cells[column] != "" {
-			return t.wrongWidth(len(cells))
-		}
-	}
-	rec.Row = &b.row
-	return nil
-}
-
-// repair makes UTF-8 of the cells of the batch's row.
-func (t *tableReader) repair(b *Batch, line int64) error {
-	for column, cell := range b.row.Cells {
-		switch repaired, err := b.repair([]byte(cell), line); {
-		case err == nil:
-			b.row.Cells[column] = string(repaired)
-		case t.used[column]:
-			return fmt.Errorf("column %q: %w", t.table.Columns[column], err)
-		default:
-			b.row.Cells[column] = strings.ToValidUTF8(cell, "\ufffd")
-		}
-	}
-	return nil
-}
-
-// shortened is how a spreadsheet saves a number of twelve digits or more, such as an id or a Unix time.
-var shortened = regexp.MustCompile(`^[1-9]([.,]\d{1,5})?E\+(1[1-9]|[2-9]\d)$`)
-
-// checkNumber looks for two spellings, which both show in the fourth byte from the end.
-func (t *tableReader) checkNumber(cell string, column int, line int64) error {
-	switch sign := cell[len(cell)-4]; {
-	case sign == t.doubtfulMark && t.cells.isSheet && eitherMark.MatchString(cell):
-		return fmt.Errorf("column %q: the text %s may have a decimal or a thousands mark; make it a number, or give --decimal point if it marks thousands",
-			t.table.Columns[column], cell)
-	case sign == t.doubtfulMark && eitherMark.MatchString(cell):
-		return fmt.Errorf("column %q: %s may have a decimal or a thousands mark; say which marks decimals with --decimal point or --decimal comma",
-			t.table.Columns[column], cell)
-	case sign == 'E' && shortened.MatchString(cell):
-		t.file.notes.add(line, fmt.Sprintf("column %q has numbers like 1.23457E+18, as a spreadsheet rounds long ones; "+
-			"if they are ids or times, export the column as text", t.table.Columns[column]))
-	}
-	return nil
-}
-
-func (t *tableReader) wrongWidth(count int) error {
-	if count == 1 {
-		return fmt.Errorf("the row has 1 cell where the header has %d", t.width)
-	}
-	return fmt.Errorf("the row has %d cells where the header has %d", count, t.width)
 }

@@ -12,14 +12,19 @@ import (
 
 // startText reads lines in the format of their process, such as logfmt. Any line may be an event.
 func (f *File) startText(sample []byte) {
-	f.next, f.parse = f.lineSource(sample, func([]byte) bool { return false }), parseText
+	f.next, f.parse, f.inRuns = f.lineSource(sample, func([]byte) bool { return false }), parseText, true
 }
 
-func parseText(b *Batch, found *item, rec *record.Record) (err error) {
-	if rec.Value = b.data[found.start:found.end]; !b.isUTF8 {
-		rec.Value, err = b.repair(rec.Value, found.line)
+func parseText(b *Batch, items []item, records []record.Record) (parsed int, err error) {
+	for i := range items {
+		records[i].Value = b.data[items[i].start:items[i].end]
 	}
-	return err
+	for i := 0; i < len(items) && !b.isUTF8; i++ {
+		if records[i].Value, err = b.repair(records[i].Value, items[i].line); err != nil {
+			return i, err
+		}
+	}
+	return len(items), nil
 }
 
 // lineSource makes an item of each line that is neither blank nor passed over.
@@ -28,7 +33,7 @@ func (f *File) lineSource(sample []byte, passOver func([]byte) bool) func(*Batch
 		return (&criReader{file: f, begun: map[string]*criLine{}}).next
 	}
 	return func(b *Batch) error {
-		if f.lines.takeRun(b, opensObject) > 0 {
+		if f.lines.takeRun(b, false, opensObject) > 0 {
 			return nil
 		}
 		return f.addLine(b, passOver)

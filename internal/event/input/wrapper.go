@@ -130,8 +130,9 @@ func (w *wrapperReader) followOTLP(sample []byte, spec Spec) {
 // parseUnwrapped takes the quotes off an event that the wrapper holds as a string.
 func parseUnwrapped(isText bool) func(*Batch, *item, *record.Record) error {
 	return func(b *Batch, found *item, rec *record.Record) error {
-		err := parseJSON(b, found, rec)
-		rec.Streamed = found.position != 0
+		var err error
+		rec.Value, err = b.repair(b.data[found.start:found.end], found.line)
+		rec.IsJSON, rec.Streamed = true, found.position != 0
 		if text := unquoted(rec.Value); text != nil {
 			rec.Value, rec.IsJSON = text, !isText
 		}

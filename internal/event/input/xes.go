@@ -30,7 +30,7 @@ type xesReader struct {
 	// trace holds the attributes of the open trace, or is nil outside one.
 	trace map[string]any
 	// held are the trace's events, which wait for attributes that may follow them.
-	held      []item
+	held      []heldEvent
 	heldBytes int
 	streaming bool
 	// position counts the events of the open trace.
@@ -65,7 +65,7 @@ func (f *File) startXES(converted bool) {
 		x.budget.Reader = bufio.NewReader(declared.NewDecoder().Reader(f.lines.Reader))
 		return x.budget, nil
 	}
-	f.next, f.parse = x.next, parseDecoded
+	f.next, f.parse, f.inRuns = x.next, parseDecoded, true
 }
 
 func (x *xesReader) token() (xml.Token, error) {
@@ -137,9 +137,14 @@ func (x *xesReader) addTraceAttribute(element xml.StartElement) error {
 	return attribute.err
 }
 
+type heldEvent struct {
+	item item
+	content
+}
+
 func (x *xesReader) addEvent(b *Batch) error {
 	x.position++
-	found := item{line: x.file.lines.number, position: x.position}
+	found := heldEvent{item: item{line: x.file.lines.number, position: x.position}}
 	attributes, err := x.children(0)
 	if err != nil {
 		return err
@@ -164,8 +169,9 @@ func (x *xesReader) addEvent(b *Batch) error {
 func (x *xesReader) release(b *Batch) {
 	for _, found := range x.held {
 		maps.Copy(found.decoded.(map[string]any), x.trace)
+		b.addContent(found.item, found.content)
 	}
-	b.items, b.weight = append(b.items, x.held...), b.weight+x.heldBytes
+	b.weight += x.heldBytes
 	x.held, x.heldBytes = x.held[:0], 0
 }
 

@@ -59,28 +59,37 @@ func (m *FactMaker) Append(dst []fact.Fact, event *Event) []fact.Fact {
 	return m.appendFacts(dst, event, m.plan.EpochOf(event.Time))
 }
 
-// Lend is Append for a caller that knows the event's epoch, and is done with the
-// facts before the event changes or the next call. It copies no key and leaves no garbage.
-func (m *FactMaker) Lend(dst []fact.Fact, event *Event, epoch int64) []fact.Fact {
+// Lend is Append for the events of some rows of a run, whose epochs are given. The caller
+// is done with the facts before the events change or the next call. It copies no key and leaves no garbage.
+func (m *FactMaker) Lend(dst []fact.Fact, events []Event, epochs *[RunRecords]int64, rows uint64) []fact.Fact {
 	m.lending, m.lent = true, m.lent[:0]
-	return m.appendFacts(dst, event, epoch)
+	for ; rows != 0; rows &= rows - 1 {
+		row := bits.TrailingZeros64(rows) % RunRecords
+		dst = m.appendFacts(dst, &events[row], epochs[row])
+	}
+	return dst
 }
 
 func (m *FactMaker) appendFacts(dst []fact.Fact, event *Event, epoch int64) []fact.Fact {
-	if m.sole != nil && len(event.Keys) == 1 && event.Keys[0].Space == m.sole.Space {
-		if word := &m.sole.Words[0]; event.Bits[0]&word.Delayed == 0 {
-			if set := event.Bits[0] & word.Read; set != 0 {
-				dst = append(dst, fact.Fact{})
-				f := &dst[len(dst)-1]
-				f.Epoch, f.Key, f.Bits, f.Word, f.Space = epoch, m.keep(event.Keys[0].Text), set, uint16(m.process.FirstWord), m.sole.Space
-				if set&word.Measured != 0 {
-					m.packed = m.describe(event, word, f, event.Time).Append(m.packed[:0])
-					f.Data = m.keepPacked()
-				}
-			}
-			return dst
-		}
+	if m.sole == nil || len(event.Keys) != 1 || event.Keys[0].Space != m.sole.Space || event.Bits[0]&m.sole.Words[0].Delayed != 0 {
+		return m.appendAny(dst, event, epoch)
 	}
+	word := &m.sole.Words[0]
+	set := event.Bits[0] & word.Read
+	if set == 0 {
+		return dst
+	}
+	dst = append(dst, fact.Fact{})
+	f := &dst[len(dst)-1]
+	f.Epoch, f.Key, f.Bits, f.Word, f.Space = epoch, m.keep(event.Keys[0].Text), set, uint16(m.process.FirstWord), m.sole.Space
+	if set&word.Measured != 0 {
+		m.packed = m.describe(event, word, f, event.Time).Append(m.packed[:0])
+		f.Data = m.keepPacked()
+	}
+	return dst
+}
+
+func (m *FactMaker) appendAny(dst []fact.Fact, event *Event, epoch int64) []fact.Fact {
 	has := m.takeKeys(event)
 	if m.needs.Linked != 0 && m.needs.Links(has) {
 		m.route = fact.Route{Keys: appendKeysIn(m.route.Keys[:0], m.keys, m.needs.Linked)}

@@ -2,12 +2,12 @@ package observe
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 	"strings"
 
 	"ringwatch/internal/event/expr"
 	"ringwatch/internal/event/field"
-	"ringwatch/internal/event/record"
 	"ringwatch/internal/fact"
 	"ringwatch/topology"
 )
@@ -42,16 +42,13 @@ func (o *Observer) compileKeys(p *topology.Process, compile compileFunc) {
 			o.keys = append(o.keys, reader)
 		}
 	}
-	o.hasSoleKey = len(o.keys) == 1 && o.keys[0].path != ""
+	o.keysAreFields = len(o.keys) > 0 && !slices.ContainsFunc(o.keys, func(key keyReader) bool { return key.path == "" || key.Each })
 }
 
 // findKeys fills in the event's keys. It is an error to lack one only if the
 // event would then count for no key at all, though a keyed rule reads it.
-func (o *Observer) findKeys(rec *record.Record, out *Event) error {
-	if o.hasSoleKey && o.findSoleKey(out) {
-		return nil
-	}
-	out.Keys, o.keyBuffer = out.Keys[:0], o.keyBuffer[:0]
+func (o *Observer) findKeys(out *Event) error {
+	out.Keys, o.keysFrom = out.Keys[:0], len(o.keyBuffer)
 	wanted := o.needs.Linked
 	for i := range o.needs.Scopes {
 		if scope := &o.needs.Scopes[i]; !scope.Global && reads(scope, out.Bits) {
@@ -81,20 +78,49 @@ func (o *Observer) findKeys(rec *record.Record, out *Event) error {
 	if err := o.checkTies(out.Keys); err != nil || wanted&^given == 0 {
 		return err
 	}
-	return o.noteLacking(rec, out, given, o.needs.Links(has))
+	return o.noteLacking(out, given, o.needs.Links(has))
 }
 
-// findSoleKey is the short way for the usual process, where its one key is text in a field.
-func (o *Observer) findSoleKey(out *Event) bool {
-	key := &o.keys[0]
-	v := &o.values[key.Field.Index]
-	text, isText := v.KeyText()
-	if !isText || text == "" || v.Unset || len(text) > field.MaxKeyBytes || key.Each {
-		return false
+// readKeys is findKeys for some rows. A key that is text in a field, as most are, needs no copy.
+func (o *Observer) readKeys(rows uint64) error {
+	others := rows
+	if o.keysAreFields {
+		others = 0
+		for i := range o.keys {
+			others |= o.takeTextKeys(i, rows&^others)
+		}
 	}
-	o.stats.SingleKeys |= 1 << key.Space
-	out.Key, out.HasKey, out.Keys = field.Bytes(text), true, append(out.Keys[:0], fact.Key{Space: key.Space, Text: text})
-	return true
+	for o.keyBuffer = o.keyBuffer[:0]; others != 0; others &= others - 1 {
+		if err := o.findKeys(o.enter(others)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// takeTextKeys sets key number i of some rows, and returns those in which it is no such text.
+func (o *Observer) takeTextKeys(i int, rows uint64) (others uint64) {
+	column, width, events, space := o.table[o.keys[i].Field.Index:], o.width, o.events, o.keys[i].Space
+	for rest := rows; rest != 0; rest &= rest - 1 {
+		row := bits.TrailingZeros64(rest)
+		v, event := &column[row*width], &events[row]
+		text, isText := v.Text, v.Kind == field.KindText
+		if !isText {
+			text, isText = v.CellKey()
+		}
+		if !isText || text == "" || v.Unset || len(text) > field.MaxKeyBytes {
+			others |= 1 << row
+			continue
+		}
+		if event.Keys = event.Keys[:i+1]; i == 0 {
+			event.Key, event.HasKey = field.Bytes(text), true
+		}
+		event.Keys[i] = fact.Key{Space: space, Text: text}
+	}
+	if others != rows {
+		o.stats.SingleKeys |= 1 << space
+	}
+	return others
 }
 
 func reads(scope *topology.Scope, bits []uint64) bool {
@@ -106,7 +132,7 @@ func reads(scope *topology.Scope, bits []uint64) bool {
 	return false
 }
 
-func (o *Observer) noteLacking(rec *record.Record, out *Event, given topology.SpaceSet, counts bool) error {
+func (o *Observer) noteLacking(out *Event, given topology.SpaceSet, counts bool) error {
 	var lacking *keyReader
 	for i := range o.needs.Scopes {
 		scope := &o.needs.Scopes[i]
@@ -122,7 +148,7 @@ func (o *Observer) noteLacking(rec *record.Record, out *Event, given topology.Sp
 	case lacking == nil:
 		return nil
 	case !counts:
-		return o.lacks(lacking.Expression, rec)
+		return o.lacks(lacking.Expression)
 	}
 	o.stats.Keyless++
 	o.stats.LackedKey = lacking.Name
@@ -190,7 +216,7 @@ func (o *Observer) appendKey(key *keyReader, v *field.Value, out *Event) error {
 	case err != nil:
 	case len(buffer)-start > field.MaxKeyBytes:
 		err = fmt.Errorf("the key is longer than the limit of %d bytes", field.MaxKeyBytes)
-	case len(buffer) > maxEventKeyBytes || len(out.Keys) == maxEventKeys:
+	case len(buffer)-o.keysFrom > maxEventKeyBytes || len(out.Keys) == maxEventKeys:
 		err = fmt.Errorf("an event is limited to %d keys, of %d KiB in all", maxEventKeys, maxEventKeyBytes>>10)
 	}
 	if err != nil {

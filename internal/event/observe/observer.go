@@ -3,14 +3,16 @@
 //
 // A record is first reduced to the fields that the spec mentions (package
 // field). Package expr evaluates the conditions on those, and eventtime reads the time.
+//
+// That happens in stages (stages.go), each one loop over a run of records, so that what
+// depends only on the spec is asked once a run. Observe takes a run of one record.
+// ObserveRun takes a longer one, and leaves it to Observe if any record is unreadable.
 package observe
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"math/bits"
-	"time"
 
 	"ringwatch/internal/event/decode"
 	"ringwatch/internal/event/eventtime"
@@ -65,8 +67,11 @@ type Observer struct {
 	propositions []*expr.Expression
 	needs        topology.Needs
 	keys         []keyReader
-	hasSoleKey   bool
-	keyBuffer    []byte
+	// keysAreFields says that each key is nothing but a field, and has no `each`.
+	keysAreFields bool
+	// keyBuffer spells the other keys of a run, and those of the current event from keysFrom on.
+	keyBuffer []byte
+	keysFrom  int
 	details
 	compiler *expr.Compiler
 	// reads are the fields that the expressions mention.
@@ -75,6 +80,8 @@ type Observer struct {
 	next     int
 	lastTime int64
 	tally
+	outcome
+	retry
 }
 
 // New compiles a process's expressions and reads its schema files.
@@ -102,8 +109,11 @@ func NewGroup(plan *topology.Plan, processes []int, options Options) ([]*Observe
 		if err := errors.Join(err, o.compile(plan, process)); err != nil {
 			return nil, err
 		}
-		o.values = make([]field.Value, len(o.fields.All))
 		group = append(group, o)
+	}
+	for _, o := range group {
+		o.prepare()
+		o.makeRoom(1)
 	}
 	return group, nil
 }
@@ -163,6 +173,7 @@ func Check(plan *topology.Plan) error {
 // An error means that the record is unreadable, unless it is ctx.Err() or
 // decode.ErrUnavailable: while the registry is down, Observe waits.
 func (o *Observer) Observe(ctx context.Context, rec *record.Record, out *Event) (accepted bool, err error) {
+	o.run, o.values = nil, o.row(0)
 	o.isEvent, o.err = o.read(ctx, rec)
 	return o.first(ctx, out)
 }
@@ -176,78 +187,29 @@ func (o *Observer) ObserveAgain(ctx context.Context, rec *record.Record, out *Ev
 	return o.first(ctx, out)
 }
 
-func (o *Observer) finish(ctx context.Context, rec *record.Record, out *Event) (accepted bool, err error) {
-	accepted, err = o.observe(ctx, rec, out)
+// finish observes the one event that the source holds.
+func (o *Observer) finish(ctx context.Context, out *Event) (accepted bool, err error) {
+	o.accepted, err = 0, o.err
 	switch {
-	case accepted:
-		o.count(out)
-	case err == nil:
-		o.stats.Ignored++
 	case interrupted(ctx, err):
 		return false, err
-	default:
+	case err != nil && o.excludedByHeaders(o.record):
+		err = nil
+	case o.isEvent:
+		before := o.lastTime
+		if err = o.observe(1); err != nil {
+			o.lastTime = before
+		}
+	}
+	if err != nil {
+		o.stats.Read++
 		o.stats.Unreadable++
-	}
-	o.stats.Read++
-	return accepted, err
-}
-
-func (o *Observer) observe(ctx context.Context, rec *record.Record, out *Event) (bool, error) {
-	if o.err != nil && !interrupted(ctx, o.err) && o.excludedByHeaders(rec) {
-		return false, nil
-	}
-	if !o.isEvent {
-		return false, o.err
-	}
-	if event := &o.values[o.fields.Event.Index]; o.needsObject && !event.IsObject() {
-		return false, fmt.Errorf("the event is %s, not an object with fields", field.Describe(event.Native()))
-	}
-	if o.where != nil {
-		if len(o.unseenInWhere) > 0 {
-			o.unseenInWhere = o.noteFields(o.unseenInWhere, rec)
-		}
-		o.noteContainers(true)
-		if wanted, err := o.where.Holds(o.values); !wanted {
-			return false, err
-		}
-	}
-	if len(o.unseen) > 0 {
-		o.unseen = o.noteFields(o.unseen, rec)
-	}
-	if len(o.containers) > 0 {
-		o.noteContainers(false)
-	}
-	var keyed, global uint64
-	out.Bits = out.Bits[:0]
-	for w := range o.words {
-		var set uint64
-		for i, proposition := range o.propositions[w*64 : min(w*64+64, len(o.propositions))] {
-			if truth, err := proposition.Holds(o.values); truth {
-				set |= 1 << i
-			} else if err != nil {
-				return false, err
-			}
-		}
-		out.Bits = append(out.Bits, set)
-		keyed, global = keyed|set&o.words[w].Keyed, global|set&o.words[w].Global
-	}
-	hasTime, err := o.readTime(rec, out)
-	if !hasTime {
-		if err == nil && keyed|global != 0 {
-			err = o.noTime(rec)
-		} else if err == nil {
-			o.stats.Untimed++
-		}
 		return false, err
 	}
-	if err := o.readPromises(out); err != nil {
-		return false, err
+	if o.count(1); o.accepted != 0 {
+		*out = o.events[0]
 	}
-	if err := o.findKeys(rec, out); err != nil {
-		return false, err
-	}
-	err = o.readValues(out)
-	return err == nil, err
+	return o.accepted != 0, nil
 }
 
 // excludedByHeaders spares a topic's other message types, whose schemas the
@@ -263,60 +225,25 @@ func (o *Observer) excludedByHeaders(rec *record.Record) bool {
 	return !wanted && err == nil
 }
 
-func (o *Observer) readTime(rec *record.Record, out *Event) (found bool, err error) {
-	if o.time == nil {
-		if rec.Timestamp.IsZero() {
-			return false, nil
-		}
-		if out.Time, err = eventtime.Nanoseconds(rec.Timestamp); err != nil {
-			return false, fmt.Errorf("the record's timestamp %s is %w", rec.Timestamp.UTC().Format(time.RFC3339), err)
-		}
-		return true, nil
-	}
-	v, err := o.time.Value(o.values)
-	if err != nil || o.isNoTime(v) {
-		return false, err
-	}
-	if out.Time, err = o.clock.Read(v); err != nil {
-		return false, o.time.Blame(err)
-	}
-	return true, nil
-}
-
 func (o *Observer) isNoTime(v *field.Value) bool {
 	// Protobuf leaves a zero off the wire, and zero is a fair step number.
 	return v.Absent() || v.Unset && !o.clock.Steps() || v.Kind == field.KindText && v.Text == ""
 }
 
-func (o *Observer) noTime(rec *record.Record) error {
+func (o *Observer) noTime() error {
 	if o.time == nil {
 		return fmt.Errorf("the event has no timestamp of its own; give process %s a `time`, such as `time: event.at`", o.name)
 	}
-	return o.lacks(o.time, rec)
+	return o.lacks(o.time)
 }
 
 // lacks is the error for an event without its time or key.
-func (o *Observer) lacks(e *expr.Expression, rec *record.Record) error {
+func (o *Observer) lacks(e *expr.Expression) error {
 	// Only the first events are searched, so that a flood of bad ones stays cheap.
 	if e.Field != nil && o.values[e.Field.Index].Kind == field.KindMissing && o.stats.Unreadable < maxSamples {
-		if similar := o.similar(e.Field, rec); similar != "" {
+		if similar := o.similar(e.Field); similar != "" {
 			return e.Blame(fmt.Errorf("the event has no %s; did you mean %s?", e.Label, similar))
 		}
 	}
 	return e.Blame(errors.New("the event has no " + e.Label + o.positionHint(e)))
-}
-
-func (o *Observer) count(event *Event) {
-	// A wrong unit gives a time in 1970, and a date such as 202601310905, taken for milliseconds, one in 1976.
-	const decade = int64(10 * 365 * 24 * time.Hour)
-	o.stats.Accepted++
-	o.lastTime = event.Time
-	if event.Time < decade && event.Time > -decade && !o.clock.Steps() {
-		o.stats.Around1970++
-	}
-	for w, set := range event.Bits {
-		for ; set != 0; set &= set - 1 {
-			o.stats.Propositions[w*64+bits.TrailingZeros64(set)].Matches++
-		}
-	}
 }

@@ -18,6 +18,8 @@ type binding struct {
 	field  *field.Path
 	column int
 	err    error
+	// isLeaf says that the field is the event's own, has none below it, and has one column.
+	isLeaf bool
 }
 
 // rowReader fills fields from rows, and remembers where the last table had them.
@@ -27,17 +29,43 @@ type rowReader struct {
 	bindings []binding
 }
 
-func (r *rowReader) fill(row *record.Row, event *field.Path, values []field.Value) {
-	if row.Table != r.table {
-		if !slices.Equal(row.Table.Columns, r.columns) {
-			r.columns = r.columns[:0]
-			for _, column := range row.Table.Columns {
-				r.columns = append(r.columns, strings.Clone(column))
-			}
-			r.bindings = bind(nil, event, "", r.columns)
-		}
-		r.table = row.Table
+func (r *rowReader) bindTo(table *record.Table, event *field.Path) {
+	if table == r.table {
+		return
 	}
+	if r.table = table; !slices.Equal(table.Columns, r.columns) {
+		r.columns = r.columns[:0]
+		for _, column := range table.Columns {
+			r.columns = append(r.columns, strings.Clone(column))
+		}
+		r.bindings = bind(nil, event, "", r.columns)
+	}
+}
+
+// fillGrid is fill for each row of a grid, column by column. The event itself must not be Used.
+func (r *rowReader) fillGrid(grid *record.Grid, event *field.Path, table []field.Value, width int) {
+	r.bindTo(grid.Table, event)
+	for row := range grid.Rows {
+		values := table[row*width:][:width]
+		field.ClearEvent(values)
+		values[event.Index] = field.SomeObject
+	}
+	var room [RunRecords]string
+	cells := room[:grid.Rows]
+	for i := range r.bindings {
+		b := &r.bindings[i]
+		if grid.Column(cells, b.column); b.isLeaf {
+			field.SetCells(table[b.field.Index:], width, cells, grid.Table.DecimalComma, grid.Bare)
+			continue
+		}
+		for row, text := range cells {
+			b.fill(field.Cell{Text: text, DecimalComma: grid.Table.DecimalComma, Tabled: true}, event, table[row*width:][:width])
+		}
+	}
+}
+
+func (r *rowReader) fill(row *record.Row, event *field.Path, values []field.Value) {
+	r.bindTo(row.Table, event)
 	values[event.Index] = field.SomeObject
 	if event.Used {
 		values[event.Index] = field.Value{Kind: field.KindTree, Tree: rowTree(row)}
@@ -45,18 +73,22 @@ func (r *rowReader) fill(row *record.Row, event *field.Path, values []field.Valu
 	cells, cell := row.Cells, field.Cell{DecimalComma: row.Table.DecimalComma, Tabled: true}
 	for i := range r.bindings {
 		b := &r.bindings[i]
-		if b.err != nil {
-			b.field.Fail(b.err, values)
-			continue
-		}
 		if cell.Text = ""; b.column < len(cells) {
 			cell.Text = trimmed(cells[b.column])
 		}
-		b.field.FillCell(cell, values)
-		// Columns such as order.id make has(event.order) true.
-		for above := b.field.Parent; above != event && !values[b.field.Index].Absent() && values[above.Index].Absent(); above = above.Parent {
-			values[above.Index] = field.SomeObject
-		}
+		b.fill(cell, event, values)
+	}
+}
+
+func (b *binding) fill(cell field.Cell, event *field.Path, values []field.Value) {
+	if b.err != nil {
+		b.field.Fail(b.err, values)
+		return
+	}
+	b.field.FillCell(cell, values)
+	// Columns such as order.id make has(event.order) true.
+	for above := b.field.Parent; above != event && !values[b.field.Index].Absent() && values[above.Index].Absent(); above = above.Parent {
+		values[above.Index] = field.SomeObject
 	}
 }
 
@@ -93,7 +125,7 @@ func bind(bindings []binding, parent *field.Path, prefix string, columns []strin
 			if len(matches) == 0 {
 				continue
 			}
-			b := binding{field: f, column: matches[0]}
+			b := binding{field: f, column: matches[0], isLeaf: prefix == "" && len(f.Children) == 0 && len(matches) == 1}
 			if len(matches) > 1 {
 				b.err = fmt.Errorf("both column %d (%s) and column %d (%s) have this name",
 					matches[0]+1, field.Quote(columns[matches[0]]), matches[1]+1, field.Quote(columns[matches[1]]))

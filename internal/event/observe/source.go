@@ -20,7 +20,17 @@ var JSONHeader = record.Header{Key: "content-type", Value: []byte("application/j
 type source struct {
 	process *topology.Process
 	fields  *field.Set
-	values  []field.Value
+	// table has a row of width values for each record of a run. values is the current row.
+	table, values []field.Value
+	width         int
+	// run is nil for a single record, and for a grid, where record is anyRow.
+	anyRow record.Record
+	run    []record.Record
+	// eventRows has a bit for each record of the run that holds an event.
+	eventRows     uint64
+	shapelessRows int64
+	// isPlain says that a record's value is the event, and is all that the spec reads.
+	isPlain bool
 	rows    rowReader
 	// The decoders are nil for formats that need no schema.
 	decodeValue, decodeKey decode.Reader
@@ -31,7 +41,7 @@ type source struct {
 	whole *field.Path
 	splitter
 	lines lineReader
-	// record is the one read last.
+	// record is that of the current row.
 	record *record.Record
 	// isEvent and err are the outcome of the last read.
 	isEvent bool
@@ -70,6 +80,16 @@ func newSource(process *topology.Process, registry *decode.Registry) (s *source,
 	}
 	return s, nil
 }
+
+// prepare is for when all fields are known.
+func (s *source) prepare() {
+	p, f := s.process, s.fields
+	s.width = len(f.All)
+	s.isPlain = p.Envelope == "" && p.Format != "logfmt" && p.Format != "text" && !splits(p) &&
+		!f.Timestamp.Used && !f.Position.Used && !f.Headers.Mentioned() && !f.Key.Mentioned()
+}
+
+func (s *source) row(i int) []field.Value { return s.table[i*s.width:][:s.width] }
 
 // read fills the values, and says whether the record holds an event. After an
 // error in the record's value its key, headers and timestamp are still filled.

@@ -84,7 +84,7 @@ func (o *Observer) first(ctx context.Context, out *Event) (accepted bool, err er
 	if o.shapeless {
 		o.stats.Shapeless++
 	}
-	return o.finish(ctx, o.record, out)
+	return o.finish(ctx, out)
 }
 
 // More says whether the record last observed has further events, as it may with split or envelope: otlp.
@@ -94,7 +94,7 @@ func (o *Observer) More() bool { return o.next < len(o.items) }
 func (o *Observer) Next(out *Event) (accepted bool, err error) {
 	o.load(o.next)
 	o.next++
-	if accepted, err = o.finish(context.Background(), o.record, out); err != nil {
+	if accepted, err = o.finish(context.Background(), out); err != nil {
 		err = fmt.Errorf("item %d: %w", o.values[o.fields.Position.Index].N, err)
 	}
 	return accepted, err

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math/bits"
 	"slices"
 	"strconv"
 
 	"ringwatch/internal/event/field"
-	"ringwatch/internal/event/record"
 	"ringwatch/internal/text/suggest"
 	"ringwatch/topology"
 )
@@ -136,16 +136,19 @@ type tally struct {
 
 // container is a field that the process reads only for the fields inside it.
 type container struct {
-	field     *field.Path
-	inWhere   bool
-	noObjects int64
+	field   *field.Path
+	inWhere bool
+	// before is noObjects as it was before the current run.
+	noObjects, before int64
 }
 
 // noteContainers looks at those of `where`, or at the others. A table may have both the columns order and order.id.
-func (o *Observer) noteContainers(inWhere bool) {
+func (o *Observer) noteContainers(rows uint64, inWhere bool) {
 	for _, c := range o.containers {
-		if v := &o.values[c.field.Index]; c.inWhere == inWhere && v.Has() && v.Kind != field.KindCell && !v.IsObject() {
-			c.noObjects++
+		for rest := rows; rest != 0 && c.inWhere == inWhere; rest &= rest - 1 {
+			if v := &o.row(bits.TrailingZeros64(rest))[c.field.Index]; v.Has() && v.Kind != field.KindCell && !v.IsObject() {
+				c.noObjects++
+			}
 		}
 	}
 }
@@ -197,20 +200,36 @@ func (o *Observer) Stats() Stats {
 	return stats
 }
 
-// noteFields returns those of unseen that the current event lacks too.
-func (o *Observer) noteFields(unseen []*watched, rec *record.Record) []*watched {
+// noteFields returns those of unseen that some rows lack too.
+func (o *Observer) noteFields(unseen []*watched, rows uint64) []*watched {
 	return slices.DeleteFunc(unseen, func(w *watched) bool {
-		w.stats.Sought, w.stats.Seen = true, o.values[w.field.Index].Kind != field.KindMissing
-		if !w.stats.Seen && w.stats.Similar == "" && w.samples < maxSamples {
-			w.samples++
-			w.stats.Similar = o.similar(w.field, rec)
+		for rest := rows; rest != 0 && !w.stats.Seen; rest &= rest - 1 {
+			w.stats.Sought, w.stats.Seen = true, o.row(bits.TrailingZeros64(rest))[w.field.Index].Kind != field.KindMissing
+			if !w.stats.Seen && w.stats.Similar == "" && w.samples < maxSamples {
+				w.samples++
+				o.enter(rest)
+				w.stats.Similar = o.similar(w.field)
+			}
 		}
 		return w.stats.Seen
 	})
 }
 
+// count adds the outcome of so many records.
+func (o *Observer) count(records int) {
+	accepted := int64(bits.OnesCount64(o.accepted))
+	o.stats.Read += int64(records)
+	o.stats.Accepted += accepted
+	o.stats.Ignored += int64(records) - accepted
+	o.stats.Around1970 += int64(bits.OnesCount64(o.around1970 & o.accepted))
+	for i, rows := range o.holding {
+		o.stats.Propositions[i].Matches += int64(bits.OnesCount64(rows & o.accepted))
+	}
+}
+
 // similar finds a name in the current event that is near to the first missing step of f's path.
-func (o *Observer) similar(f *field.Path, rec *record.Record) string {
+func (o *Observer) similar(f *field.Path) string {
+	rec := o.record
 	for f.Parent != nil && f.Parent.Parent != nil && o.values[f.Parent.Index].Kind == field.KindMissing {
 		f = f.Parent
 	}

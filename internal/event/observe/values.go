@@ -3,6 +3,7 @@ package observe
 import (
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 	"strconv"
 	"strings"
@@ -32,9 +33,11 @@ type Promise struct {
 type details struct {
 	id       *expr.Expression
 	measured []uint64
-	named    []valueReader
-	promises []promiseReader
-	idBuffer []byte
+	// isMeasured says that measured has any bit.
+	isMeasured bool
+	named      []valueReader
+	promises   []promiseReader
+	idBuffer   []byte
 }
 
 type valueReader struct {
@@ -67,7 +70,7 @@ func (o *Observer) compileDetails(plan *topology.Plan, process int, compile comp
 				continue
 			}
 			w, bit := m.Proposition.Word-p.FirstWord, uint64(1)<<m.Proposition.Bit
-			o.measured[w] |= bit
+			o.measured[w], o.isMeasured = o.measured[w]|bit, true
 			if m.Value != "" {
 				o.named[m.ValueIndex].with[w] |= bit
 			}
@@ -88,22 +91,24 @@ func overlap(a, b []uint64) bool {
 }
 
 // readPromises dates the true propositions that have an `at`. One whose time is missing is false, as with any missing field.
-func (o *Observer) readPromises(out *Event) error {
-	out.Promises = out.Promises[:0]
+func (o *Observer) readPromises(rows uint64) error {
+	for rest := rows; rest != 0; rest &= rest - 1 {
+		event := &o.events[bits.TrailingZeros64(rest)]
+		event.Promises = event.Promises[:0]
+	}
 	for _, promise := range o.promises {
-		word, bit := &out.Bits[promise.proposition/64], uint64(1)<<(promise.proposition%64)
-		if *word&bit == 0 {
-			continue
-		}
-		at, comes, err := o.readPromise(promise.Expression)
-		switch {
-		case err != nil:
-			return err
-		case comes:
-			out.Promises = append(out.Promises, Promise{promise.proposition, at})
-		default:
-			*word &^= bit
-			o.stats.Undated++
+		for rest := rows & o.holding[promise.proposition]; rest != 0; rest &= rest - 1 {
+			event := o.enter(rest)
+			switch at, comes, err := o.readPromise(promise.Expression); {
+			case err != nil:
+				return err
+			case comes:
+				event.Promises = append(event.Promises, Promise{promise.proposition, at})
+			default:
+				event.Bits[promise.proposition/64] &^= 1 << (promise.proposition % 64)
+				o.holding[promise.proposition] &^= rest & -rest
+				o.stats.Undated++
+			}
 		}
 	}
 	return nil

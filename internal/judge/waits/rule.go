@@ -24,10 +24,20 @@ type Rule struct {
 }
 
 // Opens says whether A holds. Bit i of a letter is the formula's atom number i.
-func (r *Rule) Opens(letter uint64) bool { return r.opens.holds(letter) }
+func (r *Rule) Opens(letter uint64) bool {
+	if letter < tabled {
+		return r.opens.table[letter]
+	}
+	return r.opens.slow(letter)
+}
 
 // Ends says whether B holds.
-func (r *Rule) Ends(letter uint64) bool { return r.ends.holds(letter) }
+func (r *Rule) Ends(letter uint64) bool {
+	if letter < tabled {
+		return r.ends.table[letter]
+	}
+	return r.ends.slow(letter)
+}
 
 // RuleOf recognizes a rule with waits, however its operators are spelled. One
 // whose A holds when nothing is true has none: they would open without any event.
@@ -134,25 +144,19 @@ func (s *shape) compile(f *ltl.Formula) predicate {
 	return func(letter uint64) bool { return left(letter) == right(letter) }
 }
 
-// test is a predicate with a table for the letters of the first six atoms, which nearly always are all.
+// tabled are the letters of the first six atoms, which nearly always are all.
+const tabled = 64
+
+// test is a predicate with a table for those.
 type test struct {
-	table uint64
+	table [tabled]bool
 	slow  predicate
 }
 
 func newTest(holds predicate) test {
 	t := test{slow: holds}
-	for letter := range uint64(64) {
-		if holds(letter) {
-			t.table |= 1 << letter
-		}
+	for letter := range t.table {
+		t.table[letter] = holds(uint64(letter))
 	}
 	return t
-}
-
-func (t *test) holds(letter uint64) bool {
-	if letter < 64 {
-		return t.table>>letter&1 != 0
-	}
-	return t.slow(letter)
 }
