@@ -58,5 +58,7 @@ func (v *Verdict) Identify(spec string) {
 		identity = append(append(identity, 'k'), *v.Key...)
 	}
 	sum := sha256.Sum256(identity)
-	v.ID = hex.EncodeToString(sum[:16])
+	var digits [32]byte
+	hex.Encode(digits[:], sum[:16])
+	v.ID = string(digits[:])
 }

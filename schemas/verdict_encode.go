@@ -4,7 +4,6 @@ import (
 	"bytes"
 	_ "embed"
 	"encoding/binary"
-	"encoding/json"
 	"fmt"
 	"math"
 	"strings"
@@ -117,19 +116,6 @@ func (e *VerdictEncoder) Encode(v Verdict) ([]byte, error) {
 		return nil, fmt.Errorf("encoding verdict %s: %w", v.ID, err)
 	}
 	return value, nil
-}
-
-// VerdictJSON returns v as one line of JSON with no newline. Unlike
-// json.Marshal it keeps keys that are not UTF-8 apart, and never writes null
-// for the labels or the evidence.
-func VerdictJSON(v Verdict) ([]byte, error) {
-	var line bytes.Buffer
-	encoder := json.NewEncoder(&line)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(v.portable()); err != nil {
-		return nil, fmt.Errorf("encoding verdict %s: %w", v.ID, err)
-	}
-	return bytes.TrimSuffix(line.Bytes(), []byte("\n")), nil
 }
 
 // KeyText is a key as records show it. JSON and Avro strings must be UTF-8, so

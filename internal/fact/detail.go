@@ -3,6 +3,7 @@ package fact
 import (
 	"cmp"
 	"encoding/binary"
+	"math"
 
 	"ringwatch/internal/fact/value"
 	"ringwatch/internal/fact/wire"
@@ -117,7 +118,7 @@ func ByKey(a, b Key) int { return cmp.Or(cmp.Compare(a.Space, b.Space), cmp.Comp
 
 // Route is what links need to know of one event.
 type Route struct {
-	// Keys are the event's, sorted by space. The first is the fact's own.
+	// Keys are the event's, sorted by space unless they have been turned. The first is the fact's own.
 	Keys []Key
 	// Awaits says that the fact's propositions count for the keys of the space Target
 	// to which links lead from Keys. Otherwise the fact only ties its keys and keeps them alive.
@@ -135,6 +136,25 @@ const (
 
 // Linked says that the fact has a Route. It goes to every shard, and is read only through links.
 func (f *Fact) Linked() bool { return f.Data != "" && f.Data[0] >= isRoute }
+
+// Turn puts the key of some space first, if there is just one. It says whether that is the first now.
+func (route *Route) Turn(space uint8) bool {
+	keys := route.Keys
+	for at, key := range keys {
+		if key.Space != space {
+			continue
+		}
+		if at+1 < len(keys) && keys[at+1].Space == space {
+			return false
+		}
+		for ; at > 0; at-- {
+			keys[at] = keys[at-1]
+		}
+		keys[0] = key
+		return true
+	}
+	return false
+}
 
 // Append packs the route, but for its first key.
 func (route *Route) Append(dst []byte) []byte {
@@ -161,15 +181,23 @@ func (route *Route) Append(dst []byte) []byte {
 // rest of the fact's Data: a packed Detail, or nothing.
 func (route *Route) Unpack(f *Fact) (detail string, err error) {
 	flags, r := f.Data[0], wire.NewTextReader(f.Data[1:])
-	route.Keys = append(route.Keys[:0], Key{f.Space, f.Key})
+	keys := append(route.Keys[:0], Key{f.Space, f.Key})
 	route.Awaits, route.Further, route.Target = flags&routeAwaits != 0, flags&routeFurther != 0, 0
+	// The reads are spelled out, as these forms of them need no call.
+	var spaces, count uint64
 	if route.Awaits {
-		route.Target = uint8(r.Below(256))
+		spaces = r.Uint()
+		route.Target = uint8(spaces)
 	}
 	if flags&routeHasKeys != 0 {
-		for range r.Below(r.Left()) {
-			route.Keys = append(route.Keys, Key{uint8(r.Below(256)), r.Text()})
-		}
+		count = r.Uint()
+	}
+	for ; count > 0 && r.More(); count-- {
+		space, length := r.Uint(), r.Uint()
+		keys, spaces = append(keys, Key{uint8(space), r.TextOf(int(min(length, MaxDataBytes)))}), spaces|space
+	}
+	if route.Keys = keys; count > 0 || spaces > math.MaxUint8 {
+		r.Fail()
 	}
 	return f.Data[len(f.Data)-r.Left():], r.Err()
 }

@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"slices"
 	"unsafe"
 
 	"ringwatch/internal/fact"
@@ -123,18 +124,17 @@ func (p *property) leave(in *subject, due, horizon int64) {
 	out.Open(p.index, v, deadline)
 }
 
-// KeysAreApart says whether a property suits JudgeKey, and its link, if it has one, can be
-// followed for one key at a time. In a chain of links, or from a list of keys, two ways may lead to one key.
+// KeysAreApart says whether a property suits JudgeKey, and its links can be followed for
+// one key at a time. From a list of keys, two ways may lead to one key.
 func KeysAreApart(plan *topology.Plan, property *topology.Property) bool {
-	if property.Global || len(property.Processes) == 0 || len(property.Links) > 1 {
-		return false
+	var starts topology.SpaceSet
+	for _, index := range property.Links {
+		starts = starts.With(plan.Links[index].From)
 	}
 	for _, process := range plan.Processes {
-		for _, key := range process.Keys {
-			if key.Each && len(property.Links) == 1 && key.Space == plan.Links[property.Links[0]].From {
-				return false
-			}
+		if slices.ContainsFunc(process.Keys, func(key topology.Key) bool { return key.Each && starts.Has(key.Space) }) {
+			return false
 		}
 	}
-	return true
+	return !property.Global && len(property.Processes) > 0
 }

@@ -31,22 +31,25 @@ type clerk struct {
 	groups grouper
 	found  *findings
 	court  *judge.Judge
-	// resolved gets the facts that the link leads to.
-	resolved *spill.Buckets
+	// onward has, for each hop, the facts that earlier ones have left to it, and last those that the links lead to.
+	onward store
 }
 
 func (t *trial) judgeByKey(ctx context.Context, p pass, found *findings) error {
 	count := 1
-	if p.keyed.count()+p.linked.count() > fewFacts {
+	if p.keyed.count()+p.linked().count() > fewFacts {
 		count = min(runtime.GOMAXPROCS(0), maxWorkers)
 	}
 	clerks := make([]*clerk, count)
 	for i := range clerks {
-		clerks[i] = &clerk{found: newFindings(t.plan, t.options), resolved: new(spill.Buckets)}
+		clerks[i] = &clerk{found: newFindings(t.plan, t.options)}
+		for range len(p.hops) + 1 {
+			clerks[i].onward = append(clerks[i].onward, new(spill.Buckets))
+		}
 		defer clerks[i].found.close()
-		defer clerks[i].resolved.Close()
+		defer clerks[i].onward.close()
 	}
-	facts, err := t.followLink(ctx, p, clerks)
+	facts, err := t.followLinks(ctx, p, clerks)
 	if err == nil {
 		err = share(ctx, clerks, func(c *clerk, bucket uint8) error { return t.judgeBucket(ctx, c, p.properties, facts, bucket) })
 	}
@@ -55,7 +58,7 @@ func (t *trial) judgeByKey(ctx context.Context, p pass, found *findings) error {
 		for i := range all {
 			all[i] = uint8(i)
 		}
-		return t.judgeStoreInOrder(ctx, p.properties, slices.Concat(p.keyed, p.linked), all, found)
+		return t.judgeStoreInOrder(ctx, p.properties, slices.Concat(p.keyed, p.linked()), all, found)
 	}
 	for _, c := range clerks {
 		if c.court != nil {
@@ -90,34 +93,42 @@ func (t *trial) isTooLarge(facts store, bucket uint8) bool {
 	return count > cmp.Or(t.options.bucketFacts, maxBucketFacts) || bytes > maxBucketBytes
 }
 
-// followLink gives the facts of a pass, with those that its link leads to in place of the Linked ones.
-func (t *trial) followLink(ctx context.Context, p pass, clerks []*clerk) (store, error) {
-	if p.linked == nil {
-		return p.keyed, nil
-	}
-	property := p.properties[0]
-	err := share(ctx, clerks, func(c *clerk, bucket uint8) (err error) {
-		if t.isTooLarge(p.linked, bucket) {
-			return errNeedsOrder
+// followLinks gives the facts of a pass, with those that its links lead to in place of the Linked ones.
+func (t *trial) followLinks(ctx context.Context, p pass, clerks []*clerk) (facts store, err error) {
+	for hop, own := range append(slices.Clip(p.hops), p.keyed) {
+		facts = slices.Clone(own)
+		for _, c := range clerks {
+			facts, err = append(facts, c.onward[hop]), cmp.Or(err, c.onward[hop].Finish())
 		}
-		stage, unlinked := link.New(t.plan, property, 0, 1), c.found.output().Unlinked
-		var fileErr error
-		out := link.Output{
-			Fact:     func(_ int, f fact.Fact) { fileErr = cmp.Or(fileErr, file(c.resolved, &f)) },
-			Unlinked: func(process int, f fact.Fact) { unlinked(property, process, f) },
+		if err == nil && hop < len(p.hops) {
+			err = share(ctx, clerks, func(c *clerk, bucket uint8) error { return t.resolveBucket(c, p.properties[0], hop, facts, bucket) })
 		}
-		return c.groups.each(p.linked, bucket, &t.progress, func(facts []fact.Fact) error {
-			if stage.ResolveKey(facts, out) != nil {
-				return errNeedsOrder
-			}
-			return fileErr
-		})
-	})
-	facts := slices.Clone(p.keyed)
-	for _, c := range clerks {
-		facts, err = append(facts, c.resolved), cmp.Or(err, c.resolved.Finish())
 	}
 	return facts, err
+}
+
+func (t *trial) resolveBucket(c *clerk, property, hop int, facts store, bucket uint8) error {
+	if t.isTooLarge(facts, bucket) {
+		return errNeedsOrder
+	}
+	stage, unlinked := link.New(t.plan, property, 0, 1), c.found.output().Unlinked
+	var fileErr error
+	onward := func(hop int, f fact.Fact) {
+		if err := file(c.onward[hop], &f); err != nil {
+			fileErr = err
+		}
+	}
+	out := link.Output{
+		Fact:     func(_ int, f fact.Fact) { onward(len(c.onward)-1, f) },
+		Unlinked: func(process int, f fact.Fact) { unlinked(property, process, f) },
+		Onward:   onward,
+	}
+	return c.groups.each(facts, bucket, &t.progress, func(facts []fact.Fact) error {
+		if stage.ResolveKey(hop, facts, out) != nil {
+			return errNeedsOrder
+		}
+		return fileErr
+	})
 }
 
 func (t *trial) judgeBucket(ctx context.Context, c *clerk, properties []int, facts store, bucket uint8) (err error) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"math/bits"
-	"slices"
 
 	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/observe"
@@ -69,7 +68,9 @@ type collector struct {
 func newCollector(plan *topology.Plan, how method) *collector {
 	c := &collector{how: how, sorter: spill.NewSorter(spill.ByRank), crowding: misfit.NewCrowding(plan)}
 	for process := range plan.Processes {
-		c.makers = append(c.makers, observe.NewFactMaker(plan, process))
+		if c.makers = append(c.makers, observe.NewFactMaker(plan, process)); len(how.starts) > 0 {
+			c.makers[process].TieFirst = &how.starts[0]
+		}
 	}
 	if len(how.unlinked)+len(how.linked) > 0 {
 		c.keyed = new(spill.Buckets)
@@ -165,12 +166,12 @@ func (c *collector) keepInOrder(f *fact.Fact) error {
 }
 
 // keepLinked files a fact for each of the starts, with its key of that kind first. One
-// that has none is still needed: it may be unlinked, or show that two processes share a key.
+// that has none is still needed by a first link: it may be unlinked, or show that two processes share a key.
 func (c *collector) keepLinked(f *fact.Fact, key *filedKey) error {
 	for i, start := range c.how.starts {
 		turned, err := c.turn(f, start)
 		switch {
-		case err != nil:
+		case err != nil, turned.Space != start && !c.how.firstStarts.Has(start):
 		case turned == f:
 			err = key.file(c.linked[i], f)
 		default:
@@ -189,16 +190,11 @@ func (c *collector) turn(f *fact.Fact, space uint8) (*fact.Fact, error) {
 		return f, nil
 	}
 	detail, err := c.route.Unpack(f)
-	keys := c.route.Keys
-	at := slices.IndexFunc(keys, func(key fact.Key) bool { return key.Space == space })
-	if err != nil || at < 0 {
+	if err != nil || !c.route.Turn(space) {
 		return f, err
 	}
-	first := keys[at]
-	copy(keys[1:], keys[:at])
-	keys[0], c.packed = first, c.packed[:0]
-	c.packed = append(c.route.Append(c.packed), detail...)
-	c.turned = fact.Fact{Epoch: f.Epoch, Key: first.Text, Data: field.View(c.packed), Bits: f.Bits, Word: f.Word, Space: space}
+	c.packed = append(c.route.Append(c.packed[:0]), detail...)
+	c.turned = fact.Fact{Epoch: f.Epoch, Key: c.route.Keys[0].Text, Data: field.View(c.packed), Bits: f.Bits, Word: f.Word, Space: space}
 	return &c.turned, nil
 }
 

@@ -15,8 +15,9 @@ type method struct {
 	keyedInOrder bool
 	// Of those judged key by key, the linked ones each need a pass of their own.
 	unlinked, linked []int
-	// starts are the kinds of key from which their links lead.
-	starts []uint8
+	// starts are the kinds of key from which their links lead, and firstStarts those of a property's first link.
+	starts      []uint8
+	firstStarts topology.SpaceSet
 }
 
 // chooseMethod also fails for a spec that no judge would take, before any event is read.
@@ -36,8 +37,11 @@ func chooseMethod(plan *topology.Plan, options Options) (how method, err error) 
 			how.unlinked = append(how.unlinked, i)
 		default:
 			how.linked = append(how.linked, i)
-			if start := plan.Links[property.Links[0]].From; !slices.Contains(how.starts, start) {
-				how.starts = append(how.starts, start)
+			how.firstStarts = how.firstStarts.With(plan.Links[property.Links[0]].From)
+			for _, index := range property.Links {
+				if start := plan.Links[index].From; !slices.Contains(how.starts, start) {
+					how.starts = append(how.starts, start)
+				}
 			}
 		}
 	}

@@ -78,8 +78,17 @@ func TestEveryWayOfJudgingTellsTheSame(t *testing.T) {
 		r := rand.New(rand.NewPCG(seed, 20))
 		span := func() string { return []string{"never", "3", "12"}[r.IntN(3)] }
 		spec := fmt.Sprintf(linkedSpec, 4*r.IntN(2), span())
-		if r.IntN(2) == 0 {
+		chain := fmt.Sprintf("[{from: card, to: parcel, wait: %d, retire_after: %s}, ", 3*r.IntN(2), span())
+		parcels, cards := 12, 3
+		switch r.IntN(4) {
+		case 0:
 			spec = strings.NewReplacer(", card: event.card", "", ", {from: card, to: order}", "").Replace(spec)
+		case 1:
+			spec = strings.Replace(spec, ", {from: card, to: order}", "", 1)
+			fallthrough
+		case 2:
+			spec = strings.NewReplacer("links: [", "links: "+chain, "{parcel: event.parcel}", "{parcel: event.parcel, card: event.card}").Replace(spec)
+			cards = parcels
 		}
 		for i := range 3 {
 			scope := "per: order, retire_after: " + span()
@@ -96,12 +105,18 @@ func TestEveryWayOfJudgingTellsTheSame(t *testing.T) {
 		var events strings.Builder
 		orderForm := []string{"%d", "0123abcd-4567-89ef-fedc-ba987654321%d"}[seed%2]
 		for range 10 + r.IntN(150) {
-			fields := map[string]any{"type": string(rune('a' + r.IntN(3))), "at": r.IntN(60), "v": r.IntN(6), "parcel": fmt.Sprint(r.IntN(12))}
+			parcel := r.IntN(parcels)
+			fields := map[string]any{"type": string(rune('a' + r.IntN(3))), "at": r.IntN(60), "v": r.IntN(6), "parcel": fmt.Sprint(parcel)}
 			if r.IntN(4) > 0 {
 				fields["order"] = fmt.Sprintf(orderForm, r.IntN(8))
 			}
 			if r.IntN(4) == 0 {
-				fields["card"] = fmt.Sprint(r.IntN(3))
+				fields["card"] = fmt.Sprint(r.IntN(cards))
+			}
+			// Mostly a card leads to one parcel, so that the chain need not be judged in order.
+			if cards == parcels && (seed%8 > 0 || r.IntN(9) > 0) {
+				fields["card"] = fmt.Sprint(parcel)
+				delete(fields, []string{"card", "parcel", "parcel", "none"}[r.IntN(4)])
 			}
 			_ = json.NewEncoder(&events).Encode(fields)
 		}

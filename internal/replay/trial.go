@@ -25,8 +25,17 @@ type trial struct {
 // pass is some properties that are judged key by key together, and their facts.
 type pass struct {
 	properties []int
-	// linked is nil unless there is just one property, and it has a link.
-	keyed, linked store
+	keyed      store
+	// hops is nil unless there is just one property. It has the Linked facts for each of its links.
+	hops []store
+}
+
+// linked has each Linked fact once.
+func (p pass) linked() store {
+	if p.hops == nil {
+		return nil
+	}
+	return p.hops[0]
 }
 
 func (t *trial) run(ctx context.Context, how method, collectors []*collector, found *findings) error {
@@ -39,7 +48,7 @@ func (t *trial) run(ctx context.Context, how method, collectors []*collector, fo
 	}
 	passes := t.passesOf(how, collectors)
 	for _, p := range passes {
-		t.progress.total += p.keyed.count() + 2*p.linked.count()
+		t.progress.total += p.keyed.count() + p.linked().count() + slices.Concat(p.hops...).count()
 	}
 	for _, p := range passes {
 		if err := t.judgeByKey(ctx, p, found); err != nil {
@@ -68,9 +77,12 @@ func (t *trial) passesOf(how method, collectors []*collector) (passes []pass) {
 	}
 	for _, property := range how.linked {
 		p := pass{properties: []int{property}, keyed: keyed}
-		start := slices.Index(how.starts, t.plan.Links[t.plan.Properties[property].Links[0]].From)
-		for _, c := range collectors {
-			p.linked = append(p.linked, c.linked[start])
+		for _, index := range t.plan.Properties[property].Links {
+			var hop store
+			for _, c := range collectors {
+				hop = append(hop, c.linked[slices.Index(how.starts, t.plan.Links[index].From)])
+			}
+			p.hops = append(p.hops, hop)
 		}
 		passes = append(passes, p)
 	}
@@ -83,7 +95,7 @@ var errAllMet = errors.New("all processes have shared a key")
 func (t *trial) findStrangers(ctx context.Context, p pass, found *findings) error {
 	strangers := misfit.NewStrangers(t.plan, p.properties)
 	for bucket := 0; bucket < spill.BucketCount && !strangers.AllMet() && ctx.Err() == nil; bucket++ {
-		err := slices.Concat(p.keyed, p.linked).each(uint8(bucket), func(one []fact.Fact) error {
+		err := slices.Concat(p.keyed, p.linked()).each(uint8(bucket), func(one []fact.Fact) error {
 			if strangers.Add(t.plan.Words[one[0].Word].Process, one); strangers.AllMet() {
 				return errAllMet
 			}

@@ -1,12 +1,13 @@
 package replay
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
+	"strings"
 	"time"
 
+	"ringwatch/internal/fact/wire"
 	"ringwatch/internal/replay/spill"
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -39,21 +40,21 @@ func (l *verdictList) close() {
 }
 
 // A key ends in keyEnd, which sorts before any byte of a key once its zeros are escaped.
-var keyEnd, zero, escapedZero = []byte{0, 0}, []byte{0}, []byte{0, 1}
+const keyEnd, zero, escapedZero = "\x00\x00", "\x00", "\x00\x01"
 
 // put stores a verdict at a rank.
 func (l *verdictList) put(rank int64, property int, v schemas.Verdict) {
 	item := binary.BigEndian.AppendUint32(l.item[:0], uint32(property))
 	if v.Key != nil {
-		item = append(item, bytes.ReplaceAll([]byte(*v.Key), zero, escapedZero)...)
+		item = append(item, strings.ReplaceAll(*v.Key, zero, escapedZero)...)
 	}
-	item = appendText(appendText(append(item, keyEnd...), string(v.Verdict)), v.ID)
+	item = wire.AppendText(wire.AppendText(append(item, keyEnd...), string(v.Verdict)), v.ID)
 	item = binary.AppendUvarint(binary.AppendVarint(item, v.Epoch), uint64(len(v.Values)))
 	for name, value := range v.Values {
-		item = appendText(appendText(item, name), value)
+		item = wire.AppendText(wire.AppendText(item, name), value)
 	}
 	for _, evidence := range v.Evidence {
-		item = appendText(appendText(binary.AppendVarint(item, evidence.Epoch), evidence.Process), evidence.Proposition)
+		item = wire.AppendText(wire.AppendText(binary.AppendVarint(item, evidence.Epoch), evidence.Process), evidence.Proposition)
 	}
 	if l.item = item; l.err == nil {
 		l.err = l.sorters[0].Add(rank, item)
@@ -72,51 +73,45 @@ func (l *verdictList) each(ctx context.Context, emit func(v schemas.Verdict, ran
 	})
 }
 
-func (l *verdictList) decode(item []byte) schemas.Verdict {
-	property := &l.plan.Properties[binary.BigEndian.Uint32(item)]
-	v := schemas.Verdict{
-		Property: property.Name, Severity: property.Severity, Labels: property.Labels, Evidence: []schemas.Evidence{},
-	}
+// decode makes few allocations: the texts of a verdict share one, and its key and times another.
+func (l *verdictList) decode(stored []byte) schemas.Verdict {
+	property := &l.plan.Properties[binary.BigEndian.Uint32(stored)]
+	v := schemas.Verdict{Property: property.Name, Severity: property.Severity, Labels: property.Labels}
 	if v.Labels == nil {
 		v.Labels = map[string]string{}
 	}
-	escaped, item, _ := bytes.Cut(item[4:], keyEnd)
-	if !property.Global {
-		v.Key = new(string(bytes.ReplaceAll(escaped, escapedZero, zero)))
+	const usualEvidence = 2
+	parts := new(struct {
+		key      string
+		times    [1 + usualEvidence]time.Time
+		evidence [usualEvidence]schemas.Evidence
+	})
+	times := parts.times[:0]
+	timeOf := func(epoch int64) *time.Time {
+		if l.plan.Epoch == 0 {
+			return nil
+		}
+		times = append(times, l.plan.StartOf(epoch))
+		return &times[len(times)-1]
 	}
-	v.Verdict, v.ID = schemas.Outcome(cutText(&item)), cutText(&item)
-	epoch, size := binary.Varint(item)
-	v.Epoch, v.Time, item = epoch, l.timeOf(epoch), item[size:]
-	count, size := binary.Uvarint(item)
-	if item = item[size:]; count > 0 {
+	escaped, rest, _ := strings.Cut(string(stored[4:]), keyEnd)
+	if !property.Global {
+		parts.key, v.Key = strings.ReplaceAll(escaped, escapedZero, zero), &parts.key
+	}
+	r := wire.NewTextReader(rest)
+	v.Verdict, v.ID, v.Epoch = schemas.Outcome(r.Text()), r.Text(), r.Int()
+	v.Time, v.Evidence = timeOf(v.Epoch), parts.evidence[:0]
+	count := r.Uint()
+	if count > 0 {
 		v.Values = make(map[string]string, count)
 	}
 	for range count {
-		name := cutText(&item)
-		v.Values[name] = cutText(&item)
+		name := r.Text()
+		v.Values[name] = r.Text()
 	}
-	for len(item) > 0 {
-		at, size := binary.Varint(item)
-		item = item[size:]
-		v.Evidence = append(v.Evidence, schemas.Evidence{Epoch: at, Time: l.timeOf(at), Process: cutText(&item), Proposition: cutText(&item)})
+	for r.More() {
+		at := r.Int()
+		v.Evidence = append(v.Evidence, schemas.Evidence{Epoch: at, Time: timeOf(at), Process: r.Text(), Proposition: r.Text()})
 	}
 	return v
-}
-
-func (l *verdictList) timeOf(epoch int64) *time.Time {
-	if l.plan.Epoch == 0 {
-		return nil
-	}
-	return new(l.plan.StartOf(epoch))
-}
-
-func appendText(dst []byte, text string) []byte {
-	return append(binary.AppendUvarint(dst, uint64(len(text))), text...)
-}
-
-func cutText(item *[]byte) string {
-	length, size := binary.Uvarint(*item)
-	text := (*item)[size:][:length]
-	*item = (*item)[size+len(text):]
-	return string(text)
 }

@@ -17,6 +17,9 @@ func (l *lineReader) takeRun(b *Batch, untilQuote bool, wanted func(line []byte)
 		count, taken := l.addLines(b, ahead, untilQuote, wanted)
 		b.data = append(b.data, ahead[:taken]...)
 		_, _ = l.Discard(taken) // they are buffered
+		if count > 0 && l.source != nil && len(ahead)-taken == l.Buffered() && bytes.IndexByte(ahead[taken:], '\n') < 0 {
+			b.weight += batchBytes // The next batch finds the buffer nearly empty.
+		}
 		return count
 	}
 	// The buffer is nearly empty, so the text can go past it, straight into the batch.

@@ -17,6 +17,9 @@ const textBlock = 16 << 10
 
 // FactMaker turns the accepted events of one process into facts. It serves one goroutine.
 type FactMaker struct {
+	// TieFirst, if set, is a kind of key to put first in the facts that only list an event's keys.
+	TieFirst *uint8
+
 	plan    *topology.Plan
 	process *topology.Process
 	needs   topology.Needs
@@ -26,9 +29,8 @@ type FactMaker struct {
 	sole *topology.Scope
 
 	block strings.Builder
-	// lending says that the facts being made may share the event's memory, and lent.
+	// lending says that the facts being made may share the event's memory, and that of packed.
 	lending bool
-	lent    []byte
 	keys    []fact.Key
 	route   fact.Route
 	detail  fact.Detail
@@ -55,14 +57,14 @@ func NewFactMaker(plan *topology.Plan, process int) *FactMaker {
 // instances begin with the earliest event of any process, so where the plan has
 // one, every event gives a global fact, if only an empty one.
 func (m *FactMaker) Append(dst []fact.Fact, event *Event) []fact.Fact {
-	m.lending = false
+	m.lending, m.packed = false, m.packed[:0]
 	return m.appendFacts(dst, event, m.plan.EpochOf(event.Time))
 }
 
 // Lend is Append for the events of some rows of a run, whose epochs are given. The caller
 // is done with the facts before the events change or the next call. It copies no key and leaves no garbage.
 func (m *FactMaker) Lend(dst []fact.Fact, events []Event, epochs *[RunRecords]int64, rows uint64) []fact.Fact {
-	m.lending, m.lent = true, m.lent[:0]
+	m.lending, m.packed = true, m.packed[:0]
 	for ; rows != 0; rows &= rows - 1 {
 		row := bits.TrailingZeros64(rows) % RunRecords
 		dst = m.appendFacts(dst, &events[row], epochs[row])
@@ -83,8 +85,7 @@ func (m *FactMaker) appendFacts(dst []fact.Fact, event *Event, epoch int64) []fa
 	f := &dst[len(dst)-1]
 	f.Epoch, f.Key, f.Bits, f.Word, f.Space = epoch, m.keep(event.Keys[0].Text), set, uint16(m.process.FirstWord), m.sole.Space
 	if set&word.Measured != 0 {
-		m.packed = m.describe(event, word, f, event.Time).Append(m.packed[:0])
-		f.Data = m.keepPacked()
+		f.Data = m.keepDetail(m.describe(event, word, f, event.Time))
 	}
 	return dst
 }
@@ -92,8 +93,11 @@ func (m *FactMaker) appendFacts(dst []fact.Fact, event *Event, epoch int64) []fa
 func (m *FactMaker) appendAny(dst []fact.Fact, event *Event, epoch int64) []fact.Fact {
 	has := m.takeKeys(event)
 	if m.needs.Linked != 0 && m.needs.Links(has) {
-		m.route = fact.Route{Keys: appendKeysIn(m.route.Keys[:0], m.keys, m.needs.Linked)}
-		dst = m.appendLinked(dst, fact.Fact{Epoch: epoch, Word: uint16(m.process.FirstWord)}, nil)
+		m.route.Keys, m.route.Awaits, m.route.Further = appendKeysIn(m.route.Keys[:0], m.keys, m.needs.Linked), false, false
+		if m.TieFirst != nil {
+			m.route.Turn(*m.TieFirst)
+		}
+		dst = m.appendLinked(dst, &fact.Fact{Epoch: epoch, Word: uint16(m.process.FirstWord)}, nil)
 	}
 	marked := false
 	for i := range m.needs.Scopes {
@@ -102,12 +106,12 @@ func (m *FactMaker) appendAny(dst []fact.Fact, event *Event, epoch int64) []fact
 			word := &scope.Words[w]
 			f := fact.Fact{Epoch: epoch, Word: uint16(m.process.FirstWord + w), Space: scope.Space, Global: scope.Global}
 			if f.Bits = event.Bits[w] & word.Read &^ word.Delayed; f.Bits != 0 {
-				dst = m.appendScoped(dst, f, scope, has, m.describe(event, word, &f, event.Time), len(dst) > before)
+				dst = m.appendScoped(dst, &f, scope, has, m.describe(event, word, &f, event.Time), len(dst) > before)
 			}
 			for set := event.Bits[w] & word.Delayed; set != 0; set &= set - 1 {
 				f.Bits = set & -set
 				at := event.promised(w*64 + bits.TrailingZeros64(set))
-				dst = m.appendScoped(dst, f, scope, has, m.describe(event, word, &f, at), len(dst) > before)
+				dst = m.appendScoped(dst, &f, scope, has, m.describe(event, word, &f, at), len(dst) > before)
 			}
 		}
 		marked = marked || scope.Global && len(dst) > before
@@ -128,10 +132,10 @@ func (e *Event) promised(proposition int) int64 {
 	return e.Time
 }
 
-// takeKeys copies the event's keys to m.keys.
+// takeKeys sets m.keys to the event's.
 func (m *FactMaker) takeKeys(event *Event) (has topology.SpaceSet) {
-	if m.keys = append(m.keys[:0], event.Keys...); len(m.keys) == 0 && event.HasKey && len(m.process.Keys) > 0 {
-		m.keys = append(m.keys, fact.Key{Space: m.process.Keys[0].Space, Text: field.View(event.Key)})
+	if m.keys = event.Keys; len(m.keys) == 0 && event.HasKey && len(m.process.Keys) > 0 {
+		m.keys = []fact.Key{{Space: m.process.Keys[0].Space, Text: field.View(event.Key)}}
 	}
 	for _, key := range m.keys {
 		has = has.With(key.Space)
@@ -182,37 +186,51 @@ func (m *FactMaker) describe(event *Event, word *topology.WordNeeds, f *fact.Fac
 }
 
 // appendScoped adds f for the keys of a scope.
-func (m *FactMaker) appendScoped(dst []fact.Fact, f fact.Fact, scope *topology.Scope, has topology.SpaceSet, detail *fact.Detail, further bool) []fact.Fact {
+func (m *FactMaker) appendScoped(dst []fact.Fact, f *fact.Fact, scope *topology.Scope, has topology.SpaceSet, detail *fact.Detail, further bool) []fact.Fact {
 	if !scope.Global && !has.Has(scope.Space) {
 		if has&scope.From == 0 {
 			return dst
 		}
-		m.route = fact.Route{Keys: appendKeysIn(m.route.Keys[:0], m.keys, scope.From), Awaits: true, Target: scope.Space, Further: further}
+		m.route.Keys, m.route.Awaits, m.route.Target, m.route.Further = appendKeysIn(m.route.Keys[:0], m.keys, scope.From), true, scope.Space, further
 		return m.appendLinked(dst, f, detail)
 	}
+	var data string
 	if detail != nil {
-		m.packed = detail.Append(m.packed[:0])
-		f.Data = m.keepPacked()
+		data = m.keepDetail(detail)
 	}
 	if scope.Global {
-		return append(dst, f)
+		return appendFact(dst, f, f.Space, "", data)
 	}
 	for _, key := range m.keys {
 		if key.Space == scope.Space {
-			f.Key = m.keep(key.Text)
-			dst = append(dst, f)
+			dst = appendFact(dst, f, f.Space, m.keep(key.Text), data)
 		}
 	}
 	return dst
 }
 
 // appendLinked adds f with m.route.
-func (m *FactMaker) appendLinked(dst []fact.Fact, f fact.Fact, detail *fact.Detail) []fact.Fact {
-	if m.packed = m.route.Append(m.packed[:0]); detail != nil {
+func (m *FactMaker) appendLinked(dst []fact.Fact, f *fact.Fact, detail *fact.Detail) []fact.Fact {
+	start := len(m.packed)
+	if m.packed = m.route.Append(m.packed); detail != nil {
 		m.packed = detail.Append(m.packed)
 	}
-	f.Space, f.Key, f.Data = m.route.Keys[0].Space, m.keep(m.route.Keys[0].Text), m.keepPacked()
-	return append(dst, f)
+	return appendFact(dst, f, m.route.Keys[0].Space, m.keep(m.route.Keys[0].Text), m.keep(field.View(m.packed[start:])))
+}
+
+// appendFact adds one like f. It sets field by field, which is cheaper than copying a whole fact twice.
+func appendFact(dst []fact.Fact, f *fact.Fact, space uint8, key, data string) []fact.Fact {
+	dst = append(dst, fact.Fact{})
+	added := &dst[len(dst)-1]
+	added.Epoch, added.Key, added.Data, added.Bits, added.Word, added.Space, added.Global = f.Epoch, key, data, f.Bits, f.Word, space, f.Global
+	return dst
+}
+
+// keepDetail gives a fact's Data.
+func (m *FactMaker) keepDetail(detail *fact.Detail) string {
+	start := len(m.packed)
+	m.packed = detail.Append(m.packed)
+	return m.keep(field.View(m.packed[start:]))
 }
 
 // keep makes text of the event last as long as the facts must.
@@ -221,15 +239,6 @@ func (m *FactMaker) keep(text string) string {
 		return text
 	}
 	return m.copyText(text)
-}
-
-// keepPacked is keep for m.packed, which the event's next fact overwrites.
-func (m *FactMaker) keepPacked() string {
-	if !m.lending {
-		return m.copyText(field.View(m.packed))
-	}
-	m.lent = append(m.lent, m.packed...)
-	return field.View(m.lent[len(m.lent)-len(m.packed):])
 }
 
 // copyText needs no allocation of its own.

@@ -119,6 +119,9 @@ func (o *Observer) readPromise(e *expr.Expression) (at int64, comes bool, err er
 	if err != nil || o.isNoTime(v) {
 		return 0, false, err
 	}
+	if at, ok := o.clock.ReadPlain(v); ok {
+		return at, true, nil
+	}
 	if o.clock.Steps() {
 		if at, err = o.clock.Read(v); err != nil {
 			return 0, false, e.Blame(err)

@@ -1,24 +1,30 @@
 package link
 
 import (
+	"errors"
 	"slices"
 
 	"ringwatch/internal/fact"
 )
 
-// ResolveKey is Add and Advance for the whole history of one `from` key, which it then
-// forgets. The facts are all that have it as their first key, in order of epoch. It is for
-// a stage of one shard and one link, whose events have at most one `from` key each.
-// It may fail with ErrTooLarge a little sooner than Advance would.
-func (s *Stage) ResolveKey(facts []fact.Fact, out Output) error {
-	t := &s.tables[0]
-	ties, err := s.tiesIn(facts)
+// ErrBranches means that an event reaches several keys from which a further link leads. Only Advance can follow that.
+var ErrBranches = errors.New("an event goes several ways")
+
+// ResolveKey is Add and Advance for one hop, that is one of the property's links, and for the whole
+// history of one of its `from` keys, which it then forgets. It is for a stage of one shard whose
+// events have at most one key of each `from` kind. It may fail with ErrTooLarge a little sooner than Advance would.
+//
+// The hops come in order. Each needs, by key and in order of epoch, the Linked facts that have a key
+// of its `from` kind, with that key first, and what earlier hops gave Onward for it. The first needs all others too.
+func (s *Stage) ResolveKey(hop int, facts []fact.Fact, out Output) error {
+	t := &s.tables[hop]
+	ties, err := s.tiesIn(t, facts)
 	if err != nil {
 		return err
 	}
 	// heard moves through the facts ahead of the loop, as all ties of an epoch come first.
 	var from node
-	tied, heard := s.tied[:0], facts
+	tied, heard, keepsAlive := s.tied[:0], 0, s.alive != 0 && len(s.tables) > 1
 	for i := range facts {
 		f := &facts[i]
 		if t.retired(&from, f.Epoch) {
@@ -27,20 +33,20 @@ func (s *Stage) ResolveKey(facts []fact.Fact, out Output) error {
 		for ; len(ties) > 0 && ties[0].epoch <= f.Epoch && len(tied) <= s.maxFanOut; ties = ties[1:] {
 			tied = withKey(tied, ties[0].to)
 		}
-		for ; len(heard) > 0 && heard[0].Epoch == f.Epoch; heard = heard[1:] {
-			if heard[0].Bits == 0 && heard[0].Space == t.From {
+		for ; heard < len(facts) && facts[heard].Epoch == f.Epoch; heard++ {
+			if facts[heard].Bits == 0 && facts[heard].Space == t.From {
 				from.last = f.Epoch
 			}
 		}
-		reached := tied
-		for ahead := ties; f.Bits != 0 && len(ahead) > 0 && ahead[0].epoch <= plus(f.Epoch, t.Wait) && len(reached) <= s.maxFanOut; ahead = ahead[1:] {
+		reached, travels := tied, f.Bits&s.reads[f.Word] != 0 || f.Bits == 0 && keepsAlive
+		for ahead := ties; travels && len(ahead) > 0 && ahead[0].epoch <= plus(f.Epoch, t.Wait) && len(reached) <= s.maxFanOut; ahead = ahead[1:] {
 			reached = withKey(reached, ahead[0].to)
 		}
 		if len(reached) > s.maxFanOut {
 			return s.tooLarge(t, f.Key)
 		}
-		if f.Bits&s.reads[f.Word] != 0 {
-			if err := s.lead(f, reached, out); err != nil {
+		if travels {
+			if err := s.travel(hop, f, reached, out); err != nil {
 				return err
 			}
 		}
@@ -57,11 +63,10 @@ func withKey(keys []string, key string) []string {
 }
 
 // tiesIn lists the ties that some facts of one key make.
-func (s *Stage) tiesIn(facts []fact.Fact) ([]foreseen, error) {
-	t := &s.tables[0]
+func (s *Stage) tiesIn(t *table, facts []fact.Fact) ([]foreseen, error) {
 	s.ties = s.ties[:0]
 	for i := range facts {
-		if f := &facts[i]; f.Bits == 0 && f.Space == t.From {
+		if f := &facts[i]; f.Bits == 0 && f.Space == t.From && f.Data[0] != underWay {
 			if _, err := s.unpack(f); err != nil {
 				return nil, err
 			}
@@ -71,21 +76,4 @@ func (s *Stage) tiesIn(facts []fact.Fact) ([]foreseen, error) {
 		}
 	}
 	return s.ties, nil
-}
-
-// lead makes a fact that awaits the property's key count for some.
-func (s *Stage) lead(f *fact.Fact, keys []string, out Output) error {
-	detail, err := s.unpack(f)
-	if err != nil || s.route.Target != s.property.Space {
-		return err
-	}
-	if f.Space != s.tables[0].From {
-		keys = nil
-	}
-	s.reached = append(s.reached[:0], s.route.Keys...)
-	for _, key := range keys {
-		s.reached = append(s.reached, Key{Space: s.property.Space, Text: key})
-	}
-	s.emit(s.plan.Words[f.Word].Process, f, detail, len(keys) > 0, out)
-	return nil
 }

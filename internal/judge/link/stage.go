@@ -34,12 +34,14 @@ var ErrTooLarge = errors.New("a key has too many ties")
 // Key is a key with its space.
 type Key = fact.Key
 
-// Output receives what a stage resolves, in order of epoch. Neither function may call the stage.
+// Output receives what a stage resolves, in order of epoch. None of its functions may call the stage.
 type Output struct {
 	// Fact gets a fact for a key that the shard owns. It is not Linked.
 	Fact func(process int, f fact.Fact)
 	// Unlinked, if set, gets the fact of an event that is tied to nothing, in the shard that owns its key.
 	Unlinked func(process int, f fact.Fact)
+	// Onward gets what ResolveKey leaves to a later hop. The fact is valid only during the call.
+	Onward func(hop int, f fact.Fact)
 }
 
 // Stage follows the links of one property. It serves one goroutine at a time.
@@ -66,9 +68,16 @@ type Stage struct {
 
 	route   fact.Route
 	reached []Key
-	// ties and tied are scratch memory of ResolveKey.
-	ties []foreseen
-	tied []string
+	keyScratch
+}
+
+// keyScratch is the scratch memory of ResolveKey.
+type keyScratch struct {
+	ties    []foreseen
+	tied    []string
+	journey journey
+	carried []Key
+	packed  []byte
 }
 
 // queue holds the unresolved facts of one process.
@@ -117,7 +126,7 @@ func New(plan *topology.Plan, index, shard, shards int) *Stage {
 func (s *Stage) Fork() *Stage {
 	fork := *s
 	fork.tables, fork.queues = nil, make([]queue, len(s.plan.Processes))
-	fork.tracking, fork.route, fork.reached, fork.ties, fork.tied = false, fact.Route{}, nil, nil, nil
+	fork.tracking, fork.route, fork.reached, fork.keyScratch = false, fact.Route{}, nil, keyScratch{}
 	for _, index := range s.property.Links {
 		fork.tables = append(fork.tables, table{Link: s.plan.Links[index], nodes: newIndex()})
 	}

@@ -22,7 +22,7 @@ func (p *Program) gather(s *State, epoch int64) error {
 		}
 		if delay > 0 {
 			p.events = p.events[:len(p.events)-1]
-			s.postpone(later{due: epoch + min(delay, Never-1-max(epoch, 0)), reads: e.reads, data: p.keep(&p.details[len(p.events)], e.reads)})
+			p.postpone(s, later{due: epoch + min(delay, Never-1-max(epoch, 0)), reads: e.reads, data: p.keep(&p.details[len(p.events)], e.reads)})
 		}
 	}
 	if p.open == 0 {
@@ -30,7 +30,7 @@ func (p *Program) gather(s *State, epoch int64) error {
 		p.added = p.added[:0]
 	}
 	for s.Due() <= epoch {
-		due := s.takeDue()
+		due := p.takeDue(s)
 		if _, err := p.take(event{reads: due.reads, data: due.data, byMeasure: true}); err != nil {
 			return err
 		}
@@ -49,7 +49,8 @@ func (p *Program) keep(detail *fact.Detail, reads uint64) string {
 			kept.Values = append(kept.Values, fact.IndexedValue{Index: i, Value: detail.Value(m.ValueIndex)})
 		}
 	}
-	return string(kept.Append(nil))
+	p.packed = kept.Append(p.packed[:0])
+	return string(p.packed)
 }
 
 func (p *Program) take(e event) (delay int64, err error) {

@@ -59,10 +59,13 @@ type Program struct {
 	open  int
 	// spare holds zeroed cells, up to maxSpare sets.
 	spare [][]cell
+	// spareDelayed is nil or empty.
+	spareDelayed *delayed
 	// The rest is scratch memory of Step.
 	events  []event
 	details []fact.Detail
 	samples []sample
+	packed  []byte
 	values  []value.Value
 }
 

@@ -2,7 +2,6 @@ package measure
 
 import (
 	"cmp"
-	"container/heap"
 	"encoding/binary"
 	"maps"
 	"slices"
@@ -93,30 +92,40 @@ type delayed struct {
 	extra int
 }
 
-func (d *delayed) Len() int           { return len(d.heap) }
-func (d *delayed) Less(i, j int) bool { return d.heap[i].due < d.heap[j].due }
-func (d *delayed) Swap(i, j int)      { d.heap[i], d.heap[j] = d.heap[j], d.heap[i] }
-func (d *delayed) Push(x any)         { d.heap = append(d.heap, x.(later)) }
-
-func (d *delayed) Pop() any {
-	d.heap = slices.Delete(d.heap, len(d.heap)-1, len(d.heap))
-	return nil
-}
-
-func (s *State) postpone(l later) {
+// postpone and takeDue are a heap's push and pop. container/heap would allocate for each.
+func (p *Program) postpone(s *State, l later) {
 	if s.delayed == nil {
-		s.delayed = &delayed{}
+		if s.delayed, p.spareDelayed = p.spareDelayed, nil; s.delayed == nil {
+			s.delayed = &delayed{}
+		}
 	}
-	s.delayed.extra += len(l.data)
-	heap.Push(s.delayed, l)
+	heap := append(s.delayed.heap, l) //nolint:gocritic // It is stored below.
+	for at := len(heap) - 1; at > 0 && heap[at].due < heap[(at-1)/2].due; at = (at - 1) / 2 {
+		heap[at], heap[(at-1)/2] = heap[(at-1)/2], heap[at]
+	}
+	s.delayed.heap, s.delayed.extra = heap, s.delayed.extra+len(l.data)
 }
 
-func (s *State) takeDue() later {
-	first := s.delayed.heap[0]
-	s.delayed.extra -= len(first.data)
-	if heap.Pop(s.delayed); len(s.delayed.heap) == 0 {
-		s.delayed = nil
+func (p *Program) takeDue(s *State) later {
+	heap, last := s.delayed.heap, len(s.delayed.heap)-1
+	first := heap[0]
+	heap[0], heap[last] = heap[last], later{}
+	for at, child := 0, 1; child < last; at, child = child, 2*child+1 {
+		if child+1 < last && heap[child+1].due < heap[child].due {
+			child++
+		}
+		if heap[at].due <= heap[child].due {
+			break
+		}
+		heap[at], heap[child] = heap[child], heap[at]
 	}
+	if s.delayed.heap, s.delayed.extra = heap[:last], s.delayed.extra-len(first.data); last > 0 {
+		return first
+	}
+	if cap(heap) == 1 {
+		p.spareDelayed = s.delayed
+	}
+	s.delayed = nil
 	return first
 }
 
@@ -180,7 +189,7 @@ func (p *Program) Load(s *State, r *wire.Reader) error {
 		if l.reads>>len(p.reads) != 0 {
 			r.Fail()
 		}
-		s.postpone(l)
+		p.postpone(s, l)
 	}
 	s.weigh()
 	return r.Err()

@@ -1,10 +1,8 @@
 package plain
 
 import (
-	"bytes"
 	"cmp"
 	"io"
-	"runtime"
 
 	"ringwatch/schemas"
 	"ringwatch/topology"
@@ -19,60 +17,71 @@ type Printer struct {
 	out    io.Writer
 	plan   *topology.Plan
 	asJSON bool
-	next   []schemas.Verdict
-	// pages are being worded, the oldest first.
+	next   *page
+	// pages are being worded and written, the oldest first.
 	pages []*page
 	err   error
 }
 
 type page struct {
-	text bytes.Buffer
-	err  error
-	done chan struct{}
+	verdicts []schemas.Verdict
+	text     []byte
+	// err is the first of this page or an earlier one, once written is closed.
+	err     error
+	written chan struct{}
 }
 
-// NewPrinter writes nothing yet.
+// NewPrinter writes nothing yet. Until it is flushed, nothing else may write to out.
 func NewPrinter(out io.Writer, plan *topology.Plan, asJSON bool) *Printer {
-	return &Printer{out: out, plan: plan, asJSON: asJSON}
+	return &Printer{out: out, plan: plan, asJSON: asJSON, next: new(page)}
 }
 
 // Add keeps v until it is written. Its error may be that of an earlier verdict.
 func (p *Printer) Add(v schemas.Verdict) error {
-	if p.next = append(p.next, v); len(p.next) == pageVerdicts {
+	if p.next.verdicts = append(p.next.verdicts, v); len(p.next.verdicts) == pageVerdicts {
 		p.startPage()
-		p.writePages(min(runtime.GOMAXPROCS(0), maxPages))
+		p.await(maxPages)
 	}
 	return p.err
 }
 
 // Flush writes all that has been added.
 func (p *Printer) Flush() error {
-	if len(p.next) > 0 {
+	if len(p.next.verdicts) > 0 {
 		p.startPage()
 	}
-	p.writePages(0)
+	p.await(0)
 	return p.err
 }
 
 func (p *Printer) startPage() {
-	verdicts, started := p.next, &page{done: make(chan struct{})}
-	p.next, p.pages = make([]schemas.Verdict, 0, pageVerdicts), append(p.pages, started)
+	started, before, failed := p.next, (*page)(nil), p.err
+	if len(p.pages) > 0 {
+		before = p.pages[len(p.pages)-1]
+	}
+	started.written, p.next, p.pages = make(chan struct{}), new(page), append(p.pages, started)
 	go func() {
-		defer close(started.done)
-		for i := 0; i < len(verdicts) && started.err == nil; i++ {
-			started.err = WriteVerdict(&started.text, p.plan, verdicts[i], p.asJSON)
+		defer close(started.written)
+		var err error
+		for i := 0; i < len(started.verdicts) && err == nil; i++ {
+			started.text, err = appendVerdict(started.text, p.plan, &started.verdicts[i], p.asJSON)
 		}
+		if before != nil {
+			<-before.written
+			failed = before.err
+		}
+		if failed == nil {
+			_, failed = p.out.Write(started.text)
+		}
+		started.err = cmp.Or(failed, err)
 	}()
 }
 
-// writePages leaves only so many pages unwritten.
-func (p *Printer) writePages(left int) {
+// await leaves only so many pages unwritten, and uses the memory of the others again.
+func (p *Printer) await(left int) {
 	for ; len(p.pages) > left; p.pages = p.pages[1:] {
 		oldest := p.pages[0]
-		<-oldest.done
-		if p.err == nil {
-			_, err := p.out.Write(oldest.text.Bytes())
-			p.err = cmp.Or(err, oldest.err)
-		}
+		<-oldest.written
+		p.err, p.next.verdicts, p.next.text = oldest.err, oldest.verdicts[:0], oldest.text[:0]
 	}
 }
