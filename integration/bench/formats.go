@@ -112,9 +112,15 @@ func (b *bench) replayRecords(w workload, e encoding, condition string) contesta
 		}
 		sources := make([]replay.Source, len(services))
 		var until int64
+		// The records of a topic lie one after the other, as a fetch gives them.
+		var fetched [len(services)][]byte
 		wanted := w.generate(workloadStartMs, func(event shopEvent) {
-			source := &sources[event.service]
-			source.Processes, source.Records = []int{event.service}, append(source.Records, record.Record{Value: e.encode(event)})
+			source, buffer, value := &sources[event.service], &fetched[event.service], e.encode(event)
+			if len(*buffer)+len(value) > cap(*buffer) {
+				*buffer = make([]byte, 0, 1<<20)
+			}
+			*buffer = append(*buffer, value...)
+			source.Processes, source.Records = []int{event.service}, append(source.Records, record.Record{Value: (*buffer)[len(*buffer)-len(value):]})
 			until = (event.atMs + settleMs) * int64(time.Millisecond)
 		})
 		var found []violation

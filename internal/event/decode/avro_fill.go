@@ -35,9 +35,11 @@ type avroPlan struct {
 	// inner has a plan for each field or branch. It is made when first needed, as types may be recursive.
 	inner []avroPlan
 	// outline stands for a record that is not read whole. It has the fields' names, for suggesting one.
-	outline  field.Value
+	outline  any
 	typeName *field.Path
 	list     *avroList
+	// isText marks a member that is wanted, as the text that it is.
+	isText bool
 }
 
 // avroList reads the arrays of one plan, which skip has checked.
@@ -77,8 +79,10 @@ func (p *avroPlan) expand() {
 		if p.inner[i] = (avroPlan{avroType: member, path: p.path}); p.kind == "record" {
 			p.inner[i].path, names[p.fields[i]] = p.path.Child(p.fields[i]), nil
 		}
+		path := p.inner[i].path
+		p.inner[i].isText = member.kind == "string" && path != nil && len(path.Children) == 0
 	}
-	p.outline, p.typeName = field.Of(names), p.path.Child(field.TypeName)
+	p.outline, p.typeName = names, p.path.Child(field.TypeName)
 }
 
 // fill is read for a value of which only some fields are wanted.
@@ -89,10 +93,12 @@ func (r *avroReader) fill(p *avroPlan, values []field.Value, depth int) {
 	}
 	v := &values[p.path.Index]
 	switch {
+	case p.kind == "record" && !p.path.Used:
+		r.fillRecord(p, values, depth)
 	case p.kind == "string" && len(p.path.Children) == 0:
 		v.SetText(field.View(r.take(r.long())))
 	case (p.kind == "long" || p.kind == "int") && p.logical == "":
-		*v = field.Value{Kind: field.KindInt, N: r.long()}
+		v.Kind, v.Unset, v.N, v.Text = field.KindInt, false, r.long(), ""
 	case p.kind == "long" && p.logical == "timestamp-millis":
 		n := r.long()
 		v.SetTime(n/1e3, n%1e3*1e6)
@@ -120,8 +126,6 @@ func (r *avroReader) fill(p *avroPlan, values []field.Value, depth int) {
 		r.skip(p.avroType, depth)
 		encoded := start[:len(start)-len(r.data)]
 		*v = field.Value{Kind: field.KindEncoded, Text: field.View(encoded), Tree: p.list}
-	case p.kind == "record" && !p.path.Used:
-		r.fillRecord(p, values, depth)
 	default:
 		p.path.Fill(r.read(p.avroType, depth), values)
 	}
@@ -131,11 +135,18 @@ func (r *avroReader) fillRecord(p *avroPlan, values []field.Value, depth int) {
 	if p.inner == nil {
 		p.expand()
 	}
-	if values[p.path.Index] = p.outline; p.typeName != nil {
+	if values[p.path.Index].SetTree(p.outline); p.typeName != nil {
 		values[p.typeName.Index] = field.OfText(p.name)
 	}
 	for i := range p.inner {
-		if r.fill(&p.inner[i], values, depth+1); r.failedIn(p.fields[i]) {
+		switch inner, data := &p.inner[i], r.data; {
+		case inner.isText && len(data) > 0 && data[0]&0x81 == 0 && int(data[0]>>1) < len(data):
+			r.data = data[1+data[0]>>1:]
+			values[inner.path.Index].SetText(field.View(data[1 : 1+data[0]>>1]))
+		case inner.path != nil || !r.skipFlat(inner.avroType, depth+1):
+			r.fill(inner, values, depth+1)
+		}
+		if r.err != nil && r.failedIn(p.fields[i]) {
 			return
 		}
 	}
@@ -143,7 +154,7 @@ func (r *avroReader) fillRecord(p *avroPlan, values []field.Value, depth int) {
 
 // skip checks a value as read does, without building it.
 func (r *avroReader) skip(t *avroType, depth int) {
-	if !r.enter(depth) {
+	if r.skipFlat(t, depth) || !r.enter(depth) {
 		return
 	}
 	switch t.kind {
@@ -175,7 +186,11 @@ func (r *avroReader) skip(t *avroType, depth int) {
 			}
 		}
 	case "array":
-		r.blocks(func() { r.skip(t.members[0], depth+1) })
+		r.blocks(func() {
+			if !r.skipFlat(t.members[0], depth+1) {
+				r.skip(t.members[0], depth+1)
+			}
+		})
 	case "map":
 		r.blocks(func() {
 			r.take(r.long())

@@ -34,6 +34,9 @@ type avroType struct {
 	// type of an array or map.
 	members []*avroType
 	fields  []string
+	// steps are those of a primitive, or a record of primitives, and weight counts its values. Others have none.
+	steps  []flatStep
+	weight int64
 }
 
 // ParseAvro reads a schema, after the schemas whose names it refers to.
@@ -50,6 +53,7 @@ func ParseAvro(text string, references ...string) (*AvroSchema, error) {
 			return nil, fmt.Errorf("bad Avro schema: %w", err)
 		}
 	}
+	root.flatten(map[*avroType]bool{})
 	return &AvroSchema{root}, nil
 }
 

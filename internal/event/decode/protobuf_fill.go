@@ -29,8 +29,10 @@ type protobufPlan struct {
 	wanted           []*plannedField
 	// passes marks the tags of one byte whose field needs only to be stepped over: a number or bytes that nothing reads.
 	passes [0x80]bool
+	// short has, by such a tag, the fields that suit takesShort.
+	short [0x80]*plannedField
 	// outline stands for the message. It has the fields' names, for suggesting one.
-	outline  field.Value
+	outline  any
 	typeName *field.Path
 }
 
@@ -73,6 +75,10 @@ func (r *protobufReader) expand(p *protobufPlan) {
 		}
 		if tag := number<<3 | int(f.wire); tag < len(p.passes) {
 			p.passes[tag] = f.path == nil && f.message == nil && f.oneof == 0 && f.wire != protowire.Fixed32Type
+			isText := f.kind == protoreflect.StringKind && !f.isList && f.path != nil && len(f.path.Children) == 0
+			if f.oneof == 0 && !f.whole && (isText || f.message != nil && (f.path == nil || f.list != nil)) {
+				p.short[tag] = f
+			}
 		}
 		if f.path != nil {
 			f.unset = field.Of(r.member(empty, f.descriptor, 0))
@@ -82,7 +88,7 @@ func (r *protobufReader) expand(p *protobufPlan) {
 		}
 	}
 	if p.path != nil {
-		p.outline, p.typeName = field.Of(names), p.path.Child(field.TypeName)
+		p.outline, p.typeName = names, p.path.Child(field.TypeName)
 		p.usable = p.usable && !p.path.Used && !standsForAValue(d)
 	}
 }
@@ -154,6 +160,10 @@ func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value
 	var wholeFields []byte
 	var next wireField
 	for data = p.pass(data); len(data) > 0; data = p.pass(data) {
+		if f, body := p.shortAt(data); f != nil && f.takesShort(body, values, depth) {
+			data = data[2+len(body):]
+			continue
+		}
 		rest := data
 		size := next.consume(data)
 		if size < 0 {
@@ -190,6 +200,24 @@ func (r *protobufReader) fill(p *protobufPlan, data []byte, values []field.Value
 	return wholeFields == nil || r.fillWhole(p, wholeFields, values, depth)
 }
 
+// shortAt gives the field of bytes with which data begins, if one byte each holds its tag and its length.
+func (p *protobufPlan) shortAt(data []byte) (f *plannedField, body []byte) {
+	if len(data) < 2 || data[0]|data[1] >= 0x80 || 2+int(data[1]) > len(data) {
+		return nil, nil
+	}
+	return p.short[data[0]&0x7f], data[2 : 2+int(data[1])]
+}
+
+// takesShort does the usual things with a short field: it takes plain text, or passes a message whose fields nothing needs now.
+func (f *plannedField) takesShort(body []byte, values []field.Value, depth int) bool {
+	if f.message != nil {
+		return (f.path == nil || values[f.path.Index].Kind == field.KindEncoded) && f.message.passesAll(body, depth+1)
+	}
+	v := &values[f.path.Index]
+	v.SetText(field.View(body))
+	return v.Kind == field.KindText && len(body) > 0
+}
+
 // passesAll is true where a message that is only checked needs no more than pass.
 func (p *protobufPlan) passesAll(data []byte, depth int) bool {
 	return p.usable && depth <= MaxDepth && len(p.pass(data)) == 0
@@ -217,7 +245,7 @@ func (p *protobufPlan) pass(data []byte) []byte {
 }
 
 func (p *protobufPlan) begin(values []field.Value) {
-	if values[p.path.Index] = p.outline; p.typeName != nil {
+	if values[p.path.Index].SetTree(p.outline); p.typeName != nil {
 		values[p.typeName.Index] = field.OfText(string(p.descriptor.FullName()))
 	}
 	for _, f := range p.wanted {

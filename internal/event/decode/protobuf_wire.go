@@ -72,7 +72,10 @@ type protobufList struct {
 
 // next gives the bytes of the first item in data, and what follows it.
 func (l *protobufList) next(data []byte) (body, rest []byte, found bool) {
-	for next, number := (wireField{}), l.descriptor.Number(); len(data) > 0; {
+	for next, number := (wireField{}), l.descriptor.Number(); len(data) > 1; {
+		if end := 2 + int(data[1]); data[0]|data[1] < 0x80 && uint64(data[0]) == protowire.EncodeTag(number, protowire.BytesType) {
+			return data[2:end], data[end:], true
+		}
 		if data = data[next.consume(data):]; next.number == number {
 			return next.body, data, true
 		}

@@ -65,9 +65,10 @@ func (d *directCompiler) itemMember(container, name ast.Expr, counted bool) item
 	if !counted || stats == nil {
 		stats = &Member{}
 	}
+	isOwn := above.path == l.item
 	return itemPath{l, path, func(values []field.Value) *field.Value {
 		v := &l.values[path.Index]
-		if above.operand(values).Kind != field.KindMissing {
+		if (!isOwn || !stats.Seen) && above.operand(values).Kind != field.KindMissing {
 			stats.Sought, stats.Seen = true, stats.Seen || v.Kind != field.KindMissing
 		}
 		return v

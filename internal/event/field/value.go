@@ -136,6 +136,9 @@ func (v *Value) SetTime(seconds, nanoseconds int64) {
 	}
 }
 
+// SetTree is Of for an object, in an inner loop.
+func (v *Value) SetTree(object any) { v.Kind, v.Unset, v.Text, v.Tree = KindTree, false, "", object }
+
 // SetText is OfText for an inner loop, where copying a Value costs as much as making it.
 func (v *Value) SetText(text string) {
 	if isASCII(text) {

@@ -48,7 +48,7 @@ func (r *rowReader) fillGrid(grid *record.Grid, event *field.Path, table []field
 	for row := range grid.Rows {
 		values := table[row*width:][:width]
 		field.ClearEvent(values)
-		values[event.Index] = field.SomeObject
+		values[event.Index].SetTree(field.SomeObject.Tree)
 	}
 	var room [RunRecords]string
 	cells := room[:grid.Rows]

@@ -116,9 +116,16 @@ func (s *source) readRun(ctx context.Context, records []record.Record) bool {
 	for i := range records {
 		rec, values := &records[i], table[i*width:][:width]
 		// These are the usual ways through read.
-		if plain && len(rec.Headers) == 0 && rec.Decoded == nil && rec.Row == nil && len(rec.Value)+len(rec.Key) <= MaxRecordBytes {
-			field.ClearEvent(values)
-			if (isJSON || rec.IsJSON) && len(rec.Value) > 0 && rec.Value[0] == '{' && field.ScanJSON(field.View(rec.Value), event, values) == nil {
+		if plain && len(rec.Headers) == 0 && rec.Decoded == nil && len(rec.Value) > 0 && len(rec.Value)+len(rec.Key) <= MaxRecordBytes {
+			var err error
+			switch field.ClearEvent(values); {
+			case !isJSON && !rec.IsJSON:
+				s.mentioned.Values = values
+				_, err = s.decodeValue(ctx, rec.Value, nil, &s.mentioned)
+			case rec.Value[0] == '{':
+				err = field.ScanJSON(field.View(rec.Value), event, values)
+			}
+			if err == nil && values[event.Index].Kind > field.KindNull {
 				continue
 			}
 		}

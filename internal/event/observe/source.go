@@ -84,7 +84,7 @@ func newSource(process *topology.Process, registry *decode.Registry) (s *source,
 // prepare is for when all fields are known.
 func (s *source) prepare() {
 	p, f := s.process, s.fields
-	s.width = len(f.All)
+	s.width, s.mentioned.Root, s.mentioned.TypeNames = len(f.All), s.whole, f.TypeNames
 	s.isPlain = p.Envelope == "" && p.Format != "logfmt" && p.Format != "text" && !splits(p) &&
 		!f.Timestamp.Used && !f.Position.Used && !f.Headers.Mentioned() && !f.Key.Mentioned()
 }
@@ -175,7 +175,7 @@ func (s *source) readEvent(ctx context.Context, rec *record.Record) error {
 		tree, err = s.content(ctx, rec)
 		tree = withoutSchema(tree)
 	case rec.Decoded == nil && rec.Value != nil || isDatum(rec):
-		s.mentioned.Root, s.mentioned.Values = event, s.values
+		s.mentioned.Values = s.values
 		_, err = s.decode(ctx, rec, &s.mentioned)
 		return err
 	default:
