@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"ringwatch/integration/kafkatest"
 	"ringwatch/internal/kafka/stream"
 )
@@ -31,6 +33,8 @@ type backlog struct {
 	prefix        string
 	events, bytes int64
 	violations    []violation
+	// codec is that of its record batches. The zero value is none, as in Kafka's own producer.
+	codec kgo.CompressionCodec
 }
 
 func (l *live) newBacklog(ctx context.Context) (*backlog, error) {
@@ -69,15 +73,20 @@ func tick(atMs int64) []byte {
 // fill publishes a workload, keyed by order, and then moves every partition's time past it.
 func (l *live) fill(ctx context.Context, data *backlog, w workload) (err error) {
 	const publishEvery = 5000
-	var waiting [len(services)][]stream.Message
+	producer, err := kgo.NewClient(kgo.SeedBrokers(l.brokers...), kgo.ProducerBatchCompression(data.codec), kgo.ProducerLinger(20*time.Millisecond))
+	if err != nil {
+		return err
+	}
+	defer producer.Close()
+	var waiting [len(services)][]*kgo.Record
 	flush := func(service int) {
-		if err == nil {
-			err = l.client.Publish(ctx, data.topic(service), waiting[service])
+		if err == nil && len(waiting[service]) > 0 {
+			err = producer.ProduceSync(ctx, waiting[service]...).FirstErr()
 		}
 		waiting[service] = nil
 	}
 	violations, endMs := closedShop(w, workloadStartMs, func(event shopEvent) {
-		message := stream.Message{Key: []byte(orderKey(event.order)), Value: event.appendJSON(nil)}
+		message := &kgo.Record{Topic: data.topic(event.service), Key: []byte(orderKey(event.order)), Value: event.appendJSON(nil)}
 		data.events, data.bytes = data.events+1, data.bytes+int64(len(message.Value))
 		if waiting[event.service] = append(waiting[event.service], message); len(waiting[event.service]) == publishEvery {
 			flush(event.service)
@@ -94,11 +103,12 @@ func (l *live) fill(ctx context.Context, data *backlog, w workload) (err error) 
 	return err
 }
 
-func (l *live) filledBacklog(ctx context.Context, events int) (*backlog, error) {
+func (l *live) filledBacklog(ctx context.Context, events int, codec kgo.CompressionCodec) (*backlog, error) {
 	data, err := l.newBacklog(ctx)
 	if err != nil {
 		return nil, err
 	}
+	data.codec = codec
 	return data, l.fill(ctx, data, shop(events))
 }
 
@@ -142,7 +152,7 @@ func (r *ringRun) run(ctx context.Context) (cost, error) {
 
 func runRing(ctx context.Context, l *live) error {
 	for _, events := range []int{l.events, 10 * l.events} {
-		data, err := l.filledBacklog(ctx, events)
+		data, err := l.filledBacklog(ctx, events, kgo.GzipCompression())
 		if err != nil {
 			return err
 		}
@@ -202,7 +212,7 @@ func fetchChild(ctx context.Context, args []string) error {
 }
 
 func runShards(ctx context.Context, l *live) error {
-	data, err := l.filledBacklog(ctx, 3*l.events)
+	data, err := l.filledBacklog(ctx, 3*l.events, kgo.GzipCompression())
 	if err != nil {
 		return err
 	}

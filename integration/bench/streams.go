@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"ringwatch/integration/kafkatest"
 	"ringwatch/internal/kafka/stream"
 )
@@ -18,11 +20,15 @@ func init() {
 }
 
 func runStreams(ctx context.Context, l *live) error {
+	return errors.Join(l.compareStreams(ctx, "not compressed", kgo.NoCompression()), l.compareStreams(ctx, "gzip", kgo.GzipCompression()))
+}
+
+func (l *live) compareStreams(ctx context.Context, about string, codec kgo.CompressionCodec) error {
 	peer, err := l.compilePeer(ctx, "Streams")
 	if err != nil {
 		return err
 	}
-	data, err := l.filledBacklog(ctx, 4*l.events)
+	data, err := l.filledBacklog(ctx, 4*l.events, codec)
 	if err != nil {
 		return err
 	}
@@ -32,7 +38,7 @@ func runStreams(ctx context.Context, l *live) error {
 	if err != nil {
 		return err
 	}
-	l.note("%d events, keyed by order in %d partitions a topic, %d violations, medians of %d runs", data.events, backlogPartitions, len(data.violations), runs)
+	l.note("%d events, %s, keyed by order in %d partitions a topic, %d violations, medians of %d runs", data.events, about, backlogPartitions, len(data.violations), runs)
 	l.atLeast("rate", l.compareRates(data.events, costs[0], costs[1], peer), 5, "x")
 	if l.brokerCPU() > 0 {
 		l.note("the broker's CPU: %.2f s for ringwatch, %.2f s for the peer", median(ourBroker, time.Duration.Seconds), median(theirBroker, time.Duration.Seconds))

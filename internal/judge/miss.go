@@ -15,7 +15,7 @@ type Watcher struct {
 	// Missed follows the verdict of a violation that may be a missed deadline.
 	Missed func(property int, v *schemas.Verdict, miss *Miss)
 	// Heard gets the true atoms that some deadline of the property could wait
-	// for, also of keys that are decided. The key's memory is the judge's.
+	// for, of all keys that may have missed one. The key's memory is the judge's.
 	Heard func(property int, key []byte, epoch int64, letter uint64)
 }
 
@@ -66,7 +66,8 @@ func (r *rule) findGoals(f *ltl.Formula, positive bool) {
 // watch tells the watcher of a letter. If a deadline may run out in this epoch,
 // it also keeps the state as it is before the step.
 func (p *property) watch(in *subject, epoch int64, letter uint64) *Miss {
-	if letter&p.awaited != 0 {
+	// A key that has missed a deadline stays decided, unless its rule starts afresh.
+	if letter&p.awaited != 0 && (in.decided || p.Repeat || p.RetireAfter != 0) {
 		p.judge.watcher.Heard(p.index, in.key, epoch, letter&p.awaited)
 	}
 	runsOut := later(in.since, p.shortest) <= epoch && p.timers.due(in.id) == epoch

@@ -155,6 +155,7 @@ func (r *reader) consume(ctx context.Context, t *eventTopic) {
 	t.close()
 	ctx, cancel := context.WithCancel(ctx)
 	consumer := r.client.Consume(ctx, t.Name, t.next, watermark.PollWait(r.plan, time.Now()))
+	consumer.Reuse()
 	consumer.Pace(func(now time.Time) time.Duration { return watermark.PollWait(r.plan, now) })
 	send := func(f fetch) {
 		select {
@@ -207,6 +208,7 @@ func (r *reader) take(ctx context.Context, f fetch) error {
 		}
 		t.next[batch.Partition] = batch.Next
 	}
+	stream.Recycle(f.batches)
 	r.adviser.consider(now)
 	return r.deliver(batches)
 }

@@ -57,8 +57,13 @@ func NewFactMaker(plan *topology.Plan, process int) *FactMaker {
 // instances begin with the earliest event of any process, so where the plan has
 // one, every event gives a global fact, if only an empty one.
 func (m *FactMaker) Append(dst []fact.Fact, event *Event) []fact.Fact {
+	return m.AppendIn(dst, event, m.plan.EpochOf(event.Time))
+}
+
+// AppendIn is Append for a caller that knows the event's epoch.
+func (m *FactMaker) AppendIn(dst []fact.Fact, event *Event, epoch int64) []fact.Fact {
 	m.lending, m.packed = false, m.packed[:0]
-	return m.appendFacts(dst, event, m.plan.EpochOf(event.Time))
+	return m.appendFacts(dst, event, epoch)
 }
 
 // Lend is Append for the events of some rows of a run, whose epochs are given. The caller

@@ -21,6 +21,7 @@ type Consumer struct {
 
 	mu      sync.Mutex
 	pace    func(now time.Time) time.Duration
+	reuses  bool
 	cursors map[int]*cursor
 	err     error
 }
@@ -117,6 +118,13 @@ func (c *Consumer) Pace(wait func(now time.Time) time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.pace = wait
+}
+
+// Reuse promises that each delivery goes to Recycle once it has been read. Fresh memory costs about as much as decoding.
+func (c *Consumer) Reuse() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.reuses = true
 }
 
 // Close stops reading and waits for that.
@@ -242,9 +250,10 @@ func (c *Consumer) start(ctx context.Context, p *poll, finished chan<- *poll) {
 	}
 	pollCtx, abandon := context.WithCancel(ctx)
 	p.abandon = abandon
+	reuses := c.reuses
 	go func() {
 		defer abandon()
-		p.results = c.client.fetchFrom(pollCtx, p.address, c.topic, p.positions, wait)
+		p.results = c.client.fetchFrom(pollCtx, p.address, c.topic, p.positions, wait, reuses)
 		answered := time.Now()
 		for i := range p.results {
 			p.results[i].Answered, p.results[i].Wait = answered, wait

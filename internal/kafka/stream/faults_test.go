@@ -126,7 +126,7 @@ func TestOrderSurvivesMovingLeaders(t *testing.T) {
 func TestCorruptRecordsStopTheReader(t *testing.T) {
 	encoded, _ := encodeBatch(numbered(1, 2), batchBytes)
 	encoded[len(encoded)-2] ^= 1
-	err := new(Batch).fill("t", &kmsg.FetchResponseTopicPartition{RecordBatches: encoded, HighWatermark: 2})
+	err := new(Batch).fill("t", &kmsg.FetchResponseTopicPartition{RecordBatches: encoded, HighWatermark: 2}, new(memory))
 	if !isPermanent(err) || !strings.Contains(err.Error(), "topic t partition 0: unreadable record batch near offset 0") {
 		t.Errorf("got %v", err)
 	}

@@ -5,11 +5,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"ringwatch/internal/event/record"
@@ -28,7 +26,7 @@ const (
 // Batch is what one fetch learned of one partition.
 type Batch struct {
 	Partition int
-	// Records are the committed ones. Their bytes share a buffer that is never reused.
+	// Records are the committed ones. Their bytes share a buffer that is not reused before Recycle.
 	Records []record.Record
 	// From and Next bound the offsets covered, which include transaction
 	// markers, aborted records and compacted gaps.
@@ -49,6 +47,8 @@ type Batch struct {
 	Asked time.Time
 	// Interrupted says that a fetch of this partition failed since its last Batch.
 	Interrupted bool
+
+	memory *memory
 }
 
 // Fetch reads one partition from an offset, waiting up to wait for a record.
@@ -62,7 +62,7 @@ func (c *Client) Fetch(ctx context.Context, topic string, partition int, offset 
 			if err != nil {
 				return Batch{}, err
 			}
-			result := c.fetchFrom(ctx, at.address, topic, []position{{partition, offset, at.epoch, partitionFetchBytes}}, wait)[0]
+			result := c.fetchFrom(ctx, at.address, topic, []position{{partition, offset, at.epoch, partitionFetchBytes}}, wait, false)[0]
 			throttled = throttled || result.Throttled
 			if !result.Throttled || result.Stable != unknownOffset {
 				result.Interrupted, result.Throttled = failed, throttled
@@ -87,9 +87,14 @@ type fetched struct {
 }
 
 // fetchFrom asks one broker once, and gives a result for each position.
-func (c *Client) fetchFrom(ctx context.Context, address, topic string, positions []position, wait time.Duration) []fetched {
+func (c *Client) fetchFrom(ctx context.Context, address, topic string, positions []position, wait time.Duration, reuses bool) []fetched {
+	m, recyclable := &memory{decompressor: decompressor}, (*memory)(nil)
+	if reuses {
+		m = memories.Get().(*memory)
+		recyclable = m
+	}
 	asked := time.Now()
-	reply, err := call[*kmsg.FetchResponse](ctx, c, address, fetchRequest(topic, positions, wait), wait)
+	reply, err := callInto[*kmsg.FetchResponse](ctx, c, address, fetchRequest(topic, positions, wait), wait, m)
 	if err == nil {
 		err = onTopic("Read", topic).check(reply.ErrorCode, nil)
 	}
@@ -112,7 +117,7 @@ func (c *Client) fetchFrom(ctx context.Context, address, topic string, positions
 		case parts[found].ErrorCode == kerr.OffsetOutOfRange.Code:
 			result.err = c.gap(ctx, topic, at)
 		default:
-			result.err = result.fill(topic, &parts[found])
+			result.memory, result.err = recyclable, result.fill(topic, &parts[found], m)
 			result.nextBytes = bytesToAsk(parts[found].RecordBatches, result.Records, decodedBytes/int64(len(positions)))
 		}
 		if result.err != nil && ctx.Err() == nil {
@@ -154,80 +159,18 @@ func (c *Client) gap(ctx context.Context, topic string, at position) error {
 	return permanent(gap)
 }
 
-var decompressor = kgo.DefaultDecompressor()
-
 // fill decodes a partition's part of a reply.
-func (b *Batch) fill(topic string, part *kmsg.FetchResponseTopicPartition) error {
+func (b *Batch) fill(topic string, part *kmsg.FetchResponseTopicPartition, m *memory) error {
 	if err := onTopic("Read", topic).check(part.ErrorCode, nil); err != nil {
 		return err
 	}
-	if len(part.RecordBatches) > 0 {
-		scratch := slabs.Get().(*slab)
-		defer scratch.release()
-		options := kgo.ProcessFetchPartitionOpts{Offset: b.From, IsolationLevel: kgo.ReadCommitted(), Pools: scratch.asPools}
-		decoded, next := kgo.ProcessFetchPartition(options, part, decompressor, nil)
-		if decoded.Err != nil {
-			return permanent(fmt.Errorf("topic %s partition %d: unreadable record batch near offset %d: %w", topic, b.Partition, next, decoded.Err))
-		}
-		b.Records, b.Next = convert(decoded.Records), next
-		if n := len(decoded.Records); n > 0 {
-			b.FirstLeaderEpoch, b.LastLeaderEpoch = decoded.Records[0].LeaderEpoch, decoded.Records[n-1].LeaderEpoch
+	if len(part.RecordBatches) > 0 && (len(part.AbortedTransactions) > 0 || !b.readUsual(part.RecordBatches, m)) {
+		if err := b.readAny(part); err != nil {
+			return permanent(fmt.Errorf("topic %s partition %d: %w", topic, b.Partition, err))
 		}
 	}
 	b.Stable = part.LastStableOffset
 	// Next is above the high watermark only while a new leader catches up.
 	b.AtEnd = b.Next == part.HighWatermark
 	return nil
-}
-
-func convert(decoded []*kgo.Record) []record.Record {
-	headerCount := 0
-	for _, r := range decoded {
-		headerCount += len(r.Headers)
-	}
-	headers := make([]record.Header, 0, headerCount)
-	records := make([]record.Record, len(decoded))
-	for i, r := range decoded {
-		out := &records[i]
-		out.Offset, out.Key, out.Value = r.Offset, r.Key, r.Value
-		if r.Timestamp.UnixMilli() != -1 {
-			out.Timestamp = r.Timestamp
-		}
-		if first := len(headers); len(r.Headers) > 0 {
-			for _, h := range r.Headers {
-				headers = append(headers, record.Header(h))
-			}
-			out.Headers = slices.Clip(headers[first:])
-		}
-	}
-	return records
-}
-
-// slab lends franz-go the records that it decodes into and convert copies from.
-type slab struct {
-	records []kgo.Record
-	asPools []kgo.Pool
-}
-
-var slabs = sync.Pool{New: func() any {
-	s := &slab{}
-	s.asPools = []kgo.Pool{s}
-	return s
-}}
-
-func (s *slab) GetRecords(n int) []kgo.Record {
-	if len(s.records)+n > cap(s.records) {
-		s.records = make([]kgo.Record, 0, max(n, 2*cap(s.records)))
-	}
-	first := len(s.records)
-	s.records = s.records[:first+n]
-	return s.records[first : first+n : first+n]
-}
-
-func (s *slab) PutRecords([]kgo.Record) {}
-
-func (s *slab) release() {
-	clear(s.records)
-	s.records = s.records[:0]
-	slabs.Put(s)
 }

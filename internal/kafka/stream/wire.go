@@ -109,6 +109,11 @@ var formatter = kmsg.NewRequestFormatter(kmsg.FormatterClientID(clientID))
 
 // call sends a request that franz-go codes to one broker, once. The request must not be used again.
 func call[Reply kmsg.Response](ctx context.Context, c *Client, address string, request kmsg.Request, wait time.Duration) (Reply, error) {
+	return callInto[Reply](ctx, c, address, request, wait, new(memory))
+}
+
+// callInto is call with memory for the reply. After an error that may still be in use.
+func callInto[Reply kmsg.Response](ctx context.Context, c *Client, address string, request kmsg.Request, wait time.Duration, m *memory) (Reply, error) {
 	var reply kmsg.Response
 	e := &exchange{key: protocol.ApiKey(request.Key()), versions: ownVersions[kmsg.Key(request.Key())]}
 	e.run = func(conn io.ReadWriter, version int16) (millis int32, err error) {
@@ -117,7 +122,7 @@ func call[Reply kmsg.Response](ctx context.Context, c *Client, address string, r
 			return 0, err
 		}
 		reply = request.ResponseKind()
-		if err := readReply(conn, reply); err != nil {
+		if err := readReply(conn, reply, m); err != nil {
 			return 0, err
 		}
 		millis, _ = reply.(kmsg.ThrottleResponse).Throttle()
@@ -130,7 +135,7 @@ func call[Reply kmsg.Response](ctx context.Context, c *Client, address string, r
 	return reply.(Reply), nil
 }
 
-func readReply(conn io.Reader, reply kmsg.Response) error {
+func readReply(conn io.Reader, reply kmsg.Response, m *memory) error {
 	var header [8]byte
 	if _, err := io.ReadFull(conn, header[:]); err != nil {
 		return err
@@ -142,7 +147,7 @@ func readReply(conn io.Reader, reply kmsg.Response) error {
 	if size > maxReplyBytes {
 		return permanent(fmt.Errorf("a reply of %d bytes is over the limit of %d", size, maxReplyBytes))
 	}
-	body := kbin.Reader{Src: make([]byte, size-4)}
+	body := kbin.Reader{Src: m.replyOf(int(size - 4))}
 	if _, err := io.ReadFull(conn, body.Src); err != nil {
 		return err
 	}

@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
+	"math/bits"
 	"sync/atomic"
 	"time"
 
@@ -68,7 +70,9 @@ type Config struct {
 // Intake serves one goroutine.
 type Intake struct {
 	Config
-	splitter   splitter
+	splitter splitter
+	// group is the Observer alone, if that can take runs.
+	group      []*observe.Observer
 	maker      *observe.FactMaker
 	crowding   *misfit.Crowding
 	partitions map[source]*partition
@@ -88,8 +92,12 @@ type Intake struct {
 func New(config Config) *Intake {
 	config.Window = cmp.Or(config.Window, DefaultWindow)
 	splitter, _ := config.Observer.(splitter)
+	var group []*observe.Observer
+	if observer, ok := config.Observer.(*observe.Observer); ok {
+		group = append(group, observer)
+	}
 	return &Intake{
-		Config: config, splitter: splitter, partitions: map[source]*partition{},
+		Config: config, group: group, splitter: splitter, partitions: map[source]*partition{},
 		maker: observe.NewFactMaker(config.Plan, config.Process), crowding: misfit.NewCrowding(config.Plan),
 	}
 }
@@ -99,12 +107,15 @@ func New(config Config) *Intake {
 func (in *Intake) Read(ctx context.Context, batch stream.Batch, topic watermark.Topic, now time.Time) (watermark.Batch, error) {
 	p, size := in.partition(topic, batch.Partition), 0
 	in.observations, in.rejects, in.first = make([]watermark.Observation, 0, len(batch.Records)), nil, fact.Beginning
-	for i := range batch.Records {
-		rec := &batch.Records[i]
-		size += len(rec.Key) + len(rec.Value)
-		if err := in.readRecord(ctx, p, rec, now); err != nil {
+	for rest := batch.Records; len(rest) > 0; {
+		count, err := in.readSome(ctx, p, rest, now)
+		if err != nil {
 			return watermark.Batch{}, err
 		}
+		for i := range count {
+			size += len(rest[i].Key) + len(rest[i].Value)
+		}
+		rest = rest[count:]
 	}
 	for _, warning := range in.crowding.Warnings() {
 		in.Logger.Warn(warning)
@@ -120,6 +131,32 @@ func (in *Intake) Read(ctx context.Context, batch stream.Batch, topic watermark.
 	}, in.report(ctx, in.rejects, now)
 }
 
+// readSome reads the first of some records, as a run if it can, and counts them.
+func (in *Intake) readSome(ctx context.Context, p *partition, records []record.Record, now time.Time) (count int, err error) {
+	ok := false
+	if count = 1; in.group != nil {
+		most, _ := observe.RunLimits(in.group)
+		count, ok = observe.ObserveRun(ctx, in.group, record.Run{Records: records[:min(most, len(records))]})
+	}
+	if !ok {
+		for i := 0; i < count && err == nil; i++ {
+			err = in.readRecord(ctx, p, &records[i], now)
+		}
+		return count, err
+	}
+	events, rows := in.group[0].Accepted()
+	for latest := in.latestTime(now); rows != 0; rows &= rows - 1 {
+		row := bits.TrailingZeros64(rows)
+		switch rec, event := &records[row], &events[row]; {
+		case event.Time <= latest:
+			in.accept(p, rec, event, now)
+		case rec.Offset >= p.settled:
+			in.rejects = append(in.rejects, in.reject(p.source, rec, event, nil, now))
+		}
+	}
+	return count, nil
+}
+
 // readRecord keeps a record's readable events, and rejects it once if it has others.
 func (in *Intake) readRecord(ctx context.Context, p *partition, rec *record.Record, now time.Time) error {
 	reported := rec.Offset < p.settled
@@ -130,16 +167,12 @@ func (in *Intake) readRecord(ctx context.Context, p *partition, rec *record.Reco
 			return ctx.Err()
 		case errors.Is(err, decode.ErrUnavailable):
 			return err
-		case err != nil || accepted && in.inFuture(now):
+		case err != nil || accepted && in.event.Time > in.latestTime(now):
 			if !reported {
-				in.rejects, reported = append(in.rejects, in.reject(p.source, rec, err, now)), true
+				in.rejects, reported = append(in.rejects, in.reject(p.source, rec, &in.event, err, now)), true
 			}
 		case accepted:
-			in.addObservations(rec.Offset, p.clock.Frontier())
-			p.clock.Event(in.event.Time, len(in.facts), rec.Timestamp, now)
-			if in.first == fact.Beginning {
-				in.first = in.event.Time
-			}
+			in.accept(p, rec, &in.event, now)
 		}
 		if in.splitter == nil || !in.splitter.More() {
 			return nil
@@ -148,30 +181,41 @@ func (in *Intake) readRecord(ctx context.Context, p *partition, rec *record.Reco
 	}
 }
 
-func (in *Intake) inFuture(now time.Time) bool {
-	return in.Plan.Epoch > 0 && in.Plan.MaxFuture > 0 && in.event.Time > now.UnixNano()+int64(in.Plan.MaxFuture)
+// latestTime is the last that does not lie too far in the future.
+func (in *Intake) latestTime(now time.Time) int64 {
+	if in.Plan.Epoch > 0 && in.Plan.MaxFuture > 0 {
+		return now.UnixNano() + int64(in.Plan.MaxFuture)
+	}
+	return math.MaxInt64
 }
 
-// addObservations adds those of the current event.
-func (in *Intake) addObservations(offset, frontier int64) {
-	in.facts = in.maker.Append(in.facts[:0], &in.event)
-	in.crowding.Add(in.facts)
-	epoch := in.Plan.EpochOf(in.event.Time)
-	mayBeLate := epoch < frontier
-	if len(in.facts) == 0 && mayBeLate {
-		in.facts = append(in.facts, fact.Fact{Epoch: epoch, Word: uint16(in.Plan.Processes[in.Process].FirstWord)})
+// accept adds an event's observations, and shows it to the partition's clock.
+func (in *Intake) accept(p *partition, rec *record.Record, event *observe.Event, now time.Time) {
+	epoch := in.Plan.EpochOf(event.Time)
+	facts := in.maker.AppendIn(in.facts[:0], event, epoch)
+	in.crowding.Add(facts)
+	mayBeLate := epoch < p.clock.Frontier()
+	if len(facts) == 0 && mayBeLate {
+		facts = append(facts, fact.Fact{Epoch: epoch, Word: uint16(in.Plan.Processes[in.Process].FirstWord)})
 	}
-	for _, f := range in.facts {
+	for i := range facts {
+		f := &facts[i]
 		// These need the key only to name it in a reject.
-		if mayBeLate && in.event.HasKey && (f.Global || f.Bits == 0 && f.Data == "") {
-			f.Key = string(in.event.Key)
+		if mayBeLate && event.HasKey && (f.Global || f.Bits == 0 && f.Data == "") {
+			f.Key = string(event.Key)
 		}
-		in.observations = append(in.observations, watermark.Observation{Fact: f, Offset: offset})
+		in.observations = append(in.observations, watermark.Observation{})
+		added := &in.observations[len(in.observations)-1]
+		added.Fact, added.Offset = *f, rec.Offset
+	}
+	p.clock.Event(event.Time, len(facts), rec.Timestamp, now)
+	if in.facts = facts; in.first == fact.Beginning {
+		in.first = event.Time
 	}
 }
 
 // reject describes a record that is unreadable because of err, or else future-dated.
-func (in *Intake) reject(at source, rec *record.Record, err error, now time.Time) schemas.Reject {
+func (in *Intake) reject(at source, rec *record.Record, event *observe.Event, err error, now time.Time) schemas.Reject {
 	if err != nil {
 		in.Counters.Unreadable.Add(1)
 		reject := NewReject(in.Plan, in.Process, at.topic, at.number, rec.Offset, schemas.Unreadable, err.Error())
@@ -182,9 +226,9 @@ func (in *Intake) reject(at source, rec *record.Record, err error, now time.Time
 	}
 	in.Counters.Future.Add(1)
 	detail := fmt.Sprintf("dated %s, more than `max_future` (%s) after it was read at %s",
-		time.Unix(0, in.event.Time).UTC().Format(time.RFC3339), in.Plan.MaxFuture, now.UTC().Format(time.RFC3339))
+		time.Unix(0, event.Time).UTC().Format(time.RFC3339), in.Plan.MaxFuture, now.UTC().Format(time.RFC3339))
 	reject := NewReject(in.Plan, in.Process, at.topic, at.number, rec.Offset, schemas.Future, detail)
-	Describe(&reject, in.Plan, string(in.event.Key), in.event.HasKey, in.Plan.EpochOf(in.event.Time))
+	Describe(&reject, in.Plan, string(event.Key), event.HasKey, in.Plan.EpochOf(event.Time))
 	return reject
 }
 
