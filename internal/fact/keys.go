@@ -80,8 +80,11 @@ func (k *keyReader) reset(packedSize int) {
 func (k *keyReader) count() int { return len(k.starts) - 1 }
 
 func (k *keyReader) read(r *wire.Reader) (number int) {
-	head := r.Below(k.limit << formBits)
-	size := head >> formBits
+	head := r.Uint()
+	size := int(min(head>>formBits, uint64(k.limit)))
+	if size == k.limit {
+		r.Fail()
+	}
 	switch head & (1<<formBits - 1) {
 	case textForm:
 		previous := k.bytes[k.starts[max(k.count()-1, 0)]:]

@@ -12,6 +12,7 @@ const (
 	maxUnfolded = 1 << 15
 	// maxItemPairs is more than one word's 64 atoms can need.
 	maxItemPairs = 128
+	headLimit    = maxItemPairs << pairCountShift
 )
 
 // Item is how a fact was sent.
@@ -36,16 +37,20 @@ func (p *Packer) UnpackItems(facts []Fact, base int64, packed []byte, sent func(
 	p.keys.reset(len(packed))
 	p.data, p.places = p.data[:0], p.places[:0]
 	for epoch, unfolded := base, 0; r.More(); {
-		step, head, flags := int64(r.Uint()), r.Below(maxItemPairs<<pairCountShift), 0
+		step, head, flags := int64(r.Uint()), int(min(r.Uint(), headLimit)), 0
 		if head&keyKindMask == extras {
-			flags, head = head>>flagShift, r.Below(maxItemPairs<<pairCountShift)
+			flags, head = head>>flagShift, r.Below(headLimit)
+		}
+		if head == headLimit {
+			r.Fail()
 		}
 		if (flags&isBack != 0) != (len(facts) == start) {
 			step = -step
 		}
 		epoch += step
-		facts = append(facts, Fact{Epoch: epoch})
+		facts = append(facts, Fact{})
 		f := &facts[len(facts)-1]
+		f.Epoch = epoch
 		place, run := p.readItem(&r, f, head, flags)
 		if unfolded += run - 1; unfolded > maxUnfolded || flags > allFlags {
 			r.Fail()

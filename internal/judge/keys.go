@@ -14,6 +14,8 @@ const (
 	// maxKeys and maxChunks, 16 GB of keys, leave a slot's top bit free.
 	maxKeys   = 1 << 30
 	maxChunks = 1 << 18
+	// A table with fewer slots than roomySlots is at most a quarter full. Then a search mostly ends at its first slot, as the processor expects.
+	roomySlots = 1 << 16
 )
 
 var errKeysFull = errors.New("its keys take more than 16 GB; give it a retire_after, or use more shards")
@@ -81,7 +83,7 @@ func (t *keyTable) find(key string, hash uint32) *slot {
 // fill takes the free slot that find gave.
 func (t *keyTable) fill(free *slot, s slot) {
 	*free = s
-	if t.count++; 4*t.count <= 3*len(t.slots) {
+	if t.count++; 4*t.count <= len(t.slots) || 4*t.count <= 3*len(t.slots) && len(t.slots) >= roomySlots {
 		return
 	}
 	old := t.slots

@@ -1,5 +1,7 @@
 package judge
 
+import "ringwatch/internal/fact"
+
 const (
 	// previewed is how many facts are prepared at a time: enough for their cache
 	// misses to overlap, and few enough for what they fetch to stay in the first cache.
@@ -86,7 +88,9 @@ func (p *property) warmInstances(ids []id) (sum uint64) {
 	}
 	for _, i := range ids {
 		key := p.instances.at(i).key
-		sum += uint64(p.keys.chunks[key/chunkUnits][key%chunkUnits*unit])
+		// A key of the usual lengths may reach into a second cache line.
+		chunk, start := p.keys.chunks[key/chunkUnits], int(key%chunkUnits*unit)
+		sum += uint64(chunk[start]) + uint64(chunk[min(start+fact.UUIDLength, len(chunk)-1)])
 	}
 	for _, i := range ids {
 		sum += uint64(p.timers.due(i))

@@ -82,12 +82,15 @@ func (s *stream) keep(f *fact.Fact) (kept fact.Fact) {
 	return kept
 }
 
+// number is small enough for the compiler to inline.
 func (c *chunk) number(offset int) (value uint64, next int) {
-	if first := c.records[offset]; first < 0x80 {
-		return uint64(first), offset + 1
+	for shift := 0; ; shift += 7 {
+		b := c.records[offset]
+		offset++
+		if value |= uint64(b&0x7f) << (shift & 63); b < 0x80 {
+			return value, offset
+		}
 	}
-	value, size := binary.Uvarint(c.records[offset:])
-	return value, offset + size
 }
 
 func (c *chunk) text(offset int) (text string, next int) {

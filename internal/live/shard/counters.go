@@ -7,8 +7,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/cespare/xxhash/v2"
-
 	"ringwatch/internal/fact"
 	"ringwatch/internal/judge/waits"
 	"ringwatch/internal/live/intake"
@@ -103,7 +101,12 @@ type tallies struct {
 
 // countWait counts a wait in just one member of the group.
 func (n *lane) countWait(property int, key []byte, w waits.Wait) {
-	if n.turn(n.Ring, xxhash.Sum64(key)) != 0 {
+	// Any choice will do on which all members agree, and a hash would cost more than counting.
+	choice := uint32(w.Epochs)
+	if len(key) > 0 {
+		choice += uint32(key[len(key)-1])
+	}
+	if n.Ring[choice%uint32(len(n.Ring))] != n.layer.self {
 		return
 	}
 	// Those of a new rule's history were counted by its predecessor, if at all.

@@ -12,8 +12,8 @@ import (
 	"ringwatch/internal/live/watermark"
 )
 
-// entriesInAPause keeps the entries of a backlog small, so that they stay in the cache and their buffers serve again.
-const entriesInAPause = 256
+// entriesInAPause sizes the entries of a backlog: large enough to repay a trip to Kafka, and small enough for their buffers to serve again.
+const entriesInAPause = 80
 
 // layer is all that a shard does for the rules that one revision brought.
 type layer struct {

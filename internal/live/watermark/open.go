@@ -212,13 +212,19 @@ func (b *bucket) take(facts []fact.Fact, below int64) []fact.Fact {
 	}
 	facts = slices.Grow(facts, end-len(facts))[:end]
 	for _, list := range lists {
-		*list = slices.DeleteFunc(*list, func(f fact.Fact) bool {
-			if f.Epoch < below {
-				facts[places[f.Epoch-b.first]] = f
-				places[f.Epoch-b.first]++
+		all, kept := *list, 0
+		for i := range all {
+			if f := &all[i]; f.Epoch < below {
+				place := &places[f.Epoch&(bucketEpochs-1)]
+				facts[*place] = *f
+				*place++
+			} else {
+				all[kept] = *f
+				kept++
 			}
-			return f.Epoch < below
-		})
+		}
+		clear(all[kept:])
+		*list = all[:kept]
 	}
 	return facts
 }
