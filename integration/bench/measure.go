@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/gob"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -94,20 +96,30 @@ func measure(ctx context.Context, command ...string) (outcome, error) {
 	if err != nil {
 		return result, fmt.Errorf("running %s: %w", command[0], err)
 	}
-	return result, json.Unmarshal(report, &result)
+	err = gob.NewDecoder(bytes.NewReader(report)).Decode(&result)
+	return result, err
 }
 
 func measureChild(ctx context.Context, command []string) error {
-	var stdout, stderr bytes.Buffer
+	// Reading a pipe would take a share of the cores from a command that prints much.
+	stdout, err := os.CreateTemp("", "ringwatch-bench-")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = errors.Join(stdout.Close(), os.Remove(stdout.Name())) }()
+	var stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	cmd.Stdout, cmd.Stderr = stdout, &stderr
 	start := time.Now()
 	if err := cmd.Run(); cmd.ProcessState == nil {
 		return err
 	}
-	result := outcome{Cost: costOf(cmd.ProcessState), Status: cmd.ProcessState.ExitCode(), Stdout: stdout.Bytes(), Stderr: stderr.Bytes()}
+	result := outcome{Cost: costOf(cmd.ProcessState), Status: cmd.ProcessState.ExitCode(), Stderr: stderr.Bytes()}
 	result.Cost.Wall = time.Since(start)
-	return json.NewEncoder(os.Stdout).Encode(result)
+	if result.Stdout, err = os.ReadFile(stdout.Name()); err != nil {
+		return err
+	}
+	return gob.NewEncoder(os.Stdout).Encode(result)
 }
 
 // costOf is the CPU time and peak memory of a process that has ended.
@@ -147,6 +159,9 @@ func sameViolations(who string, found, wanted []violation) error {
 func violationsIn(output []byte) ([]violation, error) {
 	var found []violation
 	for line := range bytes.Lines(output) {
+		if !bytes.Contains(line, []byte(`"violated"`)) {
+			continue
+		}
 		var verdict struct {
 			violation
 			Verdict string

@@ -41,17 +41,13 @@ func passBlocks(text string, i int) (end int) {
 
 // read checks the block that begins at start. It gives the index after the last bracket, or a negative one, or zero to go on.
 func (b *blockScanner) read(m *bytemask.JSON, start int) (end int) {
-	quotes, wrong := m.Quotes, uint64(0)
+	quotes, inString, wrong := m.Quotes, m.AfterOddQuotes, uint64(0)
 	if m.Rare|b.escaped != 0 {
 		quotes, wrong = b.readEscapes(m, start)
+		inString = bytemask.AfterOdd(quotes)
 	}
 	// A string reaches from its opening quote to just before the closing one.
-	inString := quotes ^ quotes<<1
-	inString ^= inString << 2
-	inString ^= inString << 4
-	inString ^= inString << 8
-	inString ^= inString << 16
-	inString ^= inString<<32 ^ b.inString
+	inString ^= b.inString
 	b.inString = -(inString >> 63)
 	outside := ^(inString | quotes)
 	spaces, commas, colons, brackets := m.Spaces&outside, m.Commas&outside, m.Colons&outside, m.Brackets&outside
@@ -98,7 +94,14 @@ func (b *blockScanner) read(m *bytemask.JSON, start int) (end int) {
 		return -1
 	}
 	for scalars &= within; scalars != 0; scalars &= scalars - 1 {
-		if !isScalar(text, bits.TrailingZeros64(scalars)) {
+		at := bits.TrailingZeros64(scalars) & 63
+		// Most are short, and end in this block.
+		if length := bits.TrailingZeros64(^(inScalar >> at)); length < 8 && at+length < bytemask.Block && at+8 <= len(text) {
+			if w := wordAt(text, at) << (-8 * length & 63); isShortWord(w) || isShortNumber(w, length) {
+				continue
+			}
+		}
+		if !isScalar(text, at) {
 			return -1
 		}
 	}
@@ -124,6 +127,24 @@ func (b *blockScanner) readEscapes(m *bytemask.JSON, start int) (quotes, wrong u
 		escaped, b.escaped = escaped|bit<<1, bit>>63
 	}
 	return m.Quotes &^ escaped, 0
+}
+
+// isShortWord takes text in the highest bytes of a word, with zeros before it.
+func isShortWord(w uint64) bool {
+	const wordTrue, wordFalse, wordNull = 0x65757274 << 32, 0x65736c6166 << 24, 0x6c6c756e << 32
+	return w == wordTrue || w == wordFalse || w == wordNull
+}
+
+// isShortNumber takes text of some length likewise. It knows only the likes of 7 and 19.99.
+func isShortNumber(w uint64, length int) bool {
+	before := -8 * length & 63
+	if byte(w>>before)-'1' >= 9 {
+		return false
+	}
+	// Flipping bits makes the digits the least of all bytes, and the zeros before them pass as digits.
+	w ^= ones * '0' << before
+	others := (w&^highs + ones*(0x80-10) | w) & highs
+	return others == 0 || others&(others-1) == 0 && others>>63 == 0 && w&(others>>7*0xff) == others>>7*('.'^'0')
 }
 
 // isScalar says whether a number or a word stands at i, and nothing more before the next token.

@@ -22,7 +22,7 @@ func someJSON(random *rand.Rand, depth int) string {
 	if depth == 0 {
 		kind %= 2
 	} else if depth > 3 || kind > 1 {
-		return pick(text(), text(), "true", "false", "null", "0", "-0.5", "12", "19.99", "1e5", "2.5E-3", strings.Repeat("7", 1+random.IntN(70)))
+		return pick(text(), text(), "true", "false", "null", "0", "-0.5", "12", "19.99", "1.5", "123456", "1234.56", "10", "1e5", "2.5E-3", strings.Repeat("7", 1+random.IntN(70)))
 	}
 	var members []string
 	for range random.IntN(5) {
@@ -33,7 +33,7 @@ func someJSON(random *rand.Rand, depth int) string {
 
 func TestBlocksPassJustWhatIsValid(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 0))
-	const stray = "{}[],:\"\\ \n\x00x01.-e"
+	const stray = "{}[],:\"\\ \n\x00x01.-e/:\xb1"
 	valid := 0
 	for range 60_000 {
 		text := someJSON(random, 0)

@@ -17,8 +17,8 @@ import (
 
 // A batch fits a core's cache, and is worth the lock that its reader takes.
 const (
-	batchBytes = 128 << 10
-	batchItems = 2048
+	batchBytes = 256 << 10
+	batchItems = 4096
 	runRecords = 64
 )
 

@@ -67,6 +67,16 @@ type JSON struct {
 	Quotes, Spaces, Commas, Colons, Brackets uint64
 	// Rare are the backslashes and the control characters.
 	Rare uint64
+	// AfterOddQuotes is AfterOdd of Quotes.
+	AfterOddQuotes uint64
+}
+
+// AfterOdd has each bit set at and below which marks has an odd number.
+func AfterOdd(marks uint64) uint64 {
+	for shift := 1; shift < Block; shift *= 2 {
+		marks ^= marks << shift
+	}
+	return marks
 }
 
 // MarkJSON fills a mask for each of the first blocks of text, and returns those. It is slow unless Fast.
@@ -103,6 +113,9 @@ func markJSONInGo(masks []JSON, text string) []JSON {
 		case c == '\\' || c < ' ':
 			m.Rare |= bit
 		}
+	}
+	for i := range masks {
+		masks[i].AfterOddQuotes = AfterOdd(masks[i].Quotes)
 	}
 	return masks
 }

@@ -95,11 +95,12 @@ TEXT ·markJSON(SB), NOSPLIT, $0-24
 	VPBROADCASTB wanted<>+5(SB), Y9  // closing brace
 	VPBROADCASTB wanted<>+6(SB), Y10 // backslash
 	VPBROADCASTB wanted<>+8(SB), Y11 // the last control character
+	VPCMPEQB     X12, X12, X12
 
-#define HALF(from, to) \
+#define HALF(from, to, quotes) \
 	VMOVDQU  from(SI), Y0;   \
 	VPCMPEQB Y0, Y4, Y2;     \
-	STORE(JSON_Quotes+to);   \
+	VPMOVMSKB Y2, quotes;    \
 	VPCMPEQB Y0, Y5, Y2;     \
 	STORE(JSON_Spaces+to);   \
 	VPCMPEQB Y0, Y6, Y2;     \
@@ -118,8 +119,17 @@ TEXT ·markJSON(SB), NOSPLIT, $0-24
 	STORE(JSON_Rare+to)
 
 block:
-	HALF(0, 0)
-	HALF(32, 4)
+	HALF(0, 0, DX)
+	HALF(32, 4, BX)
+	SHLQ $32, BX
+	ORQ  BX, DX
+	MOVQ DX, JSON_Quotes(DI)
+
+	// A product with all ones, without carries, has in each bit the sum of those up to it.
+	VMOVQ      DX, X2
+	VPCLMULQDQ $0, X12, X2, X2
+	VMOVQ      X2, JSON_AfterOddQuotes(DI)
+
 	ADDQ $const_Block, SI
 	ADDQ $JSON__size, DI
 	DECQ CX
