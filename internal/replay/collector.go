@@ -142,7 +142,7 @@ func (c *collector) merge(facts []fact.Fact, keys []filedKey) (left uint64) {
 	for i := range keys {
 		slot := &latest[uint8(keys[i].hash)]
 		if j := int(*slot); keys[j].hash == keys[i].hash && j < i && mayMerge(&facts[j], &facts[i]) {
-			c.crowding.Add([]fact.Fact{facts[j], facts[i]})
+			c.crowding.Meet(&facts[j], &facts[i])
 			facts[j].Bits |= facts[i].Bits
 			continue
 		}

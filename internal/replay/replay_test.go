@@ -222,3 +222,26 @@ func TestFiles(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestMergingFactsNeitherHidesNorInventsACrowdedEpoch(t *testing.T) {
+	plan, err := topology.Parse("spec.yaml", []byte(`
+version: 1
+name: shop
+epoch: step
+processes:
+  shop: {topic: s, time: event.at, key: event.id, propositions: {paid: 'event.type == "paid"', seen: 'event.type == "seen"'}}
+properties:
+  once: {formula: 'G(paid -> X G !paid)'}
+  other: {formula: 'G(seen -> F[0,5] paid)'}
+`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	paid, seen := event("paid", "a", 1), event("seen", "a", 1)
+	for events, crowded := range map[string]bool{paid + seen + seen + seen: false, seen + paid + seen + paid: true} {
+		_, summary, err := run(t, plan, Options{}, events)
+		if err != nil || strings.Contains(fmt.Sprint(summary.Warnings), "several paid events") != crowded {
+			t.Errorf("%s: got %q, %v", events, summary.Warnings, err)
+		}
+	}
+}

@@ -39,7 +39,7 @@ func costs(p *topology.Property, m *monitor.Monitor, answers Answers) []string {
 			`a rule with a bound, such as "B only after A within D", gives none`)
 	}
 	if len(p.Links) > 1 {
-		reasons = append(reasons, "it follows several links, so every tie is looked up among all others, and a replay judges it on one core")
+		reasons = append(reasons, "it follows several links, so each event is looked up once for each of them")
 	}
 	for _, measure := range p.Measures {
 		switch {

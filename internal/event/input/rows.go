@@ -38,7 +38,8 @@ func (t *tableReader) grid(b *Batch, items []item) *record.Grid {
 		return nil
 	}
 	// Lines lie in data one after the other, each with its end.
-	g, unprinted := &b.grid, 0
+	g := &b.grid
+	var unprinted int
 	g.Table, g.Rows, g.Returns = t.table, len(items), uint32(bytes.IndexByte(b.data[last.end:], '\n'))
 	g.Text = field.View(b.data[first.start : last.end+int(g.Returns)+1])
 	g.Bounds, unprinted = bytemask.AppendPlaces(append(g.Bounds[:0], math.MaxUint32), g.Text, t.cells.separator, '\n')

@@ -42,7 +42,8 @@ func (o *Observer) compileKeys(p *topology.Process, compile compileFunc) {
 			o.keys = append(o.keys, reader)
 		}
 	}
-	o.keysAreFields = len(o.keys) > 0 && !slices.ContainsFunc(o.keys, func(key keyReader) bool { return key.path == "" || key.Each })
+	o.keysAreFields = len(o.keys) > 0 && len(o.keys) <= maxEventKeyBytes/field.MaxKeyBytes &&
+		!slices.ContainsFunc(o.keys, func(key keyReader) bool { return key.path == "" || key.Each })
 }
 
 // findKeys fills in the event's keys. It is an error to lack one only if the

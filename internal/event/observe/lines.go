@@ -17,7 +17,7 @@ import (
 type lineReader struct {
 	// pattern is nil for logfmt.
 	pattern *regexp.Regexp
-	// members is used again for each line.
+	// members is used again for the next line.
 	members map[string]any
 }
 
@@ -32,6 +32,9 @@ func (s *source) isLine(rec *record.Record) bool {
 
 // readLine leaves the event missing if the line has no fields, as one of a stack trace has none.
 func (s *source) readLine(line string) error {
+	if s.whole.Used {
+		s.lines.members = nil // The rows of a run each keep theirs.
+	}
 	members, err := s.lines.read(line)
 	if s.shapeless = members == nil && err == nil; members != nil {
 		s.whole.Fill(members, s.values)

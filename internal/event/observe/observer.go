@@ -67,7 +67,7 @@ type Observer struct {
 	propositions []*expr.Expression
 	needs        topology.Needs
 	keys         []keyReader
-	// keysAreFields says that each key is nothing but a field, and has no `each`.
+	// keysAreFields says that each key is nothing but a field, and has no `each`, and that together they cannot be too long.
 	keysAreFields bool
 	// keyBuffer spells the other keys of a run, and those of the current event from keysFrom on.
 	keyBuffer []byte

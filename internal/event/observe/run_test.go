@@ -3,6 +3,8 @@ package observe
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -146,5 +148,35 @@ func TestRunsTellWhatSingleRecordsDo(t *testing.T) {
 	}
 	if ran < 5000 || gridded < 2000 || failures < 500 {
 		t.Errorf("only %d records were in runs and %d in grids, and %d unreadable", ran, gridded, failures)
+	}
+}
+
+func TestEachLineOfARunKeepsItsOwnFields(t *testing.T) {
+	o := observerOf(t, `"a" in event`, "format: logfmt")
+	lines := []record.Record{*jsonRecord("a=1"), *jsonRecord("a stack trace"), *jsonRecord("b=2")}
+	if count, ok := ObserveRun(t.Context(), []*Observer{o}, record.Run{Records: lines}); !ok || count != 3 {
+		t.Fatalf("it took %d records: %v", count, ok)
+	}
+	if events, rows := o.Accepted(); rows != 0b101 || events[0].Bits[0] != 1 || events[2].Bits[0] != 0 || o.Stats().Shapeless != 1 {
+		t.Errorf("accepted %b: %+v, %+v", rows, events, o.Stats())
+	}
+}
+
+func TestEachRecordOfARunKeepsItsOwnList(t *testing.T) {
+	for format, c := range map[string]struct{ file, schema, with, without string }{
+		"avro":     {"e.avsc", `{"type":"record","name":"E","fields":[{"name":"tags","type":{"type":"array","items":"string"}}]}`, "\x02\x02x\x00", "\x02\x02y\x00"},
+		"protobuf": {"e.proto", `syntax = "proto3"; message E { repeated string tags = 1; }`, "\x0a\x01x", "\x0a\x01y"},
+	} {
+		path := filepath.Join(t.TempDir(), c.file)
+		if err := os.WriteFile(path, []byte(c.schema), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		for _, condition := range []string{`event.tags.exists(tag, tag == "x")`, `event.tags[0] == "x"`} {
+			o := observerOf(t, condition, "format: "+format, "schema: "+path)
+			_, ok := ObserveRun(t.Context(), []*Observer{o}, record.Run{Records: []record.Record{*jsonRecord(c.with), *jsonRecord(c.without)}})
+			if events, rows := o.Accepted(); !ok || rows != 0b11 || events[0].Bits[0] != 1 || events[1].Bits[0] != 0 {
+				t.Errorf("%s, %s: %v, and accepted %b: %+v", format, condition, ok, rows, events)
+			}
+		}
 	}
 }

@@ -19,7 +19,7 @@ import (
 const crowdSlots = 1 << 12
 
 // Crowding finds keys with two events in one epoch, where a rule forbids one
-// event after the other and so passes them. It must see facts before they are merged.
+// event after the other and so passes them. It must see facts before they are merged, or Meet them.
 type Crowding struct {
 	plan  *topology.Plan
 	seed  maphash.Seed
@@ -71,13 +71,27 @@ func (c *Crowding) Add(facts []fact.Fact) {
 	}
 }
 
-func (r *crowdRule) add(f *fact.Fact, seed maphash.Seed) {
-	var letter uint64
+// Meet is for two facts of one key and epoch that are about to be merged, so that Add will see only their union.
+func (c *Crowding) Meet(earlier, later *fact.Fact) {
+	for _, rule := range c.rules {
+		if later.Global == rule.Global && later.Space == rule.Space {
+			rule.compare(rule.letterOf(earlier), rule.letterOf(later), later)
+		}
+	}
+}
+
+// letterOf has a bit for each of the rule's atoms that is true and has rivals.
+func (r *crowdRule) letterOf(f *fact.Fact) (letter uint64) {
 	for i, atom := range r.Atoms {
 		if atom.Word == int(f.Word) && f.Bits>>atom.Bit&1 != 0 && r.rivals[i] != 0 {
 			letter |= 1 << i
 		}
 	}
+	return letter
+}
+
+func (r *crowdRule) add(f *fact.Fact, seed maphash.Seed) {
+	letter := r.letterOf(f)
 	if letter == 0 {
 		return
 	}
@@ -90,8 +104,12 @@ func (r *crowdRule) add(f *fact.Fact, seed maphash.Seed) {
 		*slot = crowdSlot{tag, letter}
 		return
 	}
-	earlier := slot.letter
+	r.compare(slot.letter, letter, f)
 	slot.letter |= letter
+}
+
+// compare notes f if its letter has a rival in what came earlier in its epoch.
+func (r *crowdRule) compare(earlier, letter uint64, f *fact.Fact) {
 	for i, rivals := range r.rivals {
 		if letter>>i&1 == 0 || earlier&rivals == 0 {
 			continue
