@@ -248,6 +248,9 @@ func (d *directCompiler) testScalars(e ast.Expr) test {
 	if results, isComparison := comparisons[operator]; quick == nil && isComparison {
 		quick = testOrder(d.scalar(args[0]), d.scalar(args[1]), results)
 	}
+	if quick == nil {
+		quick = d.testAgainstConstant(e, d.sizeOfFiltered)
+	}
 	if quick == nil && operator == operators.In && args[1].Kind() == ast.ComprehensionKind {
 		quick = d.amongMapped(d.scalar(args[0]), args[1].AsComprehension())
 	}
@@ -260,6 +263,24 @@ func (d *directCompiler) testScalars(e ast.Expr) test {
 			return outcome
 		}
 		return outcomeOfValue(call(values))
+	}
+}
+
+// sizeOfFiltered is a scalar for size(list.filter(...)). It spends of the budget, so it is only for a test.
+func (d *directCompiler) sizeOfFiltered(e ast.Expr) operand {
+	if !isCall(e, "size") || len(e.AsCall().Args()) != 1 || withoutCall(e.AsCall().Args()[0], fnSized).Kind() != ast.ComprehensionKind {
+		return nil
+	}
+	compute, result := d.size(withoutCall(e.AsCall().Args()[0], fnSized)), field.Value{Kind: field.KindInt}
+	if compute == nil {
+		return nil
+	}
+	return func(values []field.Value) *field.Value {
+		count, ok := compute(values).(types.Int)
+		if result.N = int64(count); !ok {
+			return &unusual
+		}
+		return &result
 	}
 }
 

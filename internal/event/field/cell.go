@@ -34,7 +34,10 @@ func (c Cell) value() (v Value) {
 }
 
 func (v *Value) setCell(c Cell) {
-	v.Kind, v.Unset, v.Tabled, v.N, v.Text, v.Tree = KindCell, false, c.Tabled, 0, Composed(c.Text), nil
+	v.Kind, v.Unset, v.Tabled, v.isASCII, v.N, v.Text, v.Tree = KindCell, false, c.Tabled, isASCII(c.Text), 0, c.Text, nil
+	if !v.isASCII {
+		v.Text = Composed(c.Text)
+	}
 	if c.DecimalComma {
 		v.N = 1
 	}
@@ -54,7 +57,7 @@ func SetCells(values []Value, every int, cells []string, decimalComma, ascii boo
 		if len(text) <= longestNull || !ascii && !isASCII(text) {
 			v.setCell(Cell{text, decimalComma, true})
 		} else {
-			v.Kind, v.Unset, v.Tabled, v.N, v.Text = KindCell, false, true, mark, text
+			v.Kind, v.Unset, v.Tabled, v.isASCII, v.N, v.Text = KindCell, false, true, true, mark, text
 		}
 	}
 }
@@ -62,9 +65,13 @@ func SetCells(values []Value, every int, cells []string, decimalComma, ascii boo
 // cellKey drops the zeros of 17.0, as a data frame writes 17 in a column that
 // has gaps. 007, 1.10 and what may be a thousand, as 1,000 or 1.000, stay as they are.
 func cellKey(v *Value) string {
-	if !v.Tabled || !strings.HasSuffix(v.Text, "0") {
+	if !v.Tabled || v.Text == "" || v.Text[len(v.Text)-1] != '0' {
 		return v.Text
 	}
+	return withoutZeros(v)
+}
+
+func withoutZeros(v *Value) string {
 	zeros := len(v.Text) - len(strings.TrimRight(v.Text, "0"))
 	mark := len(v.Text) - zeros - 1
 	if mark < 1 || v.Text[mark] != '.' && v.Text[mark] != ',' {

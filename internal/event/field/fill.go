@@ -10,7 +10,9 @@ import (
 func (f *Path) Clear(values []Value) {
 	values[f.Index].Kind, values[f.Index].Unset = KindMissing, false
 	for _, child := range f.Children {
-		child.Clear(values)
+		if values[child.Index].Kind, values[child.Index].Unset = KindMissing, false; len(child.Children) > 0 {
+			child.Clear(values)
+		}
 	}
 }
 
@@ -133,8 +135,7 @@ func (v *Value) EachItem(item *Path, values []Value, visit func() bool) bool {
 	}
 	s := scanner{values: values}
 	for i := skipSpace(text, 1); text[i] != ']'; {
-		item.Clear(values)
-		if i = skipSpace(text, s.value(text, i, item, 0)); !visit() {
+		if i = skipSpace(text, s.item(text, i, item)); !visit() {
 			break
 		}
 		if text[i] == ',' {
@@ -142,4 +143,26 @@ func (v *Value) EachItem(item *Path, values []Value, visit func() bool) bool {
 		}
 	}
 	return true
+}
+
+// item is value for an item of a valid list. It goes straight to follow, which mostly reads all of an object.
+func (s *scanner) item(text string, i int, item *Path) (end int) {
+	item.Clear(s.values)
+	if item.layout == nil {
+		return s.value(text, i, item, 0)
+	}
+	end, members := item.layout.follow(text, i, 0, s.values)
+	switch {
+	case members == 0:
+		return s.value(text, i, item, 0)
+	case members > 1 && text[end] == '}':
+		end++
+	default:
+		if end = s.members(text, end, members, item, 1); s.single && len(item.Children) > 0 {
+			s.branch(text[i:end], item, 0)
+		}
+	}
+	v := &s.values[item.Index]
+	v.Kind, v.Text = KindJSON, text[i:end]
+	return end
 }

@@ -148,7 +148,12 @@ func (s *scanner) object(text string, i int, f *Path, depth int) int {
 		s.tooDeep = true
 		return -1
 	}
-	for position := 0; i >= 0; position++ {
+	return s.members(text, i, 0, f, depth)
+}
+
+// members reads the rest of an object, of which so many members lie before i.
+func (s *scanner) members(text string, i, position int, f *Path, depth int) int {
+	for ; i >= 0; position++ {
 		i, position = f.layout.follow(text, i, position, s.values)
 		end := i
 		if position == 0 {

@@ -29,7 +29,7 @@ func (l *layout) at(position int) *lead {
 	return &l[position]
 }
 
-// set learns the lead that stands at the start of a text, unless isAt could not find it there.
+// set learns the lead that stands at the start of a text, unless follow could not find it there.
 func (l *lead) set(text string, length int, member *Path) {
 	room := leadRoom
 	if length > leadRoom {
@@ -52,10 +52,18 @@ func (l *lead) set(text string, length int, member *Path) {
 	}
 }
 
-// isAt says whether the lead stands at i. It misses one that is close to the text's end.
+// isAt says whether the lead stands at i. It may miss one that is close to the text's end.
 func (l *lead) isAt(text string, i int) bool {
-	return l.length > 0 && len(text)-i >= leadRoom && l.halfIsAt(0, text, i) &&
-		(l.length <= leadRoom || len(text)-i >= 2*leadRoom && l.halfIsAt(2, text, i+leadRoom))
+	switch left := len(text) - i; {
+	case l.length == 0 || left < max(l.length, 8):
+		return false
+	case left < leadRoom:
+		// The second word is the text's last, moved down.
+		second := wordAt(text, len(text)-8) >> (8 * uint(leadRoom-left))
+		return (wordAt(text, i)^l.words[0])&l.masks[0]|(second^l.words[1])&l.masks[1] == 0
+	default:
+		return l.halfIsAt(0, text, i) && (l.length <= leadRoom || left >= 2*leadRoom && l.halfIsAt(2, text, i+leadRoom))
+	}
 }
 
 func (l *lead) halfIsAt(first int, text string, i int) bool {

@@ -57,7 +57,7 @@ func AppendKey(dst []byte, v *Value) ([]byte, error) {
 
 // CellKey is what AppendKey would add for a cell, which is a part of the cell's own text.
 func (v *Value) CellKey() (text string, ok bool) {
-	if v.Kind != KindCell || !isASCII(v.Text) {
+	if v.Kind != KindCell || !v.isASCII {
 		return "", false
 	}
 	return cellKey(v), true

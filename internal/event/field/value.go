@@ -68,9 +68,11 @@ type Value struct {
 	Unset bool
 	// Tabled is that of a Cell.
 	Tabled bool
-	N      int64
-	Text   string
-	Tree   any
+	// isASCII is known only of a cell.
+	isASCII bool
+	N       int64
+	Text    string
+	Tree    any
 }
 
 var errNotUTF8 = errors.New("the text is not UTF-8")

@@ -51,22 +51,45 @@ func (t *tableReader) grid(b *Batch, items []item) *record.Grid {
 			return nil
 		}
 	}
-	var room [runRecords]string
 	for _, column := range t.usedColumns {
-		cells := room[:len(items)]
-		g.Column(cells, column)
-		for i, cell := range cells {
-			if t.mayBeDoubtful(cell) && t.checkNumber(cell, column, items[i].line) != nil {
-				return nil
-			}
+		if !t.areClear(g, column, items) {
+			return nil
 		}
 	}
 	return g
 }
 
+// areClear says that checkNumber finds no error in a column.
+func (t *tableReader) areClear(g *record.Grid, column int, items []item) bool {
+	// In a bare grid, one byte of each cell settles that.
+	back, suspect := uint32(doubtfulPlace), !g.Bare
+	if column == t.width-1 {
+		back += g.Returns
+	}
+	for i, text, bounds, width, mark := column+1, g.Text, g.Bounds, t.width, t.doubtfulMark; i < len(bounds) && !suspect; i += width {
+		at := uint(bounds[i] - back)
+		suspect = at < uint(len(text)) && (text[at] == mark || text[at] == 'E')
+	}
+	if !suspect {
+		return true
+	}
+	var room [runRecords]string
+	cells := room[:len(items)]
+	g.Column(cells, column)
+	for i, cell := range cells {
+		if t.mayBeDoubtful(cell) && t.checkNumber(cell, column, items[i].line) != nil {
+			return false
+		}
+	}
+	return true
+}
+
+// doubtfulPlace is how far from a cell's end the spellings show that checkNumber looks for.
+const doubtfulPlace = 4
+
 // mayBeDoubtful is true of all cells in which checkNumber could find something.
 func (t *tableReader) mayBeDoubtful(cell string) bool {
-	return len(cell) > 4 && (cell[len(cell)-4] == t.doubtfulMark || cell[len(cell)-4] == 'E')
+	return len(cell) > doubtfulPlace && (cell[len(cell)-doubtfulPlace] == t.doubtfulMark || cell[len(cell)-doubtfulPlace] == 'E')
 }
 
 // check cuts a row to the table's width, and finds what is wrong with it.
@@ -114,9 +137,9 @@ func (t *tableReader) repair(b *Batch, cells []string, line int64) error {
 // shortened is how a spreadsheet saves a number of twelve digits or more, such as an id or a Unix time.
 var shortened = regexp.MustCompile(`^[1-9]([.,]\d{1,5})?E\+(1[1-9]|[2-9]\d)$`)
 
-// checkNumber looks for two spellings, which both show in the fourth byte from the end.
+// checkNumber looks for two spellings.
 func (t *tableReader) checkNumber(cell string, column int, line int64) error {
-	switch sign := cell[len(cell)-4]; {
+	switch sign := cell[len(cell)-doubtfulPlace]; {
 	case sign == t.doubtfulMark && t.cells.isSheet && eitherMark.MatchString(cell):
 		return fmt.Errorf("column %q: the text %s may have a decimal or a thousands mark; make it a number, or give --decimal point if it marks thousands",
 			t.table.Columns[column], cell)

@@ -70,9 +70,23 @@ func (m *FactMaker) AppendIn(dst []fact.Fact, event *Event, epoch int64) []fact.
 // is done with the facts before the events change or the next call. It copies no key and leaves no garbage.
 func (m *FactMaker) Lend(dst []fact.Fact, events []Event, epochs *[RunRecords]int64, rows uint64) []fact.Fact {
 	m.lending, m.packed = true, m.packed[:0]
-	for ; rows != 0; rows &= rows - 1 {
+	// For the usual event, the loop does what appendFacts would, with no call.
+	var read, detailed uint64
+	var space uint8
+	if m.sole != nil {
+		word := &m.sole.Words[0]
+		read, detailed, space = word.Read, word.Measured|word.Delayed, m.sole.Space
+	}
+	for word := uint16(m.process.FirstWord); rows != 0; rows &= rows - 1 {
 		row := bits.TrailingZeros64(rows) % RunRecords
-		dst = m.appendFacts(dst, &events[row], epochs[row])
+		event := &events[row]
+		if set := event.Bits[0]; set&read == 0 || set&detailed != 0 || len(event.Keys) != 1 || event.Keys[0].Space != space {
+			dst = m.appendFacts(dst, event, epochs[row])
+			continue
+		}
+		dst = append(dst, fact.Fact{})
+		f := &dst[len(dst)-1]
+		f.Epoch, f.Key, f.Bits, f.Word, f.Space = epochs[row], event.Keys[0].Text, event.Bits[0]&read, word, space
 	}
 	return dst
 }
