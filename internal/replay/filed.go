@@ -75,7 +75,7 @@ type itemStart struct {
 
 const startBytes = int(unsafe.Sizeof(itemStart{}))
 
-// startAt reads and writes in place, which takes a third of the instructions of doing so word by word.
+// startAt reads and writes in place, with one bounds check for all its words.
 func startAt(items []byte, place int) *itemStart {
 	return (*itemStart)(unsafe.Pointer((*[startBytes]byte)(items[place : place+startBytes])))
 }

@@ -120,7 +120,7 @@ func (c *Consumer) Pace(wait func(now time.Time) time.Duration) {
 	c.pace = wait
 }
 
-// Reuse promises that each delivery goes to Recycle once it has been read. Fresh memory costs about as much as decoding.
+// Reuse promises that each delivery goes to Recycle once it has been read. That spares the collector most of its work.
 func (c *Consumer) Reuse() {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -8,7 +8,7 @@
 // and compresses them. Each of the rest is ours, on franz-go's codecs, for a reason:
 //
 //   - Fetching: kafka-go returns aborted records, panics on an empty batch, and
-//     skips deleted offsets in silence.
+//     skips deleted offsets in silence. The usual batches are read in place (records.go).
 //   - Routing: its Transport answers from a timed cache of every topic of the
 //     cluster, which no error refreshes. Its metadata has no topic ids, and its
 //     ListOffsets no leader epoch, so a deposed leader would be believed.

@@ -21,7 +21,7 @@ const (
 const maxDenseRecords = 4
 
 // readUsual decodes record batches of the current format, none of them aborted, straight into
-// records. That takes a third of the time of franz-go and a copy. At anything amiss it changes nothing and gives up.
+// records, which spares a copy of franz-go's. At anything amiss it changes nothing and gives up.
 func (b *Batch) readUsual(data []byte, m *memory) bool {
 	count := 0
 	for rest := data; len(wholeBatch(rest)) > 0; rest = rest[len(wholeBatch(rest)):] {
