@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"bytes"
 	"cmp"
 	"sync"
 
@@ -20,8 +21,10 @@ type memory struct {
 	// unpacked has the batches that were compressed, as far as they fit; unpackedBytes counts them all.
 	unpacked      []byte
 	unpackedBytes int
-	decompressor  kgo.Decompressor
-	idleUses      int
+	// largest is the room that any one has needed, and wanted what all did at the last use.
+	largest, wanted int
+	decompressor    kgo.Decompressor
+	idleUses        int
 }
 
 // memories are those that Recycle has given back.
@@ -48,9 +51,7 @@ func Recycle(batches []Batch) {
 	if m.idleUses == maxIdleUses {
 		return
 	}
-	if m.unpackedBytes > cap(m.unpacked) {
-		m.unpacked = make([]byte, 0, min(m.unpackedBytes+m.unpackedBytes/4, 2*decodedBytes))
-	}
+	m.wanted = min(m.unpackedBytes+m.largest, 2*decodedBytes)
 	m.records, m.headers, m.unpacked, m.unpackedBytes = m.records[:0], m.headers[:0], m.unpacked[:0], 0
 	memories.Put(m)
 }
@@ -58,7 +59,7 @@ func Recycle(batches []Batch) {
 // replyOf gives room for a reply.
 func (m *memory) replyOf(size int) []byte {
 	if size > cap(m.reply) {
-		m.reply = make([]byte, max(size, min(2*cap(m.reply), fetchBytes)))
+		m.reply = make([]byte, max(size, min(cap(m.reply)+cap(m.reply)/4, fetchBytes)))
 	}
 	m.reply = m.reply[:size]
 	return m.reply
@@ -75,9 +76,17 @@ func (m *memory) roomFor(count int) []record.Record {
 }
 
 func (m *memory) decompress(packed []byte, codec kgo.CompressionCodecType) ([]byte, error) {
-	free := m.GetDecompressBytes(nil, 0)
-	text, err := m.decompressor.Decompress(packed, codec)
-	if m.unpackedBytes += len(text); len(text) > 0 && cap(free) > 0 && &text[0] == &free[:1][0] {
+	if len(m.unpacked) == 0 && m.wanted > cap(m.unpacked) {
+		m.unpacked = make([]byte, 0, m.wanted+m.wanted/8)
+	}
+	// A batch that outgrew its room would leave twice its size in garbage.
+	free, by := m.GetDecompressBytes(nil, 0), m.decompressor
+	if cap(free) <= m.largest {
+		by = decompressor
+	}
+	text, err := by.Decompress(packed, codec)
+	m.unpackedBytes, m.largest = m.unpackedBytes+len(text), max(m.largest, len(text)+bytes.MinRead)
+	if len(text) > 0 && cap(free) > 0 && &text[0] == &free[:1][0] {
 		m.unpacked = m.unpacked[:len(m.unpacked)+len(text)]
 	}
 	return text, err
