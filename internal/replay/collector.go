@@ -7,6 +7,7 @@ import (
 
 	"ringwatch/internal/event/field"
 	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
 	"ringwatch/internal/fact"
 	"ringwatch/internal/replay/spill"
 	"ringwatch/internal/report/misfit"
@@ -52,7 +53,7 @@ type collector struct {
 	crowding *misfit.Crowding
 	// These make a run of one event.
 	single      [1]observe.Event
-	singleEpoch [observe.RunRecords]int64
+	singleEpoch [record.MaxRun]int64
 
 	// sorter has the facts for the properties that are judged in order. An item is some
 	// of one epoch; item is the one that is not yet in the sorter.
@@ -93,10 +94,10 @@ func (c *collector) addReading(reading *Reading) error {
 }
 
 // add takes some rows of a run.
-func (c *collector) add(process int, events []observe.Event, epochs *[observe.RunRecords]int64, rows uint64) error {
+func (c *collector) add(process int, events []observe.Event, epochs *[record.MaxRun]int64, rows uint64) error {
 	run := extent{any: true, first: math.MaxInt64, last: math.MinInt64, firstProcess: process}
 	for rest := rows; rest != 0; rest &= rest - 1 {
-		epoch := epochs[bits.TrailingZeros64(rest)%observe.RunRecords]
+		epoch := epochs[bits.TrailingZeros64(rest)%record.MaxRun]
 		run.first, run.last = min(run.first, epoch), max(run.last, epoch)
 	}
 	c.extent.merge(run)

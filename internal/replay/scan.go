@@ -100,7 +100,7 @@ func Scan(ctx context.Context, plan *topology.Plan, sources []Source, options Op
 type sink struct {
 	reading func(*Reading) error
 	// run, unless it is nil, gets most events instead: a process's in some rows of a run.
-	run func(process int, events []observe.Event, epochs *[observe.RunRecords]int64, rows uint64) error
+	run func(process int, events []observe.Event, epochs *[record.MaxRun]int64, rows uint64) error
 }
 
 func scan(ctx context.Context, plan *topology.Plan, sources []Source, options Options, newSink func() sink) (Scanned, error) {

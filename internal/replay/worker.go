@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"ringwatch/internal/event/observe"
+	"ringwatch/internal/event/record"
 )
 
 // worker observes chunks on one goroutine.
@@ -29,7 +30,7 @@ type worker struct {
 	// group and processes are those of the chunk's feed.
 	group     []*observe.Observer
 	processes []int
-	epochs    [observe.RunRecords]int64
+	epochs    [record.MaxRun]int64
 }
 
 func newWorker(s *scanner, own sink) (*worker, error) {
@@ -88,7 +89,7 @@ func (w *worker) deliverRun() error {
 		events, rows := observer.Accepted()
 		anyAccepted |= rows
 		for rest, plan, first, last := rows, w.plan, w.first, w.last; rest != 0; rest &= rest - 1 {
-			row := bits.TrailingZeros64(rest) % observe.RunRecords
+			row := bits.TrailingZeros64(rest) % record.MaxRun
 			epoch := plan.EpochOf(events[row].Time)
 			if w.epochs[row] = epoch; epoch < first || epoch > last {
 				rows &^= 1 << row

@@ -19,7 +19,6 @@ import (
 const (
 	batchBytes = 256 << 10
 	batchItems = 4096
-	runRecords = 64
 )
 
 // Batch is a run of consecutive records of one file. It may be filled again and
@@ -44,9 +43,9 @@ type Batch struct {
 	isUTF8 bool
 
 	// These have an entry for each record of a run.
-	records [runRecords]record.Record
-	rows    [runRecords]record.Row
-	datums  [runRecords]decode.Datum
+	records [record.MaxRun]record.Record
+	rows    [record.MaxRun]record.Row
+	datums  [record.MaxRun]decode.Datum
 	grid    record.Grid
 
 	topic    []byte
@@ -157,7 +156,7 @@ func (b *Batch) Run(i, most int, asGrid bool) record.Run {
 	if !b.inRuns {
 		return record.Run{}
 	}
-	count := min(len(b.items)-i, most, runRecords)
+	count := min(len(b.items)-i, most, record.MaxRun)
 	if b.topic = nil; asGrid && b.table != nil {
 		if grid := b.table.grid(b, b.items[i:i+count]); grid != nil {
 			return record.Run{Grid: grid}

@@ -73,7 +73,7 @@ func (t *tableReader) areClear(g *record.Grid, column int, items []item) bool {
 	if !suspect {
 		return true
 	}
-	var room [runRecords]string
+	var room [record.MaxRun]string
 	cells := room[:len(items)]
 	g.Column(cells, column)
 	for i, cell := range cells {

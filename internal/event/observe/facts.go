@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"ringwatch/internal/event/field"
+	"ringwatch/internal/event/record"
 	"ringwatch/internal/fact"
 	"ringwatch/internal/fact/value"
 	"ringwatch/topology"
@@ -68,7 +69,7 @@ func (m *FactMaker) AppendIn(dst []fact.Fact, event *Event, epoch int64) []fact.
 
 // Lend is Append for the events of some rows of a run, whose epochs are given. The caller
 // is done with the facts before the events change or the next call. It copies no key and leaves no garbage.
-func (m *FactMaker) Lend(dst []fact.Fact, events []Event, epochs *[RunRecords]int64, rows uint64) []fact.Fact {
+func (m *FactMaker) Lend(dst []fact.Fact, events []Event, epochs *[record.MaxRun]int64, rows uint64) []fact.Fact {
 	m.lending, m.packed = true, m.packed[:0]
 	// For the usual event, the loop does what appendFacts would, with no call.
 	var read, detailed uint64
@@ -78,7 +79,7 @@ func (m *FactMaker) Lend(dst []fact.Fact, events []Event, epochs *[RunRecords]in
 		read, detailed, space = word.Read, word.Measured|word.Delayed, m.sole.Space
 	}
 	for word := uint16(m.process.FirstWord); rows != 0; rows &= rows - 1 {
-		row := bits.TrailingZeros64(rows) % RunRecords
+		row := bits.TrailingZeros64(rows) % record.MaxRun
 		event := &events[row]
 		if set := event.Bits[0]; set&read == 0 || set&detailed != 0 || len(event.Keys) != 1 || event.Keys[0].Space != space {
 			dst = m.appendFacts(dst, event, epochs[row])

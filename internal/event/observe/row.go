@@ -50,7 +50,7 @@ func (r *rowReader) fillGrid(grid *record.Grid, event *field.Path, table []field
 		field.ClearEvent(values)
 		values[event.Index].SetTree(field.SomeObject.Tree)
 	}
-	var room [RunRecords]string
+	var room [record.MaxRun]string
 	cells := room[:grid.Rows]
 	for i := range r.bindings {
 		b := &r.bindings[i]

@@ -8,8 +8,6 @@ import (
 )
 
 const (
-	// RunRecords is the most records in a run.
-	RunRecords = 64
 	// maxRunValues shortens the runs of a process that reads many fields, so that their values stay in the cache.
 	maxRunValues = 2048
 	// maxRunBytes shortens those of large records, whose decoded forms a run holds all at once.
@@ -29,7 +27,7 @@ type retry struct {
 
 // RunLimits says how many records a group's runs should have at most, and whether they may be grids.
 func RunLimits(group []*Observer) (most int, grids bool) {
-	most, grids = RunRecords, true
+	most, grids = record.MaxRun, true
 	for _, o := range group {
 		most, grids = min(most, 1+maxRunValues/o.width), grids && o.isPlain && !o.fields.Event.Used
 	}

@@ -7,6 +7,7 @@ import (
 
 	"ringwatch/internal/event/eventtime"
 	"ringwatch/internal/event/field"
+	"ringwatch/internal/event/record"
 	"ringwatch/internal/fact"
 )
 
@@ -94,19 +95,19 @@ func (o *Observer) filter(rows uint64) (uint64, error) {
 
 func (o *Observer) readPropositions(rows uint64) error {
 	for w := range o.words {
-		var sets [RunRecords]uint64
+		var sets [record.MaxRun]uint64
 		for i := w * 64; i < min(w*64+64, len(o.propositions)); i++ {
 			holding, err := o.propositions[i].Rows(o.table, o.width, rows)
 			if err != nil {
 				return err
 			}
 			for o.holding[i] = holding; holding != 0; holding &= holding - 1 {
-				sets[bits.TrailingZeros64(holding)%RunRecords] |= 1 << (i % 64)
+				sets[bits.TrailingZeros64(holding)%record.MaxRun] |= 1 << (i % 64)
 			}
 		}
 		for events, rest := o.events, rows; rest != 0; rest &= rest - 1 {
 			row := bits.TrailingZeros64(rest)
-			events[row].Bits[w] = sets[row%RunRecords]
+			events[row].Bits[w] = sets[row%record.MaxRun]
 		}
 	}
 	return nil

@@ -6,6 +6,9 @@ import (
 	"unicode/utf8"
 )
 
+// MaxRun is the most records in a run: one for each bit of a word.
+const MaxRun = 64
+
 // Run is some consecutive records: Records, unless it has a Grid.
 type Run struct {
 	Records []Record

@@ -7,8 +7,8 @@ import (
 	"ringwatch/internal/fact"
 )
 
-// ErrBranches means that an event reaches several keys from which a further link leads. Only Advance can follow that.
-var ErrBranches = errors.New("an event goes several ways")
+// errBranches means that an event reaches several keys from which a further link leads. Only Advance can follow that.
+var errBranches = errors.New("an event goes several ways")
 
 // ResolveKey is Add and Advance for one hop, that is one of the property's links, and for the whole
 // history of one of its `from` keys, which it then forgets. It is for a stage of one shard whose

@@ -115,7 +115,7 @@ func (s *Stage) sendOn(hop int, out Output) error {
 		packed = wire.AppendText(binary.AppendUvarint(packed, uint64(key.Space)), key.Text)
 	}
 	if s.packed = append(packed, origin.Data...); starts > 1 || len(s.packed) > fact.MaxDataBytes {
-		return ErrBranches
+		return errBranches
 	}
 	next.Data = unsafe.String(unsafe.SliceData(s.packed), len(s.packed))
 	out.Onward(hop, next)
